@@ -1,0 +1,107 @@
+"""How long individuals live, how much that varies, and why.
+
+A model of mortality becomes an absorbing Markov chain, and every question is put to the chain.
+Everything in ``__all__`` is public; the subpackages are private, except `lifechain.plot`.
+"""
+
+from lifechain.analysis.composition import Composition, composition
+from lifechain.analysis.curves import hazard, life_table, survival
+from lifechain.analysis.deaths import deaths
+from lifechain.analysis.decompose import Decomposition, decompose
+from lifechain.analysis.inequality import Inequality, inequality
+from lifechain.analysis.longevity import Longevity, longevity, remaining
+from lifechain.analysis.occupancy import fundamental, marginal_fundamental, occupancy
+from lifechain.analysis.passage import Passage, passage
+from lifechain.analysis.plateau import Plateau, plateau
+from lifechain.analysis.results import Statistics
+from lifechain.analysis.reward_types import Bernoulli, ByTransition, Moments, Poisson
+from lifechain.analysis.rewards import accumulate
+from lifechain.analysis.simulate import simulate
+from lifechain.arrays import exprel
+from lifechain.chain.chain import Chain
+from lifechain.errors import (
+    AccuracyWarning,
+    DataWarning,
+    InfiniteMomentWarning,
+    InputError,
+    LifechainWarning,
+)
+from lifechain.models.distributions import Classes, Gamma, InverseGaussian, LogNormal, Uniform
+from lifechain.models.dynamics import Diffusion, TwoStates
+from lifechain.models.frailty import Frailty
+from lifechain.models.law import Law
+from lifechain.models.laws import Childhood, Constant, Gompertz, Hazard, Makeham, Siler, Weibull
+from lifechain.models.le_bras import LeBras
+from lifechain.models.life_table import LifeTable
+from lifechain.models.model import Model, Sum
+from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "UNKNOWN",
+    "AccuracyWarning",
+    "Bernoulli",
+    "ByTransition",
+    "Chain",
+    "Childhood",
+    "Classes",
+    "Composition",
+    "Constant",
+    "DataWarning",
+    "Decomposition",
+    "Diffusion",
+    "Frailty",
+    "Gamma",
+    "Gompertz",
+    "Hazard",
+    "Inequality",
+    "InfiniteMomentWarning",
+    "InputError",
+    "InverseGaussian",
+    "Law",
+    "LeBras",
+    "LifeTable",
+    "LifechainWarning",
+    "LogNormal",
+    "Longevity",
+    "Makeham",
+    "Model",
+    "Moments",
+    "Passage",
+    "Plateau",
+    "Poisson",
+    "Siler",
+    "Statistics",
+    "Sum",
+    "TwoStates",
+    "Uniform",
+    "Weibull",
+    "accumulate",
+    "composition",
+    "deaths",
+    "decompose",
+    "exprel",
+    "fundamental",
+    "hazard",
+    "inequality",
+    "life_table",
+    "longevity",
+    "marginal_fundamental",
+    "nonnegative",
+    "occupancy",
+    "passage",
+    "plateau",
+    "positive",
+    "real",
+    "remaining",
+    "simulate",
+    "survival",
+]
+
+from lifechain.fitting import *  # noqa: F403
+from lifechain.io import *  # noqa: F403
+from lifechain.models.more_laws import *  # noqa: F403
+from lifechain.models.network import *  # noqa: F403
+from lifechain.models.shocks import *  # noqa: F403
+from lifechain.models.vitality import *  # noqa: F403

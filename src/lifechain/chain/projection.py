@@ -1,0 +1,222 @@
+"""Carry a cohort forward in time through a chain whose moves do not change.
+
+Three methods share one interface. Each `hop` advances the living together with two kinds of
+counter, deaths by cause and the time that the dead have lost, so neither is found by subtraction.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import comb, floor, log2
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifechain.arrays import LOG_ZERO, Array, log, log1p
+from lifechain.chain.moves import Moves
+from lifechain.chain.solvers import Solver
+from lifechain.compiled import compiled
+from lifechain.errors import InputError
+
+_LARGEST_DENSE = 1000
+_MOST_WORK = 2e11
+
+
+class Span(NamedTuple):
+    """What became of those alive at the start of a span of time."""
+
+    log_stay: Any
+    weights: Array
+    died: Array
+    lost: Any
+
+
+def project(
+    moves: Moves, exits: Array, start: Array, times: Array, discrete: bool
+) -> Iterator[Span]:
+    """Yield the span up to each of the rising `times`, which count steps if `discrete`."""
+    method = _choose(moves, exits, discrete, float(times[-1]) if len(times) else 0.0)
+    weights = start.astype(np.result_type(start, moves.weights, exits))
+    for length in np.diff(times, prepend=0.0):
+        span = _span(method, weights, len(exits), float(length))
+        weights = span.weights
+        yield span
+
+
+def _choose(moves: Moves, exits: Array, discrete: bool, horizon: float) -> Any:
+    powers = Powers(moves, exits, discrete)
+    jumps = powers.pace * horizon
+    work = jumps * (len(moves.weights) + 3 * moves.size + 30)
+    if moves.size <= _LARGEST_DENSE and work > 1e5 + moves.size**3 * log2(jumps + 2) / 10:
+        return Squaring(powers)
+    if not discrete and jumps > 20_000 and Solver(moves, exits.sum(axis=0)).method != "iteration":
+        return Implicit(moves, exits, 1 / powers.pace)
+    if work > _MOST_WORK:
+        raise InputError(
+            f"Following {moves.size:,} states for {jumps:.3g} transitions would take hours. "
+            "Ask for earlier ages, or use longevity(), which needs no projection."
+        )
+    return powers
+
+
+def _span(method: Any, weights: Array, causes: int, length: float) -> Span:
+    size = len(weights)
+    log_stay, lost, died = 0.0, 0.0, np.zeros(causes, weights.dtype)
+    while length > 0 and weights.any():
+        taken, state = method.hop(np.concatenate([weights, np.zeros(causes + 1)]), length)
+        alive, dead, share = state[:size].sum(), state[size:-1].sum(), np.exp(log_stay)
+        lost += died.sum() * taken + share * state[-1]
+        died += share * state[size:-1]
+        length -= taken
+        if alive.real <= 0:
+            log_stay, weights = LOG_ZERO, np.zeros_like(weights)
+            break
+        change = log1p(-dead) if dead.real < 0.5 else log(alive)
+        log_stay += change
+        before, weights = weights, state[:size] / alive
+        if share == 0 and np.abs(weights - before).sum() < 1e-9:  # a steady, vanishing remnant
+            log_stay += change * length / taken
+            break
+    return Span(log_stay, weights, died, lost + died.sum() * length)
+
+
+class Powers:
+    """Multiply by the matrix, step by step. Rates become steps of a Poisson clock."""
+
+    def __init__(self, moves: Moves, exits: Array, discrete: bool) -> None:
+        self.discrete = discrete
+        leaving = moves.outflow() + exits.sum(axis=0)
+        self.pace = 1.0 if discrete else 2.0 ** floor(log2(leaving.real.max() or 1.0) + 1)
+        if not discrete and leaving.real.max() < 0.7 * self.pace:
+            self.pace *= 0.75
+        kind = np.result_type(moves.weights, exits)
+        self.moves = moves.weighted(moves.weights.astype(kind) / self.pace)
+        self.exits = exits.astype(kind) / self.pace
+        self.stay = np.zeros_like(leaving) if discrete else 1 - leaving / self.pace
+
+    def hop(self, state: Array, length: float) -> tuple[float, Array]:
+        # Short enough that no weight, and no survivor's share, can underflow.
+        taken = min(length, 8.0 if self.discrete else 512 / self.pace)
+        return taken, self.advance(state, taken)
+
+    def advance(self, state: Array, length: float) -> Array:
+        chances = self.chances(length)
+        return _mixed_powers(*self.moves, self.stay, self.exits, 1 / self.pace, chances, state)
+
+    def chances(self, length: float) -> Array:
+        """The chance of each number of steps within a time."""
+        if self.discrete:
+            return 1.0 * (np.arange(round(length) + 1) == round(length))
+        mean = self.pace * length
+        terms = np.cumprod(np.append(1.0, mean / np.arange(1, mean + 9 * mean**0.5 + 30)))
+        return terms / terms.sum()
+
+
+class Squaring:
+    """Dense powers by repeated squaring, for a small chain however stiff."""
+
+    def __init__(self, powers: Powers) -> None:
+        self._powers, self._size = powers, powers.moves.size
+        self._unit = 1.0 if powers.discrete else 2.0 ** floor(log2(0.5 / powers.pace))
+        identity = np.eye(self._size + len(powers.exits) + 1, dtype=powers.exits.dtype)
+        self._squares = [np.array([powers.advance(row, self._unit) for row in identity]).T]
+
+    def hop(self, state: Array, length: float) -> tuple[float, Array]:
+        if length < self._unit:
+            return self._powers.hop(state, length)
+        level = np.frexp(length / self._unit)[1] - 1
+        while len(self._squares) <= level:
+            square = self._squares[-1] @ self._squares[-1]
+            # Squaring doubles any error in the total, which would swamp a tiny chance of death.
+            square[:-1, :-1] /= square[:-1, :-1].sum(axis=0)
+            self._squares.append(square)
+        while True:
+            result = self._squares[level] @ state
+            if level == 0 or result[: self._size].real.sum() > 1e-150:
+                return self._unit * 2.0**level, result
+            level -= 1
+
+
+class Implicit:
+    """A rational approximation of the exponential, for a large stiff chain.
+
+    It is a polynomial in the resolvent ``R = (I - 0.2 h Q) ** -1``, of order 7 and L-stable
+    (Hairer and Wanner, Solving ODEs II, table IV.6.4). ``R`` is the fundamental matrix of the same
+    chain with one more exit, so the usual solvers apply it.
+    """
+
+    _POLE = 0.2
+    _TOLERANCE = 1e-8
+
+    def __init__(self, moves: Moves, exits: Array, first: float) -> None:
+        self._moves, self._exits = moves, exits
+        self._length = 2.0 ** floor(log2(first))
+        self._solvers: dict[float, Solver] = {}
+        # exp(z) / R as a series in R - 1: Laguerre polynomials at 1 / pole, with alternating signs.
+        self._series = [
+            (-1) ** n
+            * sum(comb(n, k) * np.prod(-1 / self._POLE / np.arange(1, k + 1)) for k in range(n + 1))
+            for n in range(8)
+        ]
+
+    def hop(self, state: Array, length: float) -> tuple[float, Array]:
+        size = self._moves.size
+        while True:
+            taken = min(length, self._length)
+            term = result = self._resolve(state, taken)
+            for coefficient in self._series[1:]:
+                term = self._resolve(term, taken) - term
+                result = result + coefficient * term
+            error = np.abs(term.real[:size]).sum() / max(result.real[:size].sum(), 1e-300)
+            if error <= self._TOLERANCE:
+                if error < self._TOLERANCE / 128 and taken == self._length:
+                    self._length *= 2
+                return taken, result
+            self._length = 2.0 ** floor(log2(taken * 0.75))
+
+    def _resolve(self, state: Array, length: float) -> Array:
+        size, time = self._moves.size, self._POLE * length
+        if length not in self._solvers:
+            if len(self._solvers) > 3:
+                del self._solvers[next(iter(self._solvers))]
+            self._solvers[length] = Solver(self._moves, self._exits.sum(axis=0) + 1 / time)
+        alive = self._solvers[length].forward(state[:size] / time)
+        dead = state[size:-1] + time * (self._exits @ alive)
+        return np.concatenate([alive, dead, [state[-1] + time * dead.sum()]])
+
+
+@compiled
+def _mixed_powers(
+    bounds: Array,
+    targets: Array,
+    weights: Array,
+    stay: Array,
+    exits: Array,
+    tick: float,
+    chances: Array,
+    state: Array,
+) -> Array:
+    """``sum(chances[k] * P**k @ state)``, where ``P`` also advances the counters."""
+    size = len(stay)
+    now, then = state.copy(), state.copy()
+    total = np.zeros(len(state), state.dtype)
+    for k in range(len(chances)):
+        for i in range(len(state)):
+            total[i] += chances[k] * now[i]
+        if k == len(chances) - 1:
+            break
+        for j in range(size):
+            then[j] = stay[j] * now[j]
+        for j in range(size):
+            if now[j] != 0:
+                for entry in range(bounds[j], bounds[j + 1]):
+                    then[targets[entry]] += weights[entry] * now[j]
+        then[-1] = now[-1]
+        for cause in range(len(exits)):
+            dead = now[size + cause]
+            then[-1] += tick * dead
+            for j in range(size):
+                dead += exits[cause, j] * now[j]
+            then[size + cause] = dead
+        now, then = then, now
+    return total

@@ -1,0 +1,92 @@
+"""The recurrence that gives each moment of a lifetime total from those below it.
+
+With ``Y = total - centre[state]``, a transition from ``j`` to ``i`` that gains ``r`` turns ``Y_i``
+into ``Y_i + r + centre[i] - centre[j]``. Expanding the k-th power leaves one unknown, so each order
+costs one solve.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from lifechain.arrays import Array
+from lifechain.chain.moments import centred
+from lifechain.chain.moves import Moves
+from lifechain.chain.solvers import Solver
+from lifechain.compiled import compiled
+
+#: ``source(k, centre, lower)`` is what a visit adds to the k-th moment about `centre`, given the
+#: lower moments about it.
+Source: TypeAlias = Callable[[int, Array, Array], Array]
+
+
+def solve_moments(solver: Solver, source: Source, order: int, like: Array) -> Array:
+    """The mean and central moments from every state. `like` gives the size and the type.
+
+    About zero, the recurrence only adds positive terms and is exact on the stiffest chain, but
+    centring afterwards cancels where the spread is small. About the mean it does not cancel, but
+    it squares a rounding error at each of what may be 1e30 transitions. So a chain with cycles
+    takes the first, and the second only for the states that need it.
+    """
+    values = np.zeros((order, len(like)), like.dtype)
+    centre = np.zeros(len(like), like.dtype)
+    mean = solver.backward(source(1, centre, values))
+    if order > 1 and not solver.components.acyclic:
+        values[0] = mean
+        for k in range(2, order + 1):
+            values[k - 1] = solver.backward(source(k, centre, values))
+        from_raw, cancelled = _centre(values)
+        if not cancelled.any():
+            return from_raw
+        values[0] = 0
+    else:
+        from_raw = None
+    for k in range(2, order + 1):
+        values[k - 1] = solver.backward(source(k, mean, values))
+    values[0] = mean
+    return values if from_raw is None else np.where(cancelled, values, from_raw)
+
+
+def _centre(raw: Array) -> tuple[Array, Array]:
+    """Central moments, and a mark on the states where they lost more than three digits."""
+    with np.errstate(all="ignore"):
+        moments = centred(raw)
+        return moments, moments[1].real < 1e-3 ** (2 / len(raw)) * raw[1].real
+
+
+def time_source(moves: Moves, exits: Array, step: float) -> Source:
+    """The source for length of life. A `step` of 0 stands for the rates clock."""
+    return lambda k, centre, lower: _time_source(*moves, exits, step, k, centre, lower)
+
+
+@compiled
+def _time_source(
+    bounds: Array,
+    targets: Array,
+    weights: Array,
+    exits: Array,
+    step: float,
+    order: int,
+    centre: Array,
+    lower: Array,
+) -> Array:
+    source = np.empty(len(exits), lower.dtype)
+    if order == 1:
+        source[:] = step if step else 1.0
+        return source
+    binomial = np.ones(order)
+    for k in range(1, order):
+        binomial[k] = binomial[k - 1] * (order - k + 1) / k
+    for j in range(len(exits)):
+        total, gain = exits[j], step - centre[j]
+        for _ in range(order):
+            total *= gain
+        for entry in range(bounds[j], bounds[j + 1]):
+            i = targets[entry]
+            power = gain = step + (centre[i] - centre[j])
+            for k in range(1, order):
+                power = (power + binomial[k] * lower[k - 1, i]) * gain
+            total += weights[entry] * power
+        source[j] = total if step else total + order * lower[order - 2, j]
+    return source

@@ -1,0 +1,180 @@
+"""Sparse LU and iteration, for components too wide to eliminate in a band.
+
+Both subtract, so on a stiff chain both can be silently wrong. `Checked` refines their answers
+against a residual that does not cancel, and moves on to another method when that fails.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+
+from lifechain.arrays import Array
+from lifechain.chain.moves import Moves
+from lifechain.chain.solvers.sweep import Sweep
+from lifechain.compiled import compiled
+from lifechain.errors import InputError
+
+
+class SparseLU:
+    method = "sparse LU"
+
+    def __init__(self, moves: Moves, exits: Array) -> None:
+        others = moves.weighted(np.where(moves.targets == moves.sources, 0.0, moves.weights))
+        matrix = (sparse.diags_array(moves.outflow() + exits) - others.to_scipy()).tocsc()
+        # Diagonal dominance makes pivoting needless, which allows the sparser symmetric ordering.
+        self._factors = splu(
+            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+        )
+
+    def solve(self, values: Array, backward: bool, tolerance: float) -> Array:
+        return self._factors.solve(values, "T" if backward else "N")
+
+
+class Iteration:
+    """BiCGSTAB, preconditioned by a Gauss-Seidel sweep."""
+
+    method = "iteration"
+
+    def __init__(self, moves: Moves, exits: Array) -> None:
+        self._moves = moves
+        self._sweep = Sweep(moves, exits, np.arange(moves.size, dtype=np.int32)[::-1].copy())
+
+    def solve(self, values: Array, backward: bool, tolerance: float) -> Array:
+        sweep = self._sweep.backward if backward else self._sweep.forward
+        if backward:
+            matvec = lambda x: _backward_product(*self._moves, self._sweep.pivots, x)  # noqa: E731
+        else:
+            matvec = lambda x: x - sweep(_skipped_inflow(*self._moves, x))  # noqa: E731
+        operator = LinearOperator((len(values),) * 2, matvec, dtype=float)
+        right = sweep(values)
+        scale = np.abs(right).max() or 1.0  # SciPy's tests for breakdown are absolute
+        result, outcome = bicgstab(operator, right / scale, rtol=tolerance, maxiter=2000)
+        if outcome > 0:
+            raise RuntimeError("the iteration did not converge")
+        return result * scale
+
+
+class Checked:
+    """Try methods in turn until one gives an answer that refinement confirms."""
+
+    def __init__(
+        self,
+        moves: Moves,
+        exits: Array,
+        methods: Sequence[type[SparseLU | Iteration]],
+        last_resort: Callable[[], Any] | None,
+    ) -> None:
+        self._moves, self._exits = moves, exits
+        self._methods, self._last_resort = list(methods), last_resort
+        self._current: Any = None
+
+    @property
+    def method(self) -> str:
+        return self._methods[0].method if self._methods else "elimination"
+
+    def backward(self, values: Array) -> Array:
+        return self._solve(values, backward=True)
+
+    def forward(self, values: Array) -> Array:
+        return self._solve(values, backward=False)
+
+    def _solve(self, values: Array, backward: bool) -> Array:
+        if not np.isfinite(values).all():
+            return np.full(len(values), np.inf)
+        while self._methods:
+            try:
+                self._current = self._current or self._methods[0](self._moves, self._exits)
+                with np.errstate(all="ignore"):
+                    return self._refined(values, backward)
+            except (RuntimeError, MemoryError):
+                self._methods, self._current = self._methods[1:], None
+        if self._last_resort is None:
+            raise InputError(
+                f"A set of {self._moves.size:,} states that all reach each other is too stiff to "
+                "iterate on and too large to eliminate. Lump the states joined by the fastest "
+                "moves."
+            )
+        self._current = self._current or self._last_resort()
+        return self._current.backward(values) if backward else self._current.forward(values)
+
+    def _refined(self, values: Array, backward: bool) -> Array:
+        residual = _backward_residual if backward else _forward_residual
+        result = self._current.solve(values, backward, 1e-11)
+        for _ in range(8):
+            left = residual(*self._moves, self._exits, values, result)
+            correction = self._current.solve(left, backward, 1e-2)
+            result += correction
+            size = np.abs(result)
+            # Visits matter beside their total; a state's own expectation matters for itself.
+            floor = size.max() * (1e-9 if backward and values.min() > 0 else 1.0)
+            if np.isfinite(floor) and (np.abs(correction) <= 1e-10 * (size + floor)).all():
+                return result
+        raise RuntimeError("refinement did not converge")
+
+
+@compiled
+def _backward_product(
+    bounds: Array, targets: Array, weights: Array, pivots: Array, x: Array
+) -> Array:
+    """The system's matrix times x, then the preconditioning sweep, in one pass."""
+    swept = x.copy()
+    for j in range(len(x) - 1, -1, -1):
+        total = swept[j] = 0.0
+        for entry in range(bounds[j], bounds[j + 1]):
+            total += weights[entry] * swept[targets[entry]]
+        swept[j] = total / pivots[j]
+    for j in range(len(x)):
+        swept[j] = x[j] - swept[j]
+    return swept
+
+
+@compiled
+def _skipped_inflow(bounds: Array, targets: Array, weights: Array, x: Array) -> Array:
+    """The flow along the moves that a forward sweep runs against."""
+    inflow = np.zeros(len(x))
+    for j in range(len(x)):
+        for entry in range(bounds[j], bounds[j + 1]):
+            if targets[entry] < j:
+                inflow[targets[entry]] += weights[entry] * x[j]
+    return inflow
+
+
+@compiled
+def _backward_residual(
+    bounds: Array, targets: Array, weights: Array, exits: Array, values: Array, x: Array
+) -> Array:
+    result = np.empty(len(x))
+    for j in range(len(x)):
+        total = values[j] - exits[j] * x[j]
+        for entry in range(bounds[j], bounds[j + 1]):
+            total += weights[entry] * (x[targets[entry]] - x[j])
+        result[j] = total
+    return result
+
+
+@compiled
+def _forward_residual(
+    bounds: Array, targets: Array, weights: Array, exits: Array, values: Array, x: Array
+) -> Array:
+    """Each flow is rounded once, then added and removed exactly, so no mass is invented."""
+    total, lost = values.copy(), np.zeros(len(x))
+    for j in range(len(x)):
+        _add(total, lost, j, -exits[j] * x[j])
+        for entry in range(bounds[j], bounds[j + 1]):
+            flow = weights[entry] * x[j]
+            _add(total, lost, j, -flow)
+            _add(total, lost, targets[entry], flow)
+    for j in range(len(x)):
+        total[j] += lost[j]
+    return total
+
+
+@compiled
+def _add(total: Array, lost: Array, j: int, term: float) -> None:
+    rounded = total[j] + term
+    part = rounded - total[j]
+    lost[j] += (total[j] - (rounded - part)) + (term - part)
+    total[j] = rounded

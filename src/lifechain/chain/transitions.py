@@ -1,0 +1,71 @@
+"""A chain written out in full: every move and exit, and the time that each takes."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lifechain.arrays import Array
+from lifechain.chain.axes import Axes
+from lifechain.chain.moves import Moves
+from lifechain.chain.solvers import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """Moves and exits, as probabilities or as rates.
+
+    Attributes
+    ----------
+    exits
+        By cause, moment within the visit, and state.
+    fractions
+        How much of the visit has passed at each of those moments.
+    durations
+        The length of a whole visit, overall or by state; 0 on the rates clock.
+    """
+
+    moves: Moves
+    exits: Array
+    fractions: Array
+    durations: Array | float
+    start: Array
+    axes: Axes
+    causes: tuple[Hashable, ...]
+
+    @property
+    def size(self) -> int:
+        return self.moves.size
+
+    @property
+    def in_rates(self) -> bool:
+        return isinstance(self.durations, float) and self.durations == 0
+
+    @cached_property
+    def total_exits(self) -> Array:
+        single = self.exits.shape[:2] == (1, 1)
+        return self.exits[0, 0] if single else self.exits.sum(axis=(0, 1))
+
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.moves, self.total_exits)
+
+    @cached_property
+    def endless(self) -> Array:
+        """Marks the states from which life may never end."""
+        solver = self.solver
+        return solver.leading_to(solver.closed) if solver.any_closed else solver.closed
+
+    @cached_property
+    def visits(self) -> Array:
+        """Expected visits to each state, or time on the rates clock; a closed state counts once."""
+        return self.solver.forward(self.start)
+
+    def time_per_visit(self) -> Array:
+        """The mean time that one of `visits` adds, by state."""
+        if self.in_rates:
+            return np.ones(self.size)
+        return self.durations * (1 - (1 - self.fractions) @ self.exits.sum(axis=0))

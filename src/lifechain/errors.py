@@ -1,0 +1,61 @@
+"""The library's one exception and its warnings."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class InputError(ValueError):
+    """Bad input. The message names the value, the place and the remedy."""
+
+
+class LifechainWarning(UserWarning):
+    """Base of every warning that lifechain gives."""
+
+
+class InfiniteMomentWarning(LifechainWarning):
+    """A moment diverges and is reported as ``inf``."""
+
+
+class AccuracyWarning(LifechainWarning):
+    """A result may be less accurate than was asked for."""
+
+
+class DataWarning(LifechainWarning):
+    """Input was adjusted before use, for instance rescaled or closed early."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the caller's code that entered the library."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(values: Iterable[object], most: int = 20) -> str:
+    """Quote values for a message, shortening a long list."""
+    items = list(values)
+    shown = ", ".join(quoted(item) for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def quoted(value: object) -> str:
+    """Show a label as the user typed it, without NumPy's wrappers."""
+    if isinstance(value, tuple):
+        return f"({', '.join(quoted(part) for part in value)})"
+    return repr(str(value)) if isinstance(value, str) else str(value)
+
+
+def unknown(kind: str, value: object, choices: Iterable[object]) -> InputError:
+    """The error for a name that is not among the choices."""
+    valid = list(choices)
+    if not valid:
+        return InputError(f"Unknown {kind} {quoted(value)}: there is none to choose from.")
+    near = difflib.get_close_matches(str(value), [str(item) for item in valid[:1000]], 1, 0.75)
+    hint = f" Did you mean {near[0]!r}?" if near and near[0] != str(value) else ""
+    return InputError(f"Unknown {kind} {quoted(value)}.{hint} Choose from {listing(valid, 30)}.")

@@ -1,0 +1,68 @@
+"""Run independent tasks, here or on any ``concurrent.futures`` executor."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager
+from time import monotonic
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+_QUIET_SECONDS = 2.0
+
+
+def run_all(
+    function: Callable[..., Result],
+    tasks: Sequence[tuple[Any, ...]],
+    *,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    label: str = "Working",
+) -> Iterator[tuple[int, Result]]:
+    """Yield each task's position and ``function(*task)``, in the order that they finish.
+
+    A task carries its own seed, so results do not depend on where it runs. Leaving the loop early,
+    or Ctrl-C, cancels the tasks that have not started.
+    """
+    with progress_bar(len(tasks), label, progress) as advance:
+        if executor is None:
+            for position, task in enumerate(tasks):
+                yield position, function(*task)
+                advance(1)
+            return
+        futures = {executor.submit(function, *task): k for k, task in enumerate(tasks)}
+        try:
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+                advance(1)
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+@contextmanager
+def progress_bar(total: int, label: str, show: bool | None) -> Iterator[Callable[[int], None]]:
+    """A bar on standard error. By default it appears only in a terminal, once a run proves long."""
+    began, done = monotonic(), 0
+    bar: Any = None
+
+    def advance(amount: int) -> None:
+        nonlocal bar, done
+        done += amount
+        if bar is None and (show or (show is None and monotonic() - began > _QUIET_SECONDS)):
+            from rich.console import Console
+            from rich.progress import Progress
+
+            console = Console(stderr=True)
+            visible = show or console.is_terminal or console.is_jupyter
+            bar = Progress(console=console, transient=not show, disable=not visible)
+            bar.add_task(label, total=total)
+            bar.start()
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.stop()
