@@ -1,0 +1,1 @@
+"""Models of mortality. Each says how individuals move and die, and so becomes a chain."""

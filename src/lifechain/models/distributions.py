@@ -1,0 +1,300 @@
+"""Distributions of frailty, or of any other trait that is fixed at birth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from lifechain.arrays import Array, count, log, log1p, log1p_ratio, normalised, number, numbers
+from lifechain.errors import InputError, unknown
+from lifechain.models.grids import MAX_CLASSES
+from lifechain.models.parameters import NONNEGATIVE, UNKNOWN, Parameterised, checked, nonnegative
+
+Spacing = Literal["log", "quantile"]
+
+
+class Distribution(Parameterised):
+    """A distribution on zero and above."""
+
+    @property
+    def mean(self) -> Any:
+        """The mean at birth."""
+        return 1.0
+
+    @property
+    def _lowest(self) -> float:
+        return 0.0
+
+    @property
+    def _near_zero(self) -> float:
+        """The power ``k`` in ``P(Z < z) ~ z ** k`` as z falls to 0."""
+        return inf
+
+    def _laplace(self, s: Array) -> tuple[Array, Array] | None:
+        """``log E[exp(-s Z)]``, and the mean of Z under that weighting."""
+        return None
+
+
+class Continuous(Distribution):
+    """A density, mapped to the whole line of ``u``, where the trapezoid rule converges fast."""
+
+    def classes(
+        self,
+        number: int,
+        *,
+        spacing: Spacing = "log",
+        low: float | None = None,
+        high: float | None = None,
+    ) -> Classes:
+        """Split the distribution into classes.
+
+        ``"log"`` spaces the values evenly in their logarithm from `low` to `high`, by default
+        Caswell's (2014) 1e-7 and the 0.9999 quantile. ``"quantile"`` gives equal weights.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lc.Uniform(0, 2).classes(2, spacing="quantile")
+        Classes(values=(0.5, 1.5), weights=(0.5, 0.5))
+        """
+        self._require_known()
+        values, log_weights = self._classes(self._points(number, spacing, low, high), spacing)
+        return Classes(values, np.exp(log_weights - log_weights.max()))
+
+    def _points(self, classes: int, spacing: str, low: Any = None, high: Any = None) -> Array:
+        """Values of u on the log spacing, or probabilities on the other."""
+        classes = count(classes, "classes", most=MAX_CLASSES)
+        if spacing == "quantile":
+            return (np.arange(classes) + 0.5) / classes
+        if spacing != "log":
+            raise unknown("spacing", spacing, ["log", "quantile"])
+        ends = self._quantile(np.array([1e-4, 0.9999]))
+        low = (ends[0] if self._lowest else 1e-7) if low is None else number(low, "low", above=0)
+        high = ends[1] if high is None else number(high, "high", above=low)
+        with np.errstate(all="ignore"):
+            first, last = self._coordinate(np.array([low, high]))
+        if not -inf < first < last < inf:
+            raise InputError(f"Classes from {low:g} to {high:g} must lie strictly within {self!r}.")
+        return np.linspace(first, last, classes) if classes > 1 else np.zeros(1)
+
+    def _classes(self, points: Array, spacing: str = "log") -> tuple[Array, Array]:
+        """Values and log weights."""
+        if spacing == "quantile":
+            return self._quantile(points), np.zeros(len(points))
+        return self._value(points), self._log_weight(points)
+
+    def _value(self, u: Array) -> Array:
+        return np.exp(u)
+
+    def _coordinate(self, z: Array) -> Array:
+        return np.log(z)
+
+    def _log_weight(self, u: Array) -> Array:
+        """The log density of u, up to a constant."""
+        raise NotImplementedError
+
+    def _quantile(self, p: Array) -> Array:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Gamma(Continuous):
+    """The gamma distribution with mean 1 and shape ``1 / variance``.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.Gamma(variance=0.25).parameters
+    {'variance': 0.25}
+    """
+
+    variance: float = nonnegative()
+
+    @property
+    def _near_zero(self) -> float:
+        return 1 / self.variance.real if self.variance.real else inf
+
+    def _log_weight(self, u: Array) -> Array:
+        return (u - np.expm1(u)) / self.variance
+
+    def _quantile(self, p: Array) -> Array:
+        return special.gammaincinv(1 / self.variance, p) * self.variance
+
+    def _laplace(self, s: Array) -> tuple[Array, Array]:
+        return -s * log1p_ratio(self.variance * s), 1 / (1 + self.variance * s)
+
+
+@dataclass(frozen=True)
+class LogNormal(Continuous):
+    """The log-normal distribution with mean 1. `variance` is its own, not its logarithm's.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> round(lc.LogNormal(variance=0.25).classes(200, high=50).mean, 6)
+    1.0
+    """
+
+    variance: float = nonnegative()
+
+    def _log_weight(self, u: Array) -> Array:
+        spread = log1p(self.variance)
+        return -((u + spread / 2) ** 2) / (2 * spread)
+
+    def _quantile(self, p: Array) -> Array:
+        spread = log1p(self.variance)
+        return np.exp(np.sqrt(spread) * special.ndtri(p) - spread / 2)
+
+
+@dataclass(frozen=True)
+class InverseGaussian(Continuous):
+    """The inverse Gaussian distribution with mean 1.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> frail = lc.Frailty(lc.Gompertz(7.6417e-6, 0.12), lc.InverseGaussian(variance=0.5))
+    >>> round(lc.longevity(frail).mean, 4)
+    77.4282
+    """
+
+    variance: float = nonnegative()
+
+    def _log_weight(self, u: Array) -> Array:
+        return -u / 2 - 2 * np.sinh(u / 2) ** 2 / self.variance
+
+    def _quantile(self, p: Array) -> Array:
+        from scipy.stats import invgauss
+
+        return invgauss.ppf(p, self.variance, scale=1 / self.variance)
+
+    def _laplace(self, s: Array) -> tuple[Array, Array]:
+        root = np.sqrt(1 + 2 * self.variance * s)
+        return -2 * s / (1 + root), 1 / root
+
+
+@dataclass(frozen=True)
+class Uniform(Continuous):
+    """Equally likely anywhere from `low` to `high`.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.Uniform(low=0.5, high=1.5).mean
+    1.0
+    """
+
+    low: float = nonnegative()
+    high: float = nonnegative()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if UNKNOWN not in (self.low, self.high) and not self.low.real < self.high.real:
+            raise InputError(f"Uniform's high, {self.high:g}, must be above its low, {self.low:g}.")
+
+    @property
+    def mean(self) -> Any:
+        return (self.low + self.high) / 2
+
+    @property
+    def _lowest(self) -> float:
+        return self.low.real
+
+    @property
+    def _near_zero(self) -> float:
+        return inf if self.low.real else 1.0
+
+    def _value(self, u: Array) -> Array:
+        return self._quantile(special.expit(u))
+
+    def _coordinate(self, z: Array) -> Array:
+        return np.log((z - self.low) / (self.high - z))
+
+    def _log_weight(self, u: Array) -> Array:
+        return special.log_expit(u) + special.log_expit(-u)
+
+    def _quantile(self, p: Array) -> Array:
+        return self.low + (self.high - self.low) * p
+
+
+@dataclass(frozen=True, init=False)
+class Classes(Distribution):
+    """A few distinct values, with weights that are scaled to sum to 1 (equal by default).
+
+    Its parameters are ``value1, value2, ...`` and ``weight1, weight2, ...``.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.Classes([0.5, 2], weights=[2, 1]).mean
+    1.0
+    """
+
+    values: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        sizes = _read(values, "value")
+        shares = (1.0,) * len(sizes) if weights is None else _read(weights, "weight")
+        if len(sizes) != len(shares) or not any(shares):
+            raise InputError(
+                f"Classes has {len(sizes)} values and the weights {shares[:6]}. Give each value a "
+                "weight, and at least one a positive weight."
+            )
+        if UNKNOWN not in shares and abs((total := sum(shares)).real - 1) > 1e-12:
+            shares = tuple(share / total for share in shares)
+        object.__setattr__(self, "values", sizes)
+        object.__setattr__(self, "weights", shares)
+
+    @property
+    def mean(self) -> Any:
+        return np.average(self.values, weights=self.weights).item()
+
+    @property
+    def _lowest(self) -> float:
+        return np.real(self.values)[np.real(self.weights) > 0].min()
+
+    @property
+    def _near_zero(self) -> float:
+        return inf if self._lowest else 0.0
+
+    def _classes(self) -> tuple[Array, Array]:
+        return np.array(self.values), log(np.array(self.weights))
+
+    def _laplace(self, s: Array) -> tuple[Array, Array]:
+        values, log_weights = self._classes()
+        log_total, shares = normalised(log_weights - s[..., None] * values)
+        return log_total - normalised(log_weights)[0], shares @ values
+
+    def _own(self) -> dict[str, Any]:
+        return {
+            f"{name}{k + 1}": (value, NONNEGATIVE)
+            for name, column in (("value", self.values), ("weight", self.weights))
+            for k, value in enumerate(column)
+        }
+
+    def _with(self, changes: dict[Any, Any]) -> Self:
+        values, weights = (
+            [
+                changes.get(f"{name}{k + 1}", item)
+                for k, item in enumerate(changes.get(f"{name}s", own))
+            ]
+            for name, own in (("value", self.values), ("weight", self.weights))
+        )
+        return type(self)(values, weights)
+
+
+def _read(column: Any, name: str) -> tuple[float, ...]:
+    if np.ndim(column) != 1 or not len(column):
+        raise InputError(f"Classes needs a list of {name}s, not {column!r}.")
+    count(len(column), "The number of classes", most=MAX_CLASSES)
+    if not any(item is UNKNOWN for item in column):
+        column = numbers(column, f"Classes' {name}s").tolist()
+    return tuple(
+        checked(item, NONNEGATIVE, f"Classes' {name}{k + 1}") for k, item in enumerate(column)
+    )

@@ -1,0 +1,291 @@
+"""`Frailty`: a baseline hazard, a distribution, an effect and dynamics (Caswell 2014)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifechain.arrays import Array, count, log
+from lifechain.chain.ages import check_layers
+from lifechain.chain.axes import Axes
+from lifechain.chain.hazards import Hazards
+from lifechain.chain.process import Process
+from lifechain.chain.rates import Rates
+from lifechain.chain.tail import Tail
+from lifechain.errors import InputError, unknown
+from lifechain.models import effects
+from lifechain.models.distributions import Classes, Continuous, Spacing
+from lifechain.models.dynamics import Jumps, Matrices, TwoStates
+from lifechain.models.grids import MAX_CLASSES, Request
+from lifechain.models.lattice import lattice
+from lifechain.models.model import Model
+from lifechain.models.scipy_distribution import as_distribution
+
+_DEFAULT_CLASSES = 100
+_MOST_MOVING_CLASSES = 5000
+
+
+class _Grid(NamedTuple):
+    points: Array | None
+    reach: float = inf
+    step: float = 1.0
+
+
+@dataclass(frozen=True)
+class Frailty(Model):
+    """Individuals differ in a frailty ``z`` that acts on a baseline hazard ``mu``.
+
+    Parameters
+    ----------
+    baseline
+        A law, a life table, or a sum of them.
+    distribution
+        Of frailty at the first age: `Gamma`, `LogNormal`, `InverseGaussian`, `Uniform`, `Classes`
+        or any scipy.stats distribution.
+    effect
+        ``"proportional"`` is ``z * mu(age)``, ``"accelerated_aging"`` is ``mu(z * age)`` and
+        ``"accelerated_failure"`` is ``z * mu(z * age)``. Or a function of ``(mu, z, age)`` that
+        works on arrays.
+    dynamics
+        `TwoStates`; `Diffusion`; or the moves between classes after each unit of age, from column
+        to row, as one matrix, a list by age whose last repeats, or a function of age.
+    classes
+        The number of classes of a continuous distribution. By default as many as the tolerance
+        needs. Under dynamics the classes are part of the model: 100 by default, placed as by the
+        distribution's ``classes`` method.
+    spacing
+        ``"log"``, or ``"quantile"`` for classes of equal weight (100 by default).
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> sweden = lc.Frailty(lc.Gompertz(a=7.6417e-6, b=0.12), lc.Gamma(variance=1 / 8.23))
+    >>> round(lc.longevity(sweden).mean, 4)
+    76.2253
+    """
+
+    baseline: Model
+    distribution: Any
+    effect: str | Callable[..., Any] = "proportional"
+    dynamics: Any = None
+    _: KW_ONLY
+    classes: int | None = None
+    spacing: Spacing = "log"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.baseline, Model):
+            raise InputError(
+                f"Frailty's baseline is {self.baseline!r}. Pass a law or a life table."
+            )
+        distribution = as_distribution(self.distribution, "Frailty's distribution")
+        object.__setattr__(self, "distribution", distribution)
+        if not callable(self.effect) and self.effect not in effects.NAMED:
+            raise unknown("effect", self.effect, effects.NAMED)
+        if self.spacing not in ("log", "quantile"):
+            raise unknown("spacing", self.spacing, ["log", "quantile"])
+        if self.classes is not None:
+            object.__setattr__(self, "classes", count(self.classes, "classes", most=MAX_CLASSES))
+        if isinstance(self.dynamics, TwoStates):
+            if not isinstance(distribution, Classes) or len(distribution.values) != 2:
+                raise InputError("TwoStates needs two classes, such as Classes([1, 5], [1, 0]).")
+        elif not isinstance(self.dynamics, Jumps | None):
+            if not (callable(self.dynamics) or hasattr(self.dynamics, "__iter__")):
+                raise InputError(
+                    f"dynamics is {self.dynamics!r}. Pass Diffusion, TwoStates or matrices. LeBras "
+                    "is a model of its own."
+                )
+            object.__setattr__(self, "dynamics", Matrices(self.dynamics))
+
+    def __repr__(self) -> str:
+        defaults = {"effect": "proportional", "dynamics": None, "classes": None, "spacing": "log"}
+        options = [
+            f"{k}={v!r}" for k, usual in defaults.items() if (v := getattr(self, k)) != usual
+        ]
+        return f"Frailty({', '.join([repr(self.baseline), repr(self.distribution), *options])})"
+
+    @property
+    def _spread_out(self) -> bool:
+        """Whether frailty has a density, and so needs classes chosen for it."""
+        varied = np.real(getattr(self.distribution, "variance", 1.0)) > 0
+        return isinstance(self.distribution, Continuous) and bool(varied)
+
+    def _count(self, request: Request) -> int | None:
+        classes = request.classes or self.classes or getattr(self.dynamics, "classes", None)
+        fixed = self.dynamics is not None or self.spacing == "quantile"
+        return classes or (_DEFAULT_CLASSES if fixed else None)
+
+    def _refines(self, request: Request) -> bool:
+        return self._spread_out and self._count(request) is None
+
+    def _effect(self) -> effects.Effect:
+        baseline = self.baseline._discretise(self.baseline._grid(Request()))
+        if not isinstance(baseline, Hazards) or baseline.size > 1 or baseline.moving:
+            raise InputError(
+                f"Frailty's baseline, {self.baseline!r}, has states of its own. Pass a law, a life "
+                "table or a sum of them; to combine other models, use +."
+            )
+        if callable(self.effect):
+            return effects.Custom(baseline, self.effect)
+        return effects.NAMED[self.effect](baseline)
+
+    def _grid(self, request: Request) -> _Grid:
+        step = request.step if request.scheme == "steps" else 1.0
+        if not self._spread_out:
+            return _Grid(None, step=step)
+        distribution, classes = self.distribution, self._count(request)
+        if self.dynamics is not None:
+            count(classes, "Under dynamics, classes", most=_MOST_MOVING_CLASSES)
+        if self.dynamics is not None or self.spacing == "quantile":
+            return _Grid(distribution._points(classes, self.spacing), step=step)
+        effect = self._effect()
+
+        def at(age: float, u: Array) -> Array:
+            hazard = effect.cumulative(distribution._value(u), np.array([age])).sum(axis=(0, 1))
+            return distribution._log_weight(u) - hazard
+
+        ages = np.unique([*request.ages, request.oldest])
+        ages = ages[ages > self._first_age][::-1][:: len(ages) // 3 + 1]
+        tail = effect.tail(distribution)
+        order = tail.highest_order(request.order)
+        tilt = 0.0 if distribution._lowest else order * effect.stretch
+        densities = [distribution._log_weight, *(partial(at, age) for age in ages)]
+        points = lattice(densities, tilt, request, classes)
+        return _Grid(points, inf if classes else self._reach(effect, points, request.oldest))
+
+    def _reach(self, effect: effects.Effect, points: Array, oldest: float) -> float:
+        """The age by which the lowest class holds enough survivors to show that lower ones lack."""
+        if self.distribution._lowest:
+            return inf
+        ages = self._first_age + effect.baseline.timescale * 2.0 ** np.arange(-4, 12, 0.125)
+        with np.errstate(all="ignore"):
+            values, log_weights = self.distribution._classes(points)
+            alive = log_weights - effect.cumulative(values, ages).sum(axis=1)
+            exposed = ~(alive[:, 0] < alive.max(axis=1) - 16)
+        return max(oldest, ages[max(exposed.argmax() - 1, 0)]) if exposed.any() else inf
+
+    def _discretise(self, grid: _Grid) -> Process:
+        distribution, effect = self.distribution, self._effect()
+        if grid.points is not None:
+            values, log_weights = distribution._classes(grid.points, self.spacing)
+            if self.spacing == "quantile" or self.dynamics is not None:
+                distribution = Classes([values.real.min()])  # these classes are the model
+        elif isinstance(distribution, Classes):
+            values, log_weights = distribution._classes()
+        else:
+            values, log_weights = _barely_varied(distribution.variance)
+            distribution = Classes([1.0])
+        if self.dynamics is None:
+            tail = effect.tail(distribution)
+        else:
+            tail = effect.of_class(values.real[values.real > 0].min(initial=1.0)).tail
+            tail = tail if tail.hazard in (0, inf) else Tail()
+        still = _Frail(effect, values, np.maximum(log_weights, -1e250), tail, grid.reach)
+        if isinstance(self.dynamics, TwoStates):
+            return _Switching(still, self.dynamics)
+        if self.dynamics is not None:
+            return _Jumping(still, self.dynamics._moves(len(values)), grid.step)
+        return still
+
+    def _homogeneous(self) -> Model | None:
+        single = isinstance(self.distribution, Classes) and len(self.distribution.values) == 1
+        if self.dynamics is not None or single or not np.isfinite(mean := self.distribution.mean):
+            return None
+        return Frailty(self.baseline, Classes([mean]), self.effect)
+
+    def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
+        plain = self.effect == "proportional" and self.dynamics is None
+        baseline = self.baseline._closed_form(ages)
+        if not plain or self.classes or self.spacing != "log" or baseline is None:
+            return None
+        with np.errstate(all="ignore"):
+            selected = self.distribution._laplace(-baseline[0])
+            return None if selected is None else (selected[0], selected[1] * baseline[1])
+
+
+def _barely_varied(variance: complex) -> tuple[Array, Array]:
+    """Classes for a variance of 0. A complex step needs two neighbours for its weight to reach."""
+    if not variance.imag:
+        return np.ones(1), np.zeros(1)
+    gap = 1e-4
+    weight = (variance + 1e-25) / (2 * gap**2)
+    return 1 + gap * np.arange(-1, 2), log(np.array([weight, 1 - 2 * weight, weight]))
+
+
+class _Frail(Hazards):
+    def __init__(
+        self, effect: effects.Effect, values: Array, log_start: Array, tail: Tail, reach: float
+    ) -> None:
+        self.effect, self.values = effect, values
+        self.log_start, self.tail, self.reach = log_start, tail, reach
+        baseline = effect.baseline
+        self.causes, self.first_age = baseline.causes, baseline.first_age
+        self.own_ages = baseline.own_ages
+
+    @property
+    def axes(self) -> Axes:
+        return {"frailty": self.values}
+
+    def exit_rates(self, ages: Array) -> Array:
+        return self.effect.rates(self.values, ages)
+
+    def cumulative(self, ages: Array) -> Array:
+        return self.effect.cumulative(self.values, ages)
+
+    def kinks(self, lo: float, hi: float) -> Array:
+        return self.effect.kinks(self.values, lo, hi)
+
+    def state_index(self) -> Array:
+        return super().state_index() if self.moving else self.effect.state_index(self.values)
+
+
+class _Jumping(_Frail):
+    """Classes change at the end of each `unit` of age."""
+
+    moving = True
+
+    def __init__(self, still: _Frail, matrix_at: Callable[[int, float], Any], unit: float) -> None:
+        super().__init__(still.effect, still.values, still.log_start, still.tail, still.reach)
+        self._matrix_at, self._unit = matrix_at, unit
+
+    def kinks(self, lo: float, hi: float) -> Array:
+        check_layers(units := (hi - self.first_age) / self._unit)
+        return np.append(super().kinks(lo, hi), self.first_age + self._unit * np.arange(units))
+
+    def moves(self, lo: Array, hi: Array) -> Sequence[Any]:
+        units = np.round((hi - self.first_age) / self._unit).astype(int)
+        ends = self.first_age + self._unit * units
+        return [
+            self._matrix_at(unit - 1, end - self._unit) if end == age and unit else None
+            for unit, end, age in zip(units.tolist(), ends.tolist(), hi, strict=True)
+        ]
+
+
+class _Switching(Rates):
+    def __init__(self, still: _Frail, dynamics: TwoStates) -> None:
+        self._still, self._dynamics = still, dynamics
+        self.log_start, self.causes, self.tail = still.log_start, still.causes, still.tail
+        self.first_age, self.own_ages = still.first_age, still.own_ages
+
+    @property
+    def axes(self) -> Axes:
+        return self._still.axes
+
+    @property
+    def timescale(self) -> float:
+        return self._still.effect.baseline.timescale
+
+    def kinks(self, lo: float, hi: float) -> Array:
+        return self._still.kinks(lo, hi)
+
+    def exit_rates(self, ages: Array) -> Array:
+        with np.errstate(over="ignore", divide="ignore"):
+            rates = self._still.exit_rates(ages)
+        return np.where(rates.real < 1e100, rates, 1e100)
+
+    def move_rates(self, ages: Array) -> Array:
+        return self._dynamics._hazard(ages)[:, None, None] * np.eye(2, k=-1)

@@ -1,0 +1,78 @@
+"""Choose classes for a continuous distribution: evenly spaced in u, wherever survivors remain."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lifechain.arrays import Array, normalised
+from lifechain.errors import AccuracyWarning, warn
+from lifechain.models.grids import MAX_CLASSES, Request
+
+_WIDEST = 690.0
+
+
+def lattice(
+    log_weights: Sequence[Callable[[Array], Array]],
+    tilt: float,
+    request: Request,
+    classes: int | None,
+) -> Array:
+    """Points that resolve each of some log densities, the first being that at birth.
+
+    Where life lengthens without limit as u falls, a moment weighs u by ``exp(-tilt * u)``, and the
+    points reach far enough for that too.
+    """
+    floor = -_WIDEST / max(tilt, 1.0)
+    scans = [scan for log_weight in log_weights if (scan := _scan(log_weight, tilt, floor))]
+    narrowest = min(_spread(u, plain) for u, plain, _ in scans)
+    # The error is near exp(-pi**2 / h) from survival's fall, and exp(-20 (sd / h)**2) from a peak.
+    spacing = 1 / np.hypot(1 / 0.55, 1 / narrowest) / 1.5**request.level
+    depth = 18 - np.log(request.tolerance)
+    if classes is None:
+        low, high = _window(scans, depth)
+        classes = min(int((high - low) / spacing) + 2, MAX_CLASSES)
+        u, _, tilted = scans[0]
+        if u[0] == floor and (lost := np.exp(tilted[0] - tilted.max())) > request.tolerance:
+            warn(
+                f"The distribution spans more orders of magnitude than a float: about {lost:.0e} "
+                "of the highest finite moment lies beyond the classes.",
+                AccuracyWarning,
+            )
+    else:  # trade range for spacing until both err alike
+        for trial in np.geomspace(depth, 1, 30):
+            low, high = _window(scans, trial)
+            h = (high - low) / classes
+            if min(np.pi**2 / h, 20 * (narrowest / h) ** 2) >= trial:
+                break
+    return np.linspace(low, high, classes) if classes > 1 else np.zeros(1)
+
+
+def _scan(
+    log_weight: Callable[[Array], Array], tilt: float, floor: float
+) -> tuple[Array, Array, Array] | None:
+    """Zoom in on where the density matters. Returns u, and its log with and without the tilt."""
+    u = np.unique(np.append(np.linspace(floor, _WIDEST, 400), np.linspace(-8, 8, 65)))
+    for _ in range(20):
+        with np.errstate(all="ignore"):
+            plain = np.nan_to_num(log_weight(u), nan=-1e300, neginf=-1e300)
+        if plain.max() < -1e200:
+            return None
+        tilted = plain - tilt * np.minimum(u, u[plain.argmax()])
+        inside = np.flatnonzero((plain > plain.max() - 45) | (tilted > tilted.max() - 45))
+        if (len(inside) > 100 and np.ptp(np.diff(u)) < 1e-9) or not len(inside):
+            break
+        u = np.linspace(u[max(inside[0] - 1, 0)], u[min(inside[-1] + 1, len(u) - 1)], 400)
+    return u, plain, tilted
+
+
+def _spread(u: Array, log_weight: Array) -> float:
+    weights = normalised(log_weight)[1]
+    return max(float(np.sqrt(weights @ (u - weights @ u) ** 2)), u[1] - u[0])
+
+
+def _window(scans: Sequence[tuple[Array, Array, Array]], depth: float) -> tuple[float, float]:
+    ends = []
+    for u, plain, tilted in scans:
+        inside = np.flatnonzero((plain >= plain.max() - depth) | (tilted >= tilted.max() - depth))
+        ends += [u[max(inside[0] - 1, 0)], u[min(inside[-1] + 1, len(u) - 1)]]
+    return min(ends), max(ends)

@@ -1,0 +1,107 @@
+"""`Law`: a model that is a hazard by age and nothing more."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lifechain.arrays import Array
+from lifechain.chain.hazards import Hazards
+from lifechain.chain.quadrature import integrate
+from lifechain.errors import InputError
+from lifechain.models.asymptote import asymptote
+from lifechain.models.model import Model
+from lifechain.models.parameters import snake_case
+
+
+class Law(Model):
+    """A mortality law. Its cause of death is its class name in snake case.
+
+    Subclass it as a frozen dataclass and write `hazard`. Add `cumulative_hazard` if there is a
+    formula; otherwise it is integrated numerically.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Linear(lc.Law):
+    ...     slope: float = lc.positive()
+    ...
+    ...     def hazard(self, age):
+    ...         return self.slope * age
+    >>> round(lc.longevity(Linear(slope=0.02)).mean, 4)
+    8.8623
+    """
+
+    def hazard(self, age: Array) -> Array:
+        """The force of mortality at each age, per unit of time."""
+        raise InputError(f"{type(self).__name__} must define hazard(self, age).")
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        """The integral of the hazard from birth to each age."""
+        age = np.asarray(age, float)
+        return integrate(self._checked_hazard, self._first_age, age.ravel()).reshape(age.shape)
+
+    def _kinks(self) -> Array:
+        """Ages at which the hazard or its slope jumps."""
+        return np.empty(0)
+
+    def _own_ages(self) -> Array | None:
+        return None
+
+    def _checked_hazard(self, age: Array) -> Array:
+        return checked_rates(self.hazard(age), age, f"The hazard of {type(self).__name__}")
+
+    def _discretise(self, grid: Any) -> Hazards:
+        return _LawProcess(self)
+
+    def _closed_form(self, ages: Array) -> tuple[Array, Array]:
+        with np.errstate(over="ignore", divide="ignore"):
+            return -self.cumulative_hazard(ages), self.hazard(ages) + np.zeros(ages.shape)
+
+
+class _LawProcess(Hazards):
+    log_start = np.zeros(1)
+
+    def __init__(self, law: Law) -> None:
+        self._law = law
+        self.causes = (snake_case(type(law).__name__),)
+        self.first_age, self.own_ages = law._first_age, law._own_ages()
+        self.tail = asymptote(lambda age: law.hazard(age) + 0 * age, self.first_age).tail
+
+    def exit_rates(self, ages: Array) -> Array:
+        return self._law._checked_hazard(ages)[:, None, None]
+
+    def cumulative(self, ages: Array) -> Array:
+        return np.asarray(self._law.cumulative_hazard(ages))[:, None, None]
+
+    def kinks(self, lo: float, hi: float) -> Array:
+        return self._law._kinks()
+
+
+def of_age(function: Callable[[Any], Any], ages: Array) -> Array:
+    """Call a user's function of age, whether it was written for arrays or for one number."""
+    try:
+        values = np.asarray(function(ages))
+        if values.shape == np.shape(ages):
+            return values
+    except (TypeError, ValueError):
+        pass
+    return np.array([function(age) for age in np.ravel(ages).tolist()]).reshape(np.shape(ages))
+
+
+def checked_rates(values: Any, ages: Array, place: str) -> Array:
+    """Refuse rates, with age on their first axis, that are negative or not numbers."""
+    rates = np.asarray(values) if np.ndim(values) else np.full(ages.shape, values)
+    if rates.dtype.kind not in "fiuc":
+        raise InputError(f"{place} at age {ages[0]:g} is {rates.flat[0]!r}. It must be a number.")
+    if rates.dtype.kind != "c" and not rates.min(initial=0) >= 0:
+        where = tuple(np.argwhere(~(rates >= 0))[0])
+        raise InputError(
+            f"{place} at age {ages[where[0]]:g} is {rates[where]:g}. It must be zero or positive "
+            "at every age."
+        )
+    return rates if rates.dtype.kind in "fc" else rates.astype(float)
