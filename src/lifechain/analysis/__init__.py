@@ -1,0 +1,1 @@
+"""Questions put to a chain. None asks which model made it."""

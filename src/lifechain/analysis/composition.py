@@ -1,0 +1,115 @@
+"""Selection: how the survivors' make-up changes with age."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lifechain.analysis.results import statistic
+from lifechain.analysis.subject import Subject, chain_of, read_by
+from lifechain.analysis.tables import age_index, table_ages
+from lifechain.arrays import group_sum
+from lifechain.chain.axes import group
+from lifechain.errors import InputError
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Composition:
+    """An axis among the survivors.
+
+    Attributes
+    ----------
+    distribution
+        The share of survivors, with a row an age and a column a level of the axis. On a
+        continuous axis these are the masses of classes, not densities.
+    """
+
+    distribution: pd.DataFrame
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """``mean variance sd cv skewness`` by age, for an axis of numbers."""
+        levels, shares = self.distribution.columns, self.distribution.to_numpy()
+        if levels.dtype.kind not in "iufb":
+            raise InputError(
+                f"The {levels.name} axis is not numeric, so it has only a distribution."
+            )
+        values = levels.to_numpy(float)
+        mean = shares @ values
+        gaps = values - mean[:, None]
+        moments = np.array([mean, *((shares * gaps**k).sum(axis=1) for k in (2, 3))])
+        names = ("mean", "variance", "sd", "cv", "skewness")
+        return pd.DataFrame({n: statistic(n, moments) for n in names}, self.distribution.index)
+
+    @property
+    def mean(self) -> pd.Series:
+        """The mean by age."""
+        return self.summary["mean"]
+
+    @property
+    def variance(self) -> pd.Series:
+        """The variance by age."""
+        return self.summary["variance"]
+
+    @property
+    def sd(self) -> pd.Series:
+        """The standard deviation by age."""
+        return self.summary["sd"]
+
+    @property
+    def cv(self) -> pd.Series:
+        """The coefficient of variation by age."""
+        return self.summary["cv"]
+
+    @property
+    def skewness(self) -> pd.Series:
+        """The skewness by age."""
+        return self.summary["skewness"]
+
+    def _shown(self) -> pd.DataFrame:
+        return self.summary if self.distribution.columns.dtype.kind in "iuf" else self.distribution
+
+    def __repr__(self) -> str:
+        return (
+            f"Composition of the survivors by {self.distribution.columns.name}\n{self._shown()!r}"
+        )
+
+    def _repr_html_(self) -> str:
+        return self._shown().to_html(max_rows=12)
+
+
+def composition(x: Subject, of: str | None = None, *, ages: ArrayLike | None = None) -> Composition:
+    """The distribution of an axis among the survivors to each age, and its statistics.
+
+    Parameters
+    ----------
+    of
+        An axis. By default frailty, or else the first axis besides age.
+    ages
+        By default the data's own ages, or round ones.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> frail = lc.Frailty(lc.Gompertz(a=1e-4, b=0.1), lc.Gamma(variance=0.25))
+    >>> lc.composition(frail, of="frailty", ages=[0, 80]).summary[["mean", "cv"]].round(4)
+           mean   cv
+    age
+    0    1.0000  0.5
+    80   0.5731  0.5
+    """
+    at = table_ages(x, ages)
+    engine = chain_of(x, reach=at[-1])._engine
+    axes = [name for name in engine.axes if name != "age"]
+    if of is None and not axes:
+        raise InputError("These individuals differ only in age. Wrap the model in Frailty.")
+    name = of or ("frailty" if "frailty" in axes else axes[0])
+    groups, levels = group(engine.axes, read_by(name, axes))
+    shares = [
+        np.where(log_survival[:, None] > -1e200, group_sum(groups, weights, len(levels)), np.nan)
+        for log_survival, weights in engine.cohort(at)
+    ]
+    return Composition(pd.DataFrame(np.vstack(shares), age_index(at), levels))

@@ -1,0 +1,91 @@
+"""What each transition gains, and the moments of the total: the general form of the recurrence."""
+
+from __future__ import annotations
+
+from functools import partial
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from lifechain.arrays import Array, group_sum
+from lifechain.chain.moments import about, from_cumulants
+from lifechain.chain.recurrence import solve_moments
+from lifechain.chain.transitions import Transitions
+
+
+class Gains(NamedTuple):
+    """Arrays have the order on their first axis.
+
+    Attributes
+    ----------
+    moves
+        Moments of the gain on each move.
+    exits
+        Moments of the gain on each exit, shaped like `Transitions.exits` or broadcasting to it.
+    flows
+        On the rates clock, the cumulants of the gain per unit of time in each state.
+    """
+
+    moves: Array
+    exits: Array
+    flows: Array | None = None
+
+    @classmethod
+    def by_state(cls, chain: Transitions, cumulants: Array, blend: bool = False) -> Gains:
+        """From cumulants per unit of time. With `blend`, a mover spends half in each state."""
+        moves = chain.moves
+        if chain.in_rates:
+            nothing = np.zeros((len(cumulants), 1))
+            return cls(nothing, nothing[..., None, None], cumulants)
+        sources = moves.sources
+        rates = cumulants[:, sources]
+        if blend:
+            rates = (rates + cumulants[:, moves.targets]) / 2
+        durations = np.broadcast_to(chain.durations, chain.size)
+        at_death = cumulants[:, None, None] * (chain.fractions[:, None] * durations)
+        return cls(from_cumulants(rates * durations[sources]), from_cumulants(at_death))
+
+    @classmethod
+    def by_transition(cls, chain: Transitions, cumulants: Array) -> Gains:
+        moments, count = from_cumulants(cumulants), len(chain.moves.weights)
+        return cls(moments[:, :count], moments[:, count:].reshape(len(moments), -1, 1, chain.size))
+
+    @classmethod
+    def time(cls, chain: Transitions, order: int) -> Gains:
+        return cls.by_state(chain, np.eye(order, 1) * np.ones(chain.size))
+
+    def earning(self, chain: Transitions) -> Array:
+        """Marks the states from which a move, or the passing of time, gains anything."""
+        gaining = (self.moves != 0).any(axis=0) & (chain.moves.weights != 0)
+        earning = np.bincount(chain.moves.sources, gaining, chain.size) > 0
+        return earning if self.flows is None else earning | (self.flows != 0).any(axis=0)
+
+
+def total_moments(chain: Transitions, gains: Gains) -> Array:
+    """Moments of the lifetime total from every state; ``inf`` where gains may never stop."""
+    solver = chain.solver
+    kind = np.result_type(chain.exits, *(part for part in gains if part is not None))
+    source = partial(_source, chain, gains, chain.moves.sources)
+    moments = solve_moments(solver, source, len(gains.moves), np.zeros(chain.size, kind))
+    if solver.any_closed:
+        moments[:, solver.leading_to(solver.closed & gains.earning(chain))] = np.inf
+    return moments
+
+
+def _source(
+    chain: Transitions, gains: Gains, sources: Array, order: int, centre: Array, lower: Array
+) -> Array:
+    targets = chain.moves.targets
+    gained = about(gains.moves[:order] + np.zeros(len(targets)), centre[sources] - centre[targets])
+    terms = (
+        comb(order, k) * gained[k - 1] * lower[order - k - 1][targets] for k in range(1, order)
+    )
+    total = group_sum(sources, chain.moves.weights * sum(terms, gained[-1]), chain.size)
+    total = total + (chain.exits * about(gains.exits[:order], centre)[-1]).sum(axis=(0, 1))
+    if gains.flows is not None:
+        flows = (
+            comb(order, k) * gains.flows[k - 1] * lower[order - k - 1] for k in range(1, order)
+        )
+        total = total + sum(flows, gains.flows[order - 1])
+    return np.where(chain.solver.closed, 0, total)

@@ -1,0 +1,202 @@
+"""The moments of remaining life."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lifechain.analysis import quantiles
+from lifechain.analysis.results import Statistics, columns
+from lifechain.analysis.subject import (
+    Subject,
+    chain_of,
+    nobody_alive,
+    read_age,
+    read_by,
+    read_cause,
+    warn_if_infinite,
+)
+from lifechain.analysis.tables import age_index, crossed, in_order, table_ages
+from lifechain.arrays import Array, numbers
+from lifechain.chain.axes import group
+from lifechain.chain.engine import Engine, Lifetime
+from lifechain.chain.matrix import Matrix
+from lifechain.chain.moments import mixtures
+from lifechain.errors import InputError, quoted
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Longevity(Statistics):
+    """The remaining life of those alive at `age`; with a `cause`, of those who die of it."""
+
+    _lifetime: Lifetime
+    age: float
+    cause: Hashable | None
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """The time by which a share `p` has died; ``inf`` if that many never do."""
+        shares = numbers(p, "p")
+        if not ((shares >= 0) & (shares <= 1)).all():
+            raise InputError(f"p is {p!r}. A quantile needs shares from 0 to 1.")
+        times = quantiles.quantiles(self._lifetime, self.age, shares.ravel())
+        return times.reshape(shares.shape) if shares.ndim else float(times[0])
+
+    @cached_property
+    def median(self) -> float:
+        """The time by which half have died."""
+        return self.quantile(0.5)
+
+    @cached_property
+    def mode(self) -> float:
+        """The commonest remaining life. A peak at the start, as of infants, counts only alone."""
+        return quantiles.mode(self._lifetime, self.age)
+
+    def _title(self) -> str:
+        cause = "" if self.cause is None else f", given death by {self.cause}"
+        return f"Remaining life at age {self.age:g}{cause}"
+
+
+def longevity(x: Subject, age: float | None = None, *, cause: Hashable | None = None) -> Longevity:
+    """The remaining life of those alive at an age, in the model's unit of time.
+
+    Parameters
+    ----------
+    x
+        A model or a chain.
+    age
+        By default the first. A chain with no age axis counts time since the start.
+    cause
+        Keep only those who go on to die of this cause.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.longevity(lc.Gompertz(a=1e-4, b=0.1), age=65)
+    Remaining life at age 65
+      mean          7.77101
+      ...
+    """
+    ages = read_age(x, age)
+    lifetime, moments, notes = _solve(x, ages, cause, 4)
+    return Longevity(
+        moments, partial(_moments, x, ages, cause), lifetime, ages[0], cause, notes=notes
+    )
+
+
+def _solve(
+    x: Subject, age: Array, cause: Hashable | None, order: int
+) -> tuple[Lifetime, Array, tuple[str, ...]]:
+    chain = chain_of(x, age, order=order)
+    lifetime = lifetime_of(chain._engine, age, cause)
+    moments = lifetime.remaining(age, order)[:, 0]
+    if not abs(moments[-1]) < np.inf:
+        if np.isnan(moments[0]):
+            raise nobody_alive(age[0])
+        moments = np.where(np.isnan(moments), np.inf, moments)
+        warn_if_infinite(moments, lifetime.tail.reason)
+    return lifetime, moments, chain.notes
+
+
+def _moments(x: Subject, age: Array, cause: Hashable | None, order: int) -> Array:
+    return _solve(x, age, cause, order)[1]
+
+
+def lifetime_of(engine: Engine, age: Array, cause: Hashable | None) -> Lifetime:
+    engine = engine.at(age)
+    if cause is None:
+        return engine
+    position = read_cause(engine, cause)
+    if not engine.table(age).died[0, position].real > 0:
+        raise InputError(f"Nobody alive at age {age[0]:g} dies of {quoted(cause)}.")
+    return engine.given(position)
+
+
+def remaining(
+    x: Subject, by: str | Sequence[str] | None = None, *, ages: ArrayLike | None = None
+) -> pd.DataFrame:
+    """The statistics of remaining life, for every age or every state.
+
+    Parameters
+    ----------
+    by
+        One or more axes. By default age, or every state of a chain with no age axis. Without
+        ``"age"``, a model's states are taken at its first age.
+    ages
+        By default the data's own ages, or round ones.
+
+    Returns
+    -------
+    DataFrame
+        ``mean variance sd cv skewness kurtosis``, with NaN where nobody is alive.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.remaining(lc.Chain([[0.2, 0], [0.4, 0.5]], states=["young", "old"]))["mean"]
+    stage
+    young    2.25
+    old      2.00
+    Name: mean, dtype: float64
+    """
+    chain = chain_of(x)
+    engine = chain._engine
+    if by is None:
+        by = "age" if "age" in chain.axes or ages is not None else chain.axes
+    names = read_by(by, ["age", *chain.axes])
+    others = [name for name in names if name != "age"]
+    if isinstance(engine, Matrix) and ages is None and set(names) <= set(engine.axes):
+        index, moments = _by_state(engine, names)
+    else:
+        dated = "age" in names or ages is not None
+        at = table_ages(chain, ages) if dated else read_age(x, None)
+        engine = chain_of(x, at, every_state=bool(others))._engine
+        index, moments = _by_age_and_state(engine, at, others)
+        index = index if dated else index.droplevel(0)
+        names = ["age", *names] if dated and "age" not in names else names
+    reason = engine.tail.reason
+    if isinstance(engine, Matrix) and (closed := engine.transitions().solver.closed).any():
+        reason = engine.trap(int(closed.argmax()))
+    warn_if_infinite(moments, reason)
+    return in_order(pd.DataFrame(columns(moments), index), names)
+
+
+def _by_state(engine: Matrix, names: list[str]) -> tuple[pd.Index, Array]:
+    moments, axes, weights = engine.moments(4), engine.axes, None
+    if "age" in axes and "age" not in names:
+        first = axes["age"] == axes["age"][engine.start.argmax()]
+        moments, weights = moments[:, first], engine.start[first]
+        axes = {name: labels[first] for name, labels in axes.items()}
+    groups, index = group(axes, names)
+    if len(index) == len(groups):
+        return index, moments[:, np.argsort(groups)]
+    weights = engine.transitions().visits if weights is None else weights
+    return index, _pooled(moments, weights, groups, len(index))
+
+
+def _by_age_and_state(engine: Engine, ages: Array, names: list[str]) -> tuple[pd.Index, Array]:
+    if not names:
+        return age_index(ages), engine.remaining(ages, 4)
+    groups, index = group(engine.axes, names)
+    cohorts = (pair for block in engine.cohort(ages) for pair in zip(*block, strict=True))
+    blocks = []
+    for moments, (log_survival, weights) in zip(
+        engine.state_moments(ages, 4), cohorts, strict=True
+    ):
+        pooled = _pooled(moments, weights, groups, len(index))
+        if not engine.moving and not engine.step:  # the grid serves only classes with survivors
+            gone = np.bincount(groups, weights) * np.exp(log_survival) < 1e-290
+            pooled[:, gone & (log_survival < 0)] = np.nan
+        blocks.append(pooled)
+    return crossed(age_index(ages), index), np.hstack(blocks)
+
+
+def _pooled(moments: Array, weights: Array, groups: Array, size: int) -> Array:
+    """A state that is a group of its own keeps its moments even if nobody is in it."""
+    alone = np.bincount(groups)[groups] == 1
+    return mixtures(moments, np.where(alone, 1.0, weights), groups, size)

@@ -1,0 +1,198 @@
+"""Time spent in states, and the fundamental matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lifechain.analysis.curves import survival_of
+from lifechain.analysis.deaths import interval_ages
+from lifechain.analysis.gains import Gains, total_moments
+from lifechain.analysis.results import columns
+from lifechain.analysis.subdivision import drifts, extrapolate
+from lifechain.analysis.subject import Subject, chain_of, read_by, survivors, warn_if_infinite
+from lifechain.analysis.tables import age_index, crossed, in_order, table_ages
+from lifechain.arrays import Array, group_sum, ratio
+from lifechain.chain.axes import group
+from lifechain.chain.engine import Engine
+from lifechain.chain.layers import Layers
+from lifechain.chain.moments import about, centred, mixture, mixtures
+from lifechain.chain.tail import with_infinite
+from lifechain.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+_MOST_WORK = 100_000_000
+
+
+def occupancy(
+    x: Subject,
+    by: str | Sequence[str] | None = None,
+    *,
+    ages: ArrayLike | None = None,
+    moments: bool = True,
+) -> pd.DataFrame:
+    """The time that an individual spends in each state, or age, over its life.
+
+    In steps of 1 that is the number of visits.
+
+    Parameters
+    ----------
+    by
+        One or more axes. By default a model's age, or every state of a matrix.
+    moments
+        With False, give only the mean, which costs one solve for all rows together.
+
+    Returns
+    -------
+    DataFrame
+        ``mean variance sd cv skewness kurtosis``. The means sum to life expectancy.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> chain = lc.Chain([[0.2, 0], [0.4, 0.5]], states=["young", "old"])
+    >>> lc.occupancy(chain)[["mean", "variance"]]
+           mean  variance
+    stage
+    young  1.25    0.3125
+    old    1.00    2.0000
+    """
+    chain = chain_of(x)
+    layered = isinstance(chain._engine, Layers)
+    names = read_by(by or ("age" if layered else chain.axes), chain.axes)
+    at = interval_ages(chain, names, ages if layered else None)
+    engine = chain._engine if at is None else chain_of(x, at)._engine.at(at)
+    index, mean = occupancy_of(engine, names, at)
+    table = mean[None] if not moments else _moments(engine, names, at, len(index))
+    warn_if_infinite(table, engine.tail.reason, "the time spent")
+    return in_order(pd.DataFrame(columns(table) if moments else {"mean": mean}, index), names)
+
+
+def occupancy_of(engine: Engine, names: list[str], ages: Array | None) -> tuple[pd.Index, Array]:
+    states = [name for name in names if name != "age" or ages is None]
+    time = engine.exposure(np.array([engine.first_age]) if ages is None else ages)[0]
+    indexes = [] if ages is None else [age_index(ages)]
+    if not states:
+        time = time.sum(axis=1)
+        time[-1] = with_infinite(time[-1:], engine.tail.index)[0]
+        return indexes[0], time
+    groups, index = group(engine.axes, states)
+    return crossed(*indexes, index), group_sum(groups, time, len(index)).ravel()
+
+
+def _moments(engine: Engine, names: list[str], ages: Array | None, rows: int) -> Array:
+    if isinstance(engine, Layers) and ages is not None and names == ["age"]:
+        return _within_ages(engine, ages)
+    if isinstance(engine, Layers) and ages is None and not engine.moving:
+        return _whole_lives(engine, names)
+    if rows * (engine.size + len(engine.transitions().moves.weights)) > _MOST_WORK:
+        raise InputError(
+            f"Higher moments take four solves for each of {rows:,} rows, which is too many for a "
+            "chain this large. Pass moments=False, or use accumulate() for the states that matter."
+        )
+
+    def compute(grid: Engine) -> Array:
+        chain = grid.transitions()
+        axes = chain.axes
+        if ages is not None:
+            axes = axes | {"age": np.searchsorted(ages, axes["age"] + 1e-9 * grid.step, "right")}
+        groups = group(axes, sorted(names, key=lambda name: name != "age" or ages is None))[0]
+        gains = (
+            Gains.by_state(chain, np.eye(4, 1) * (groups == row), drifts(grid) and ages is None)
+            for row in range(rows)
+        )
+        return np.array([mixture(total_moments(chain, own), chain.start) for own in gains]).T
+
+    if isinstance(engine, Layers) and drifts(engine):
+        return extrapolate(engine, compute, 2 if ages is None else 1)
+    return compute(engine)
+
+
+def _within_ages(engine: Layers, ages: Array) -> Array:
+    """The time lived in an interval is none of it, all of it, or the time of a death within it."""
+    marginal = engine.marginal
+    breaks, alive = marginal.breaks, np.exp(marginal.log_survival)
+    firsts, each = marginal.locate(ages), np.arange(len(ages))
+    rows = np.searchsorted(firsts, np.arange(len(breaks) - 1), side="right") - 1
+    times = (breaks[:-1] - ages[rows])[:, None] + np.diff(breaks)[:, None] * marginal.nodes
+    values = np.concatenate([times.ravel(), 0 * ages, np.diff(ages)])
+    died = marginal.deaths.sum(axis=2) * alive[:-1, None]
+    weights = np.concatenate(
+        [died.ravel(), -np.expm1(marginal.log_survival[firsts]), alive[firsts[1:]]]
+    )
+    groups = np.concatenate([np.repeat(rows, times.shape[1]), each, each[:-1]])
+    with np.errstate(over="ignore", invalid="ignore"):
+        moments = mixtures(np.eye(4, 1) * values, weights, groups, len(ages))
+    moments[:, -1] = with_infinite(moments[:, -1], engine.tail.index)
+    return moments
+
+
+def _whole_lives(engine: Layers, names: list[str]) -> Array:
+    """Where states are fixed, the time in one is a whole life or nothing."""
+    first = np.array([engine.first_age])
+    groups, index = group(engine.axes, names)
+    by_state, weights = engine.state_moments(first, 4)[0], survivors(engine, first)
+    with np.errstate(over="ignore", invalid="ignore"):
+        moments = centred(group_sum(groups, about(by_state, 0.0) * weights, len(index)))
+    return np.where(np.isnan(moments), np.inf, moments)
+
+
+def fundamental(x: Subject) -> LinearOperator:
+    """The fundamental matrix N as an operator, which is applied by solving and never formed.
+
+    ``N[i, j]`` is the expected number of visits to state ``i`` from state ``j``, or the time there
+    on the rates clock. States are in the order of ``chain.states``.
+
+    Examples
+    --------
+    >>> import lifechain as lc, numpy as np
+    >>> N = lc.fundamental(lc.Chain([[0.2, 0], [0.4, 0.5]]))
+    >>> N @ np.eye(2)
+    array([[1.25, 0.  ],
+           [1.  , 2.  ]])
+    """
+    from scipy.sparse.linalg import LinearOperator
+
+    chain = chain_of(x)._transitions
+    solver = chain.solver
+
+    def forward(values: Array) -> Array:
+        values = np.ravel(values) + 0.0
+        result = solver.forward(values)
+        if solver.any_closed:
+            result[solver.closed & solver.reached_from(values != 0)] = np.inf
+        return result
+
+    def backward(values: Array) -> Array:
+        values = np.ravel(values) + 0.0
+        result = solver.backward(values)
+        if solver.any_closed:
+            result[solver.leading_to(solver.closed & (values != 0))] = np.inf
+        return result
+
+    return LinearOperator((chain.size,) * 2, matvec=forward, rmatvec=backward, dtype=float)
+
+
+def marginal_fundamental(x: Subject, *, ages: ArrayLike | None = None) -> pd.DataFrame:
+    """Caswell's N*: the chance of reaching each row's age, for those alive at each column's.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.marginal_fundamental(lc.Chain([[0.5]]), ages=[0, 1, 2]).to_numpy()
+    array([[1.  , 0.  , 0.  ],
+           [0.5 , 1.  , 0.  ],
+           [0.25, 0.5 , 1.  ]])
+    """
+    at = table_ages(x, ages)
+    if len(at) > 10_000:
+        raise InputError(f"N* for {len(at):,} ages is a dense matrix. Pass at most 10,000 ages.")
+    alive = survival_of(chain_of(x, reach=at[-1])._engine, at)
+    visits = ratio(np.tril(alive[:, None] * np.ones(len(at))), alive, np.nan)
+    return pd.DataFrame(np.tril(visits), age_index(at), age_index(at).rename("from age"))
