@@ -1,1 +1,8 @@
-__all__: list[str] = []
+"""Files in and out, and the shipped examples."""
+
+from lifechain.io.reading import example, read, read_all, read_chain
+from lifechain.io.reading import load_subject as load_subject
+from lifechain.io.writing import write_csv
+from lifechain.models.lifespans import Lifespans
+
+__all__ = ["Lifespans", "example", "read", "read_all", "read_chain", "write_csv"]

@@ -97,7 +97,7 @@ class LifeTable(Law):
     ) -> None:
         columns = {"qx": qx, "mx": mx, "px": px, "lx": lx, "dx": dx, "ex": ex, "ax": ax}
         columns |= {"Lx": Lx, "Tx": Tx, "deaths": deaths, "exposure": exposure}
-        starts = _read_ages(ages)
+        starts = read_starts(ages)
         given = {k: _read_column(k, v, starts) for k, v in columns.items() if v is not None}
         if sex is not None and str(sex).strip().lower() not in _SEXES:
             raise unknown("sex", sex, ["female", "male", "total"])
@@ -227,7 +227,7 @@ class LifeTable(Law):
         return f"<LifeTable of {len(self.ages)} intervals, ages {self.ages[0]:g} to {last}{sex}>"
 
 
-def _read_ages(ages: ArrayLike) -> Array:
+def read_starts(ages: ArrayLike) -> Array:
     starts = numbers(ages, "ages")
     if starts.ndim != 1 or not len(starts):
         raise InputError("ages must list the age at which each interval starts.")
