@@ -1,0 +1,122 @@
+"""Laws in the forms that demographers of human populations use."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifechain.arrays import Array, exprel, log, log1p
+from lifechain.chain.quadrature import integrate
+from lifechain.models.law import Law
+from lifechain.models.parameters import Domain, nonnegative, parameter, positive, real
+from lifechain.models.special import at_most, normal_below
+
+# Heligman and Pollard's years are summed one by one up to this age.
+_YEARS = 500
+
+
+@dataclass(frozen=True)
+class ModalGompertz(Law):
+    """Gompertz's law by the age at which most die: ``b * exp(b * (age - mode))``.
+
+    Its two parameters are far less correlated in a fit than `a` and `b` of `Gompertz`.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> round(lc.longevity(lc.ModalGompertz(mode=85, b=0.1)).mean, 2)
+    79.25
+    """
+
+    mode: float = real()
+    b: float = positive()
+
+    def hazard(self, age: Array) -> Array:
+        return self.b * np.exp(self.b * (age - self.mode))
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        return -np.expm1(-self.b * age) * np.exp(self.b * (age - self.mode))
+
+
+@dataclass(frozen=True)
+class Thiele(Law):
+    """Childhood, a bell-shaped hump in young adults, and senescence.
+
+    The hazard is ``initial * exp(-decay * age) + a * exp(b * age)`` plus
+    ``hump * exp(-((age - hump_age) / hump_width) ** 2 / 2)``.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> law = lc.Thiele(0.02, 1.5, hump=0.001, hump_age=22, hump_width=4, a=3e-5, b=0.1)
+    >>> lc.hazard(law, [12, 22, 32]).round(5)
+    array([0.00014, 0.00127, 0.00078])
+    """
+
+    initial: float = nonnegative()
+    decay: float = positive()
+    hump: float = nonnegative()
+    hump_age: float = positive()
+    hump_width: float = positive()
+    a: float = positive()
+    b: float = real()
+
+    def hazard(self, age: Array) -> Array:
+        distance = (age - self.hump_age) / self.hump_width
+        young, old = self.initial * np.exp(-self.decay * age), self.a * np.exp(self.b * age)
+        return young + self.hump * np.exp(-distance * distance / 2) + old
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        passed = normal_below((age - self.hump_age) / self.hump_width)
+        passed = passed - normal_below(np.divide(-self.hump_age, self.hump_width))
+        young, old = self.initial * exprel(-self.decay * age), self.a * exprel(self.b * age)
+        return age * (young + old) + self.hump * self.hump_width * np.sqrt(2 * np.pi) * passed
+
+
+@dataclass(frozen=True)
+class HeligmanPollard(Law):
+    """Heligman and Pollard's law for the odds of dying within a year of whole age ``x``.
+
+    ``qx / (1 - qx) = a ** ((x + b) ** c) + d * exp(-e * log(x / f) ** 2) + g * h ** x``: childhood,
+    a hump at age `f`, and senescence. The hazard is constant within each year, so published
+    parameters give their published qx. From age 500 it is the smooth curve through mid-years.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> law = lc.HeligmanPollard(0.0016, 0.00112, 0.1112, 0.00163, 16.71, 20.03, 5.02e-5, 1.1074)
+    >>> lc.life_table(law, ages=[0, 1, 20, 21]).qx[[0, 20]].round(4).tolist()
+    [0.0464, 0.0021]
+    """
+
+    a: float = parameter(Domain("above 0 and below 1", 0.0, 1.0))
+    b: float = positive()
+    c: float = positive()
+    d: float = nonnegative()
+    e: float = positive()
+    f: float = positive()
+    g: float = positive()
+    h: float = positive()
+
+    def hazard(self, age: Array) -> Array:
+        return self._in_year(np.where(np.real(age) < _YEARS, np.floor(np.real(age)), age - 0.5))
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        early = at_most(age, _YEARS)
+        year = early.real.astype(int)
+        yearly = self._in_year(np.arange(year.max(initial=0) + 1.0))
+        total = np.append(0.0, np.cumsum(yearly))[year] + (early - year) * yearly[year]
+        if np.any(np.real(age) > _YEARS):
+            late = np.maximum(np.real(age), _YEARS)
+            total = total + integrate(self.hazard, _YEARS, late.ravel()).reshape(late.shape)
+        return total
+
+    def _in_year(self, x: Array) -> Array:
+        childhood = np.exp(np.log(self.a) * np.exp(at_most(self.c * np.log(x + self.b), 600.0)))
+        distance = log(np.where(x.real > 0, x / self.f, 1.0))
+        hump = np.where(x.real > 0, self.d * np.exp(-self.e * distance * distance), 0.0)
+        log_old = np.log(self.g) + x * np.log(self.h)
+        held = at_most(log_old, 100.0)  # beyond it, the other terms are lost in rounding
+        return log1p(childhood + hump + np.exp(held)) + (log_old - held)
+
+    def _kinks(self) -> Array:
+        return np.arange(1.0, _YEARS + 1)
