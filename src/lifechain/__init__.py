@@ -16,6 +16,7 @@ from lifechain.analysis.plateau import Plateau, plateau
 from lifechain.analysis.results import Statistics
 from lifechain.analysis.reward_types import Bernoulli, ByTransition, Moments, Poisson
 from lifechain.analysis.rewards import accumulate
+from lifechain.analysis.sensitivity import contributions, elasticity, sensitivity, standard_error
 from lifechain.analysis.simulate import simulate
 from lifechain.arrays import exprel
 from lifechain.chain.chain import Chain
@@ -34,7 +35,9 @@ from lifechain.models.laws import Childhood, Constant, Gompertz, Hazard, Makeham
 from lifechain.models.le_bras import LeBras
 from lifechain.models.life_table import LifeTable
 from lifechain.models.model import Model, Sum
+from lifechain.models.multistate import multistate
 from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real
+from lifechain.models.stages import age_by_stage, vec_permutation
 
 __version__ = "0.1.0"
 
@@ -78,9 +81,12 @@ __all__ = [
     "Uniform",
     "Weibull",
     "accumulate",
+    "age_by_stage",
     "composition",
+    "contributions",
     "deaths",
     "decompose",
+    "elasticity",
     "exprel",
     "fundamental",
     "hazard",
@@ -88,6 +94,7 @@ __all__ = [
     "life_table",
     "longevity",
     "marginal_fundamental",
+    "multistate",
     "nonnegative",
     "occupancy",
     "passage",
@@ -95,8 +102,11 @@ __all__ = [
     "positive",
     "real",
     "remaining",
+    "sensitivity",
     "simulate",
+    "standard_error",
     "survival",
+    "vec_permutation",
 ]
 
 from lifechain.fitting import *  # noqa: F403

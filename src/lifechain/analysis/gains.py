@@ -53,7 +53,11 @@ class Gains(NamedTuple):
 
     @classmethod
     def time(cls, chain: Transitions, order: int) -> Gains:
-        return cls.by_state(chain, np.eye(order, 1) * np.ones(chain.size))
+        """Length of life, without an array for what is the same in every state."""
+        unit = np.eye(order, 1)
+        if chain.in_rates or np.ndim(chain.durations):
+            return cls.by_state(chain, np.broadcast_to(unit, (order, chain.size)))
+        return cls(unit * chain.durations, unit[..., None, None] * chain.durations)
 
     def earning(self, chain: Transitions) -> Array:
         """Marks the states from which a move, or the passing of time, gains anything."""

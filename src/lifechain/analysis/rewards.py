@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lifechain.analysis import reward_types
 from lifechain.analysis.gains import Gains, total_moments
@@ -66,50 +67,43 @@ def for_survivors(engine: Engine, rewards: Any, age: Array, order: int, summaris
         raise InputError(f"Moment {order} of the total needs {order} moments of the reward.")
     if not isinstance(engine, Layers):
         chain = engine.transitions()
-        return summarise(total_moments(chain, gains_of(chain, rewards, order)))
-
-    specs = list(reward_types.specs(rewards))
-    edges = [age]
-    for k, spec in enumerate(specs):
-        if (series := reward_types.by_age(spec, engine.own_ages, engine.axes)) is not None:
-            specs[k] = series.rename_axis("age")
-            edges.append(series.index.to_numpy(float))
-    varying = any(map(callable, specs)) and not engine.step
-    if varying and engine.breaks[-1] < 2000:  # so that a test such as age >= 65 falls on a break
-        edges.append(np.arange(np.ceil(engine.first_age), engine.breaks[-1]))
-    engine = engine.at(age, order)
-    if not engine.step:
-        inside = np.concatenate(edges)
-        inside = inside[(inside > engine.first_age) & (inside < engine.breaks[-1])]
-        grid = (np.union1d(engine.breaks, inside), engine.anchors, engine.order, engine.tolerance)
-        engine = Layers(engine.process, *grid)
+        return summarise(total_moments(chain, gains_of(engine, chain, rewards, order)))
 
     def compute(layers: Layers) -> Array:
-        chain, size = layers.transitions(), layers.process.size
-        gains = gains_of(chain, rewards, order, specs, size, drifts(layers))
-        first = size * int(layers.marginal.locate(age)[0]) if age[0] > layers.first_age else 0
+        chain = layers.transitions()
+        gains = gains_of(layers, chain, rewards, order)
         with np.errstate(over="ignore", invalid="ignore"):
-            moments = total_moments(chain, gains)[:, first : first + size]
-        if layers.tail.index > 0 and gains.earning(chain)[-2 * size :].any():
+            moments = total_moments(chain, gains)[:, layers.states_at(age[0])]
+        if layers.tail.index > 0 and gains.earning(chain)[-2 * layers.process.size :].any():
             moments = with_infinite(moments, layers.tail.index)
         return summarise(moments)
 
+    engine = engine.at(age, order)
+    if engine.step:
+        return compute(engine)
+    specs = reward_types.specs(rewards)
+    series = [reward_types.by_age(spec, engine.own_ages, engine.axes) for spec in specs]
+    edges = [age, *(given.index for given in series if given is not None)]
+    varying = any(map(callable, specs))
+    if varying and engine.breaks[-1] < 2000:  # so that a test such as age >= 65 falls on a break
+        edges.append(np.arange(np.ceil(engine.first_age), engine.breaks[-1]))
+    engine = engine.split_at(np.concatenate(edges))
     if varying or drifts(engine):
         return extrapolate(engine, compute, 1 if reward_types.on_transitions(rewards) else 2)
     return compute(engine)
 
 
-def gains_of(
-    chain: Transitions,
-    rewards: Any,
-    order: int,
-    specs: Any = None,
-    layer: int | None = None,
-    blend: bool = False,
-) -> Gains:
-    specs = specs or reward_types.specs(rewards)
+def gains_of(engine: Engine, chain: Transitions, rewards: Any, order: int) -> Gains:
+    """The rewards on `chain`, which is the engine written out."""
+    specs = reward_types.specs(rewards)
     if reward_types.on_transitions(rewards):
         values = np.array([reward_types.transition_values(spec, chain) for spec in specs])
         return Gains.by_transition(chain, reward_types.cumulants(rewards, values, order))
-    values = np.array([reward_types.state_values(s, chain, layer or chain.size) for s in specs])
-    return Gains.by_state(chain, reward_types.cumulants(rewards, values, order), blend)
+    layer, rows = engine.process.size if isinstance(engine, Layers) else chain.size, []
+    for spec in specs:
+        if np.shape(spec) != (layer,) or isinstance(spec, pd.Series):
+            series = reward_types.by_age(spec, engine.own_ages, engine.axes)
+            spec = spec if series is None else series.rename_axis("age")
+        rows.append(reward_types.state_values(spec, chain, layer))
+    cumulants = reward_types.cumulants(rewards, np.array(rows), order)
+    return Gains.by_state(chain, cumulants, drifts(engine))

@@ -6,7 +6,6 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.engine import Engine
-from lifechain.chain.hazards import Hazards
 from lifechain.chain.layers import Layers
 from lifechain.errors import AccuracyWarning, warn
 
@@ -15,8 +14,7 @@ _MOST_ENTRIES = 6_000_000
 
 def drifts(engine: Engine) -> bool:
     """Whether individuals change state within an interval, unseen by the chain's matrix."""
-    in_intervals = isinstance(engine, Layers) and not engine.step
-    return in_intervals and engine.moving and not isinstance(engine.process, Hazards)  # type: ignore[attr-defined]
+    return isinstance(engine, Layers) and not engine.step and engine.process.drifting
 
 
 def extrapolate(engine: Layers, compute: Callable[[Layers], Array], first_power: int) -> Array:
@@ -25,8 +23,7 @@ def extrapolate(engine: Layers, compute: Callable[[Layers], Array], first_power:
     entries = len(engine.transitions().moves.weights) + 8 * engine.size
     error = np.inf
     while error > engine.tolerance and (len(row) == 1 or entries << len(row) <= _MOST_ENTRIES):
-        breaks = np.union1d(engine.breaks, (engine.breaks[:-1] + engine.breaks[1:]) / 2)
-        engine = Layers(engine.process, breaks, engine.anchors, engine.order, engine.tolerance)
+        engine = engine.split_at((engine.breaks[:-1] + engine.breaks[1:]) / 2)
         previous, row = row, [compute(engine)]
         with np.errstate(invalid="ignore"):
             for power, coarse in enumerate(previous, first_power):

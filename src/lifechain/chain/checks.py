@@ -13,7 +13,7 @@ _SILENT = 1e-12
 
 
 def probabilities(
-    moves: Moves, exits: Array | None, axes: Axes, rounding: float, other_orientation: str
+    moves: Moves, exits: Array | None, axes: Axes, rounding: float, other_orientation: str | None
 ) -> tuple[Moves, Array]:
     """Moves and exits that sum to 1 out of each state."""
     gaps, lowest, valid = _shortfalls(moves.bounds, moves.weights)
@@ -22,8 +22,8 @@ def probabilities(
     if exits is None and lowest >= 0:
         return moves, gaps[None]
     if exits is None:
-        exits = np.where(gaps.real > 0, gaps, 0)[None]
-        excess = np.where(gaps.real > 0, 0, -gaps)
+        exits = np.where(gaps.real >= 0, gaps, 0)[None]
+        excess = np.where(gaps.real >= 0, 0, -gaps)
     else:
         _check_exits(exits, axes)
         excess = exits.sum(axis=0) - gaps
@@ -36,7 +36,7 @@ def probabilities(
                 "of death, or leave exits out to have them computed."
             )
         remedy = "If the column includes births, pass survival alone."
-        if moves.to_scipy().real.sum(axis=1).max() <= 1 + rounding:
+        if other_orientation and moves.to_scipy().real.sum(axis=1).max() <= 1 + rounding:
             remedy = f'If the matrix reads the other way, pass orientation="{other_orientation}".'
         elif off < 0.02:
             remedy += f" If the entries were rounded, pass rounding={1.5 * off:.1g}."
@@ -80,7 +80,7 @@ def rates(
             f"The rates out of {describe(axes, state)} sum to {leaving[state]:.6g}, but its "
             f"diagonal is {moves.to_scipy()[state, state].real:.6g}. {hint}"
         )
-    return between, np.where(implied.real > 0, implied, 0)[None] if exits is None else exits
+    return between, np.where(implied.real >= 0, implied, 0)[None] if exits is None else exits
 
 
 def _check_exits(exits: Array, axes: Axes) -> None:
@@ -124,7 +124,7 @@ def _shortfall(weights: Array, first: int, end: int, whole: float) -> float:
         lost += (gap - (rounded - part)) - (weights[entry] + part)
         gap, size = rounded, size + abs(weights[entry].real)
     gap += lost
-    return 0 * gap if end - first > 1 and abs(gap.real) <= 2 * EPS * size else gap
+    return gap - gap.real if end - first > 1 and abs(gap.real) <= 2 * EPS * size else gap
 
 
 @compiled

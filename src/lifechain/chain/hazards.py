@@ -25,6 +25,10 @@ class Hazards(Process):
         """Changes of state at the end of each interval; see `Transfer`."""
         return None
 
+    @property
+    def drifting(self) -> bool:
+        return False
+
     @cached_property
     def timescale(self) -> float:
         """The first time, by powers of 2, at which the hazard nears its reciprocal."""

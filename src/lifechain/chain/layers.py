@@ -72,6 +72,17 @@ class Layers:
         anchors, order = np.union1d(ages, self.anchors), max(order, self.order)
         return fit_layers(self.process, anchors, order, self.tolerance, self.breaks)
 
+    def split_at(self, ages: Array) -> Layers:
+        """The same grid with more breaks."""
+        inside = ages[(ages > self.first_age) & (ages < self.breaks[-1])]
+        breaks = np.union1d(self.breaks, inside)
+        return Layers(self.process, breaks, self.anchors, self.order, self.tolerance)
+
+    def states_at(self, age: float) -> slice:
+        """Where the states of one age lie among those of `transitions`."""
+        first = self.process.size * int(self.marginal.locate(np.array([age]))[0])
+        return slice(first, first + self.process.size)
+
     def blocks(self, count: int) -> list[slice]:
         """Split a run of intervals into blocks of a size worth computing at once."""
         process = self.process

@@ -112,6 +112,11 @@ class Process(ABC):
         """Survival alone; worth overriding where it costs less than the whole slab."""
         return self.slab(lo, hi).transfer
 
+    @property
+    def drifting(self) -> bool:
+        """Whether states change within an interval, and not only at its end."""
+        return self.moving
+
     def kinks(self, lo: float, hi: float) -> Array:
         """The ages in a range at which the process changes abruptly."""
         return np.empty(0)

@@ -63,6 +63,10 @@ class _Joint(Process):
         mortal = [s for s, part in zip(scales, self.parts, strict=True) if part.tail.index > 0]
         return min(mortal) if mortal else max(scales)
 
+    @property
+    def drifting(self) -> bool:
+        return any(part.drifting for part in self.parts)
+
     def exit_rates(self, ages: Array) -> Array:
         return self._by_cause([part.exit_rates(ages) for part in self.parts])
 

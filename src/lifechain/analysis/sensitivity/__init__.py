@@ -1,0 +1,11 @@
+"""Exact derivatives of every statistic, written once for every model and chain."""
+
+from lifechain.analysis.sensitivity.contributions import contributions
+from lifechain.analysis.sensitivity.derivatives import (
+    elasticity,
+    sensitivity,
+    standard_error,
+    value,
+)
+
+__all__ = ["contributions", "elasticity", "sensitivity", "standard_error", "value"]

@@ -1,0 +1,171 @@
+"""Each statistic's gradient by all of a chain's entries, from solves with its own factors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lifechain.analysis.decompose import group_means, groupings
+from lifechain.analysis.gains import Gains, total_moments
+from lifechain.analysis.inequality import INDICES, Rule
+from lifechain.analysis.quantiles import curve_at, quantiles
+from lifechain.analysis.reward_types import specs
+from lifechain.analysis.rewards import gains_of
+from lifechain.analysis.sensitivity.paths import Gradient, polynomial_gradient
+from lifechain.analysis.sensitivity.pullback import NoAdjoint, pullback
+from lifechain.analysis.sensitivity.questions import MOMENTS, SPLITS, Question
+from lifechain.analysis.subdivision import drifts
+from lifechain.analysis.subject import read_cause, survivors
+from lifechain.arrays import Array
+from lifechain.chain.axes import group
+from lifechain.chain.engine import Engine
+from lifechain.chain.layers import Layers
+from lifechain.chain.matrix import Matrix
+from lifechain.chain.moments import about, centred, mixture
+from lifechain.chain.transitions import Transitions
+
+_STEP = 1e-30
+
+
+def gradients(question: Question, engine: Engine, chain: Transitions) -> list[Gradient]:
+    """One for each row of the statistic. `chain` is the engine written out."""
+    if question.of in (*MOMENTS, *SPLITS) and question.cause is None:
+        return [_of_total(question, engine, chain)]
+    if not isinstance(engine, Matrix):
+        raise NoAdjoint
+    if question.of in INDICES:
+        return _of_log_survival(engine, *_inequality(question, engine))
+    if question.of == "hazard":
+        return _of_hazard(question, engine)
+    if question.ages is None and question.of not in MOMENTS:
+        return _of_table(question, engine, chain)
+    if question.of == "survival" or (question.by == ["age"] and engine.tail.index > 0):
+        rows = np.eye(len(question.ages))
+        rows -= 0 if question.of == "survival" else np.eye(len(rows), k=1)
+        return pullback(engine, question.ages, [(np.ones(engine.size), rows)])
+    raise NoAdjoint
+
+
+def _of_total(question: Question, engine: Engine, chain: Transitions) -> Gradient:
+    order, rewards = question.order, question.rewards
+    if rewards is None:
+        gains = Gains.time(chain, order)
+    elif isinstance(engine, Layers) and (drifts(engine) or not np.isscalar(specs(rewards)[0])):
+        raise NoAdjoint  # such totals are found on a finer grid than this chain's
+    else:
+        gains = gains_of(engine, chain, rewards, order)
+    timed = rewards is None and isinstance(engine, Matrix)
+    moments = engine.moments(order) if timed else total_moments(chain, gains)  # type: ignore[attr-defined]
+    here = engine.states_at(question.age[0]) if isinstance(engine, Layers) else slice(None)
+    weights = np.zeros(chain.size)
+    weights[here] = survivors(engine, question.age)
+    mixed = mixture(moments, weights)
+
+    def gradient(start: Array, factors: Any) -> Gradient:
+        own = Gains(*(None if part is None else part[: len(factors)] for part in gains))  # type: ignore[arg-type]
+        rows = moments[: len(factors)]
+        return polynomial_gradient(chain, own, rows, start, mixed[0], np.asarray(factors, float))
+
+    if question.of in MOMENTS:
+        # Between steps, remaining life is less than the steps to come by a constant.
+        mean = engine.remaining(question.age, 1)[0, 0] if timed else mixed[0]
+        steps = about(mixed, mixed[0]) + 1j * _STEP * np.eye(order)
+        slopes = [np.imag(question.of_moments(centred(row, mean))) / _STEP for row in steps]
+        result = gradient(weights, slopes)
+    else:
+        groups = np.zeros(chain.size, int)
+        groups[here] = groupings(engine, question.by, len(weights[here]))[-1]
+        means = np.nan_to_num(moments[0], posinf=0)
+        gaps = group_means(means, weights, groups) - mixed[0]
+        gaps = np.where(np.bincount(groups, weights)[groups] > 0, gaps, means - mixed[0])
+        by_start = gaps * (2 * (means - mixed[0]) - gaps)
+        between, value = (
+            gradient(2 * weights * gaps, [1])._replace(start=by_start),
+            weights @ gaps**2,
+        )
+        stepped = np.array([value, mixed[1] - value]) + 1j * _STEP * np.eye(2)
+        on_between, on_within = (np.imag(question.of_split(*row)) / _STEP for row in stepped)
+        result = gradient(weights, [0, on_within]).plus(between, on_between - on_within)
+    if question.age[0] == engine.first_age:
+        return result
+    return result._replace(start=0 * weights).plus(
+        _through_selection(engine, chain, question.age, result.start, weights)
+    )
+
+
+def _through_selection(
+    engine: Engine, chain: Transitions, age: Array, by_state: Array, weights: Array
+) -> Gradient:
+    """Earlier entries also act on a later statistic, by deciding who is there."""
+    by_state = np.nan_to_num(by_state, posinf=0)
+    values = (by_state - weights @ by_state) / np.exp(next(engine.cohort(age))[0][0])
+    if isinstance(engine, Matrix):
+        return pullback(engine, age, [(values, np.ones((1, 1)))])[0]
+    assert isinstance(engine, Layers)
+    here, seed = engine.states_at(age[0]), np.zeros(chain.size)
+    seed[here] = values[here]
+    future, moves = chain.solver.backward(seed), chain.moves
+    return Gradient(chain.visits[moves.sources] * future[moves.targets], 0 * chain.exits, future)
+
+
+def _of_table(question: Question, engine: Matrix, chain: Transitions) -> list[Gradient]:
+    """Time in states and shares of deaths are means of totals that count them."""
+    names = [name for name in question.by if name != "cause"]
+    groups, index = group(engine.axes, names) if names else (np.zeros(chain.size, int), [0])
+    marks = [1.0 * (groups == row) for row in range(len(index))]
+    if question.of == "occupancy":
+        counts = [Gains.by_state(chain, mark[None]) for mark in marks]
+    else:
+        causes = np.eye(len(chain.causes)) if "cause" in question.by else np.ones((1, 1))
+        counts = [
+            Gains(np.zeros((1, 1)), np.outer(cause, mark)[None, :, None])
+            for cause in causes
+            for mark in marks
+        ]
+    rows = [
+        polynomial_gradient(chain, gains, total_moments(chain, gains), chain.start, 0.0, np.ones(1))
+        for gains in counts
+    ]
+    if question.of != "occupancy" and engine.tail.index == 0:  # those who never die are the rest
+        rows.append(Gradient(*(-sum(parts) for parts in zip(*rows, strict=True))))
+    return rows
+
+
+def _of_log_survival(engine: Matrix, ages: Array, factors: Array) -> list[Gradient]:
+    alive = np.exp(curve_at(engine, ages)[0])
+    scaled = np.where(alive > 1e-290, factors / np.maximum(alive, 1e-290), 0)
+    return pullback(engine, ages, [(np.ones(engine.size), scaled)])
+
+
+def _inequality(question: Question, engine: Matrix) -> tuple[Array, Array]:
+    age = question.age[0]
+    if question.of != "iqr":
+        rule = Rule.of(engine, age)
+        return rule.ages, rule.gradient(question.of, engine.curve(rule.ages)[0])[None]
+    if engine.step:  # a quantile in whole steps stays put
+        return question.age, np.zeros((1, 1))
+    ages = age + quantiles(engine, age, np.array([0.25, 0.75]))
+    slopes = np.array([-1, 1]) / curve_at(engine, ages)[1].sum(axis=1)
+    return np.append(age, ages), np.append(-slopes.sum(), slopes)[None]
+
+
+def _of_hazard(question: Question, engine: Matrix) -> list[Gradient]:
+    ages, rows = question.ages, np.eye(len(question.ages))
+    if engine.step:
+        if question.cause is not None:
+            raise NoAdjoint
+        factors = np.hstack([rows, -rows]) / engine.step
+        return _of_log_survival(engine, np.append(ages, ages + engine.step), factors)
+    counted = np.ones(len(engine.causes))
+    if question.cause is not None:
+        counted = np.eye(len(counted))[read_cause(engine, question.cause)]
+    log_survival, weights = (
+        np.concatenate(part) for part in zip(*engine.cohort(ages), strict=True)
+    )
+    exits, rows = counted @ engine.exits, rows / np.exp(log_survival)
+    terms = [(exits, rows), (np.ones(engine.size), -rows * (weights @ exits))]
+    return [
+        row._replace(exits=row.exits + np.outer(counted, shares)[:, None])
+        for row, shares in zip(pullback(engine, ages, terms), weights, strict=True)
+    ]

@@ -1,0 +1,222 @@
+"""Split a difference in a statistic among the parameters, ages or entries that differ."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lifechain.analysis.curves import life_table
+from lifechain.analysis.sensitivity import entries, table_rates
+from lifechain.analysis.sensitivity.questions import CURVES, TABLES, Question
+from lifechain.analysis.sensitivity.tangents import as_matrix, by_parameters, is_ours, plan_for
+from lifechain.analysis.subject import Subject
+from lifechain.analysis.tables import age_index
+from lifechain.arrays import Array
+from lifechain.chain.axes import to_index
+from lifechain.chain.chain import Chain
+from lifechain.chain.matrix import Matrix
+from lifechain.chain.moves import Moves
+from lifechain.chain.quadrature import NODES, WEIGHTS
+from lifechain.errors import AccuracyWarning, InputError, unknown, warn
+from lifechain.models.life_table import LifeTable
+from lifechain.models.model import Model
+from lifechain.models.parameters import UNKNOWN
+from lifechain.models.within_interval import mean_of
+
+
+class Path(NamedTuple):
+    """A straight line from 0 to 1: the subject on it, and each input's part in the slope there."""
+
+    inputs: pd.Index
+    subject: Callable[[float], Any]
+    slopes: Callable[[float], Array]
+
+
+def contributions(
+    before: Subject,
+    after: Subject,
+    of: str = "mean",
+    *,
+    method: Literal["integral", "ltre", "arriaga"] = "integral",
+    **options: Any,
+) -> Any:
+    """What each parameter, age or entry adds to the change in a statistic.
+
+    Parameters
+    ----------
+    before, after
+        Two models of one form, two life tables, or two chains with the same states.
+    of, options
+        The statistic, as for `sensitivity`.
+    method
+        ``"integral"`` integrates the gradient along the straight path between the two, so the
+        parts sum to the change. ``"ltre"`` takes the gradient at the midpoint alone, and sums to
+        it only nearly. ``"arriaga"`` is Arriaga's (1984) method for life expectancy.
+
+    Returns
+    -------
+    Series
+        By parameter, by age, or by ``(from, to)``. A DataFrame if the statistic is a table.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> parts = lc.contributions(lc.Gompertz(a=2e-4, b=0.08), lc.Gompertz(a=5e-5, b=0.09))
+    >>> parts.round(2).to_dict(), round(parts.sum().item(), 2)
+    ({'a': 15.99, 'b': -6.95}, 9.04)
+    """
+    if method not in ("integral", "ltre", "arriaga"):
+        raise unknown("method", method, ["integral", "ltre", "arriaga"])
+    question = Question.of_subject(before, of, options)
+    tables = isinstance(before, LifeTable) and isinstance(after, LifeTable)
+    if method == "arriaga":
+        if not tables or of != "mean" or question.rewards is not None or question.cause is not None:
+            raise InputError('Arriaga\'s method splits only the "mean" of two life tables.')
+        return _arriaga(*_aligned(before, after), question.age[0])  # type: ignore[arg-type]
+    trace: Any = _between_tables if tables else _between_chains
+    path = (_between_models if isinstance(before, Model) and not tables else trace)(
+        before, after, question
+    )
+
+    def answer(t: float) -> tuple[pd.Index | None, Array]:
+        return question.finite_answer(plan_for(path.subject(t), question).chain._engine)
+
+    (rows, first), (_, last) = answer(0.0), answer(1.0)
+    if method == "ltre":
+        parts = path.slopes(0.5)
+    else:
+        scale = max(np.abs(first).max(), np.abs(last).max())
+        parts = _integral(path, lambda t: answer(t)[1], (0.0, first), (1.0, last), scale, np.inf)
+        if (miss := np.abs(parts.sum(axis=1) - (last - first)).max()) > 1e-6 * scale:
+            warn(f"The contributions miss the whole change by {miss:.2g}.", AccuracyWarning)
+    if of in (*CURVES, *TABLES):
+        return pd.DataFrame(parts, rows, path.inputs)
+    return pd.Series(parts[0], path.inputs, name="contribution")
+
+
+def _integral(
+    path: Path, value: Callable[[float], Array], lo: Any, hi: Any, scale: float, coarser: float
+) -> Array:
+    """Halve the path while the parts miss the known change, and halving still helps."""
+    width = hi[0] - lo[0]
+    slopes = [path.slopes(lo[0] + width * node) for node in NODES.tolist()]
+    parts = width * np.tensordot(WEIGHTS, slopes, 1)
+    miss = np.abs(parts.sum(axis=1) - (hi[1] - lo[1])).max()
+    if miss <= 1e-11 * scale or width < 1e-4 or coarser / 8 < miss < 1e-6 * scale:
+        return parts
+    middle = lo[0] + width / 2, value(lo[0] + width / 2)
+    halves = (_integral(path, value, a, b, scale, miss) for a, b in ((lo, middle), (middle, hi)))
+    return next(halves) + next(halves)
+
+
+def _between_models(before: Model, after: Any, question: Question) -> Path:
+    first = before.parameters
+    blank = dict.fromkeys(first, UNKNOWN)
+    alike = isinstance(after, Model) and list(after.parameters) == list(first)
+    if not (alike and before.replace(**blank) == after.replace(**blank)):
+        raise InputError(
+            f"{before!r} and {after!r} differ in more than their parameters. Pass two models of "
+            "one form, two life tables or two chains."
+        )
+    before._require_known()
+    after._require_known()
+    changes = np.array([after.parameters[name] - first[name] for name in first])
+
+    def subject(t: float) -> Model:
+        return before.replace(
+            **{k: (1 - t) * v + t * after.parameters[k] for k, v in first.items()}
+        )
+
+    def slopes(t: float) -> Array:
+        model = subject(t)
+        plan = plan_for(model, question)
+        values = question.finite_answer(plan.chain._engine)[1]
+        moved = {k: v for (k, v), d in zip(model.parameters.items(), changes, strict=True) if d}
+        parts = np.zeros((len(values), len(first)))
+        if moved:
+            found = by_parameters(model.replace, moved, question, plan, values, is_ours(model))
+            parts[:, changes != 0] = found * changes[changes != 0]
+        return parts
+
+    return Path(pd.Index(list(first), name="parameter"), subject, slopes)
+
+
+def _between_tables(before: LifeTable, after: LifeTable, question: Question) -> Path:
+    before, after = _aligned(before, after)
+    dq, da = after.qx - before.qx, after.ax - before.ax
+
+    def subject(t: float) -> LifeTable:
+        return table_rates.changed(before, before.qx + t * dq, before.ax + t * da)
+
+    def slopes(t: float) -> Array:
+        table = subject(t)
+        return table_rates.by_age(table, question, plan_for(table, question), dq, da)
+
+    return Path(age_index(before.ages), subject, slopes)
+
+
+def _aligned(before: LifeTable, after: LifeTable) -> tuple[LifeTable, LifeTable]:
+    """Split a shorter table's open interval at the longer one's ages, which changes nothing."""
+    short, long = sorted((before, after), key=lambda table: len(table.ages))
+    rows = len(short.ages)
+    if not np.array_equal(short.ages, long.ages[:rows]) or short.end != long.end:
+        raise InputError(
+            f"{before!r} and {after!r} have different intervals. Rebuild both on common ages, from "
+            "life_table(table, ages=...)."
+        )
+    widths = np.diff(long.ages[rows - 1 :])
+    pressure = widths / short.ax[-1]
+    qx = np.concatenate([short.qx[:-1], -np.expm1(-pressure), [1.0]])
+    ax = np.concatenate([short.ax[:-1], widths * mean_of(pressure), short.ax[-1:]])
+    extended = table_rates.changed(long, qx, ax)
+    return (extended, after) if short is before else (before, extended)
+
+
+def _arriaga(before: LifeTable, after: LifeTable, age: float) -> pd.Series:
+    """The gain at each age, for the earlier survivors to it, less the gain at the next."""
+    ages = np.union1d([age], before.ages[before.ages > age])
+    old, new = (life_table(table, ages=ages) for table in (before, after))
+    gains = (old["lx"] * (new["ex"] - old["ex"])).fillna(0)
+    return (gains - gains.shift(-1, fill_value=0)).rename("contribution")
+
+
+def _between_chains(before: Chain, after: Any, question: Question) -> Path:
+    old, new = (as_matrix(x._engine) if isinstance(x, Chain) else None for x in (before, after))
+    if not (isinstance(old, Matrix) and isinstance(new, Matrix)):
+        raise InputError("Pass two models of one form, two life tables, or two matrices' chains.")
+    states = to_index(old.axes)
+    if not states.equals(to_index(new.axes)) or (old.step, old.causes) != (new.step, new.causes):
+        raise InputError("The two chains must have the same states, causes, clock and step.")
+    matrices = [engine.moves.to_scipy() for engine in (old, new)]
+    pattern = Moves.of(matrices[0] + 1j * matrices[1])
+    base = replace(old.transitions(), moves=pattern.weighted(pattern.weights.real))
+    moved, started = pattern.weights.imag - pattern.weights.real, new.start - old.start
+    died = new.transitions().exits - base.exits
+
+    # In steps, a single exit only takes up the change in the moves, so it has no row of its own.
+    causes = old.causes if base.in_rates or len(old.causes) > 1 else ()
+    labels, starts = states.tolist(), np.flatnonzero(started)
+    pairs = [(labels[j], labels[i]) for j, i in zip(pattern.sources, pattern.targets, strict=True)]
+    pairs += [(state, cause) for cause in causes for state in labels]
+    pairs += [("start", labels[j]) for j in starts]
+
+    def subject(t: float) -> Chain:
+        moves = pattern.weighted((1 - t) * pattern.weights.real + t * pattern.weights.imag)
+        exits, start = (1 - t) * base.exits + t * new.transitions().exits, base.start + t * started
+        return Chain._of(Matrix(replace(base, moves=moves, exits=exits, start=start)))
+
+    def slopes(t: float) -> Array:
+        engine = subject(t)._engine
+        chain, rows = engine.transitions(), []
+        for gradient in entries.all_gradients(question, engine, chain):
+            exits = gradient.exits - (0 if chain.in_rates else entries.of_death(chain, gradient))
+            by_move = entries.by_entry(chain, gradient, "exit")[0] * moved
+            by_start = entries.by_start(chain, gradient)[0][starts] * started[starts]
+            rows.append(np.concatenate([by_move, (exits * died)[: len(causes)].ravel(), by_start]))
+        return np.array(rows)
+
+    return Path(pd.MultiIndex.from_tuples(pairs, names=["from", "to"]), subject, slopes)

@@ -1,0 +1,272 @@
+"""`sensitivity`, `elasticity` and `standard_error`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lifechain.analysis.sensitivity import entries, table_rates
+from lifechain.analysis.sensitivity.questions import Question
+from lifechain.analysis.sensitivity.tangents import (
+    by_parameters,
+    is_ours,
+    plan_for,
+    require_parameters,
+)
+from lifechain.analysis.subject import Subject, first_age
+from lifechain.analysis.tables import age_index, crossed
+from lifechain.arrays import Array, number, numbers, ratio
+from lifechain.chain.axes import to_index
+from lifechain.chain.chain import Chain
+from lifechain.chain.matrix import Matrix
+from lifechain.chain.transitions import Transitions
+from lifechain.errors import InputError, unknown
+from lifechain.models.life_table import LifeTable
+from lifechain.models.model import Model
+
+_OF_CHAIN = ("entries", "start", "exits", "survival", "transitions")
+Compensation = Literal["exit", "proportional"]
+
+
+class Jacobian(NamedTuple):
+    """`slopes` is by the statistic's row and by input. `inputs` is their labels or chain."""
+
+    slopes: Array
+    rows: pd.Index | None
+    values: Array
+    inputs: pd.Index | Transitions
+    sizes: Array
+
+    def shaped(self, slopes: Array, name: str) -> Any:
+        if isinstance(self.inputs, Transitions):
+            return entries.as_sparse(self.inputs, slopes, self.rows is None)
+        if self.rows is None:
+            return pd.Series(slopes[0], self.inputs, name=name)
+        return pd.DataFrame(slopes, self.rows, self.inputs)
+
+
+def sensitivity(
+    x: Subject | Callable[..., Subject],
+    of: str = "mean",
+    *,
+    wrt: Any = None,
+    parameters: Mapping[str, float] | None = None,
+    compensation: Compensation = "exit",
+    zeros: bool = False,
+    **options: Any,
+) -> Any:
+    """The exact derivative of a statistic by every parameter, age or entry.
+
+    Parameters
+    ----------
+    x
+        A model, a chain, or a function that builds either from `parameters`, given as keywords.
+    of
+        ``mean variance sd cv skewness kurtosis``, or ``moment`` with ``k=``; ``between within
+        share``; ``disparity entropy gini theil iqr``; or a table: ``survival hazard deaths causes
+        occupancy``.
+    wrt
+        For a model, ``"parameters"``, a list of their names, or ``"rates"``: a life table's mx at
+        each age, with ax held. For a chain, ``"entries"``, ``"start"``, ``"exits"``, each stage's
+        ``"survival"``, or the ``"transitions"`` given survival. By default, the first that applies.
+    compensation
+        What gives way when a probability rises: the state's ``"exit"``, or all its other fates in
+        ``"proportional"`` shares. Rates need none.
+    zeros
+        Include the entries that are now zero.
+    options
+        Those of the analysis behind the statistic: ``age``, ``ages``, ``by``, ``cause``,
+        ``rewards``.
+
+    Returns
+    -------
+    Series, DataFrame or sparse array
+        A Series by parameter, age or state, or a SciPy sparse array by entry. For a table, a
+        DataFrame with the table's rows, or a pydata ``sparse`` tensor by row and entry.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.sensitivity(lc.Constant(rate=0.1), of="variance").round(6)
+    parameter
+    rate   -2000.0
+    Name: sensitivity, dtype: float64
+    >>> lc.sensitivity(lc.Chain([[0.2, 0], [0.4, 0.5]])).toarray()
+    array([[2.8125, 0.    ],
+           [2.5   , 2.    ]])
+    """
+    found = jacobian(x, of, wrt, parameters, compensation, zeros, options)
+    return found.shaped(found.slopes, "sensitivity")
+
+
+def elasticity(
+    x: Subject | Callable[..., Subject],
+    of: str = "mean",
+    *,
+    wrt: Any = None,
+    parameters: Mapping[str, float] | None = None,
+    compensation: Compensation = "exit",
+    **options: Any,
+) -> Any:
+    """The proportional change in a statistic for a proportional change in each input.
+
+    It takes the arguments of `sensitivity`, and is NaN where the statistic is 0.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.elasticity(lc.Weibull(shape=3, scale=50), of="variance")["scale"].round(6).item()
+    2.0
+    """
+    found = jacobian(x, of, wrt, parameters, compensation, False, options)
+    scaled = np.where(found.sizes == 0, 0, found.slopes) * found.sizes
+    return found.shaped(ratio(scaled, found.values[:, None], np.nan), "elasticity")
+
+
+def standard_error(
+    x: Model | Callable[..., Subject], covariance: Any, of: str = "mean", **options: Any
+) -> Any:
+    """The standard error of a statistic, by the delta method. A Series if the statistic is a table.
+
+    Parameters
+    ----------
+    covariance
+        Of the parameters: a DataFrame labelled with the uncertain ones, or an array over all of
+        them in order. For a life table, of its rates.
+    options
+        As for `sensitivity`.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> round(lc.standard_error(lc.Constant(rate=0.1), [[0.01**2]], of="mean"), 6)
+    1.0
+    """
+    wrt, parameters = options.pop("wrt", None), options.pop("parameters", None)
+    labelled = isinstance(covariance, pd.DataFrame)
+    if labelled and wrt is None and not isinstance(x, LifeTable):
+        wrt = list(covariance.columns)
+    found = jacobian(x, of, wrt, parameters, "exit", False, options)
+    if isinstance(found.inputs, Transitions):
+        raise InputError("A chain has no parameters. Pass a function that builds it from some.")
+    if labelled:
+        covariance = covariance.reindex(index=found.inputs, columns=found.inputs)
+    matrix, size = numbers(covariance, "covariance"), len(found.inputs)
+    if matrix.shape != (size, size) or not np.isfinite(matrix).all():
+        raise InputError(f"covariance must be a finite {size} by {size} matrix, one row an input.")
+    scale = np.sqrt(np.abs(matrix.diagonal()))
+    correlation = ratio(matrix, np.outer(scale, scale))
+    if (
+        not np.allclose(correlation, correlation.T, atol=1e-6)
+        or np.linalg.eigvalsh(correlation)[0] < -1e-6
+    ):
+        raise InputError("covariance must be symmetric and positive semi-definite.")
+    errors = np.sqrt(np.maximum((found.slopes @ matrix * found.slopes).sum(axis=1), 0))
+    return (
+        float(errors[0])
+        if found.rows is None
+        else pd.Series(errors, found.rows, name="standard_error")
+    )
+
+
+def value(x: Subject, of: str = "mean", **options: Any) -> Any:
+    """The statistic itself: a number, or a Series if it is a table."""
+    question = Question.of_subject(x, of, options)
+    rows, values = question.answer(plan_for(x, question).chain._engine)
+    return float(values[0]) if rows is None else pd.Series(values, rows, name=of)
+
+
+def jacobian(
+    x: Any, of: str, wrt: Any, parameters: Any, compensation: str, zeros: bool, options: Any
+) -> Jacobian:
+    if compensation not in ("exit", "proportional"):
+        raise unknown("compensation", compensation, ["exit", "proportional"])
+    build = x if callable(x) else None
+    if (build is None) != (parameters is None):
+        raise InputError("A function that builds the chain, and parameters={...}, go together.")
+    if build is not None:
+        parameters = {name: number(given, name) for name, given in parameters.items()}
+        x = build(**parameters)
+    first_age(x)
+    if wrt is None:
+        tabled = isinstance(x, Model) and not x.parameters and table_rates.tables_in(x)
+        wrt = (
+            "parameters"
+            if build
+            else "entries"
+            if isinstance(x, Chain)
+            else "rates"
+            if tabled
+            else "parameters"
+        )
+    question = Question.of_subject(x, of, options)
+    plan = plan_for(x, question)
+    engine = plan.chain._engine
+    rows, values = question.finite_answer(engine)
+
+    if (
+        build is None
+        and isinstance(wrt, str)
+        and wrt in _OF_CHAIN
+        and wrt not in getattr(x, "parameters", ())
+    ):
+        slopes, inputs, sizes = _by_chain(question, engine, wrt, compensation, zeros)
+        return Jacobian(slopes, rows, values, inputs, sizes)
+    if build is None and isinstance(x, Chain):
+        raise unknown("wrt", wrt, _OF_CHAIN)
+    if build is None and isinstance(wrt, str) and wrt == "rates":
+        table = table_rates.table_in(x)[1]
+        slopes = table_rates.by_age(x, question, plan, *table_rates.rate_direction(table))
+        return Jacobian(slopes, rows, values, age_index(table.ages), table.mx)
+
+    known = parameters if build else require_parameters(x)
+    names = list(known) if isinstance(wrt, str) and wrt == "parameters" else np.ravel(wrt).tolist()
+    for name in names:
+        if name not in known:
+            raise unknown("parameter", name, known)
+    chosen, maker = {name: known[name] for name in names}, build or x.replace
+    slopes = by_parameters(
+        lambda **changes: maker(**known | changes),
+        chosen,
+        question,
+        plan,
+        values,
+        not build and is_ours(x),
+    )
+    return Jacobian(
+        slopes, rows, values, pd.Index(names, name="parameter"), np.array([*chosen.values()])
+    )
+
+
+def _by_chain(
+    question: Question, engine: Any, wrt: str, compensation: str, zeros: bool
+) -> tuple[Array, Any, Array]:
+    if zeros and isinstance(engine, Matrix):
+        engine = entries.on_full_pattern(engine)
+    elif not isinstance(engine, Matrix):
+        engine = engine.at(question.age)
+    chain = engine.transitions()
+    if chain.in_rates and wrt in ("survival", "transitions"):
+        raise InputError(f'wrt="{wrt}" needs a chain in steps. In rates, use "exits" or "entries".')
+    take: Any = {
+        "entries": lambda *both: entries.by_entry(*both, compensation),
+        "transitions": entries.by_transition,
+        "survival": entries.by_survival,
+        "exits": entries.by_exit,
+        "start": entries.by_start,
+    }[wrt]
+    with np.errstate(invalid="ignore"):
+        pairs = [take(chain, row) for row in entries.all_gradients(question, engine, chain)]
+    slopes = pairs[0][0][None] if len(pairs) == 1 else np.array([own for own, _ in pairs])
+    if wrt in ("entries", "transitions"):
+        return slopes, chain, pairs[0][1]
+    states = to_index(chain.axes)
+    if wrt == "start" and not isinstance(engine, Matrix):
+        first = engine.states_at(engine.first_age)
+        return slopes[:, first], states[first], pairs[0][1][first]
+    if wrt == "exits" and len(chain.causes) > 1:
+        states = crossed(pd.Index(chain.causes, name="cause"), states)
+    return slopes, states, pairs[0][1]

@@ -1,0 +1,152 @@
+"""The statistics that can be differentiated, and how each is read from a chain."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifechain.analysis.curves import hazard_of, survival_of
+from lifechain.analysis.deaths import deaths_of, interval_ages
+from lifechain.analysis.decompose import parts_of
+from lifechain.analysis.inequality import INDICES, index_of
+from lifechain.analysis.longevity import lifetime_of
+from lifechain.analysis.occupancy import occupancy_of
+from lifechain.analysis.results import COLUMNS, MAX_ORDER, raw_moment, statistic
+from lifechain.analysis.rewards import reward_moments
+from lifechain.analysis.subject import Subject, chain_of, nobody_alive, read_age, read_ages, read_by
+from lifechain.analysis.tables import age_index, table_ages
+from lifechain.arrays import Array, count
+from lifechain.chain.engine import Engine
+from lifechain.chain.layers import Layers
+from lifechain.errors import InputError, listing, unknown
+from lifechain.models.grids import Request
+
+MOMENTS = (*COLUMNS, "moment")
+SPLITS = ("between", "within", "share")
+CURVES = ("survival", "hazard")
+TABLES = ("deaths", "causes", "occupancy")
+STATISTICS = (*MOMENTS, *SPLITS, *CURVES, *TABLES, *INDICES)
+
+_ORDERS = {"mean": 1, "skewness": 3, "kurtosis": 4} | dict.fromkeys((*INDICES, *CURVES, *TABLES), 1)
+_OPTIONS = {
+    **dict.fromkeys(COLUMNS, ("age", "rewards", "cause")),
+    **dict.fromkeys(SPLITS, ("age", "by", "rewards")),
+    **dict.fromkeys(INDICES, ("age",)),
+    **dict.fromkeys(("deaths", "occupancy"), ("by", "ages")),
+    "moment": ("k", "age", "rewards", "cause"),
+    "survival": ("ages",),
+    "hazard": ("ages", "cause"),
+    "causes": (),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """A statistic with its options, checked against the subject. `age` is an array of one."""
+
+    of: str
+    age: Array
+    k: int | None = None
+    ages: Any = None
+    by: Any = None
+    cause: Hashable | None = None
+    rewards: Any = None
+
+    @classmethod
+    def of_subject(cls, x: Subject, of: str, options: dict[str, Any]) -> Question:
+        if not isinstance(of, str) or of not in STATISTICS:
+            raise unknown("statistic", of, STATISTICS)
+        given = {name: value for name, value in options.items() if value is not None}
+        if extra := given.keys() - set(_OPTIONS[of]):
+            takes = listing(_OPTIONS[of]) or "no options"
+            raise InputError(
+                f"The statistic {of!r} has no option {listing(extra)}. It takes {takes}."
+            )
+        if "rewards" in given and "cause" in given:
+            raise InputError("A total of rewards cannot be conditioned on a cause. Pass only one.")
+        age = read_age(x, given.pop("age", None))
+        return cls(of, age, **given)._completed(x)
+
+    def _completed(self, x: Subject) -> Question:
+        if self.of == "moment":
+            return replace(self, k=count(self.k, "k, the order of the moment,", most=MAX_ORDER))
+        if self.of in CURVES:
+            ages = (
+                table_ages(x, None) if self.ages is None else read_ages(x, self.ages, rising=True)
+            )
+            return replace(self, ages=ages)
+        if self.of in TABLES:
+            chain = chain_of(x)
+            choices: Sequence[str] = ["age", "cause", *chain.axes]
+            by: Any = "cause" if self.of == "causes" else "age"
+            if self.of == "occupancy":
+                choices, by = chain.axes, "age" if isinstance(chain._engine, Layers) else chain.axes
+            names = read_by(self.by or by, choices)
+            return replace(self, by=names, ages=interval_ages(chain, names, self.ages))
+        if self.by is not None:
+            return replace(self, by=read_by(self.by, list(chain_of(x)._engine.axes)))
+        return self
+
+    @property
+    def order(self) -> int:
+        """The highest moment that the statistic needs."""
+        return self.k or _ORDERS.get(self.of, 2)
+
+    def request(self, first_age: float) -> Request:
+        """Derivatives converge later than values, so the grid allows for a higher order."""
+        anchors = self.age if self.ages is None or self.of in CURVES else self.ages
+        reach = float(self.ages[-1]) if self.of in CURVES else 0.0
+        return Request(tuple(anchors[anchors > first_age].tolist()), reach, max(self.order + 1, 4))
+
+    def answer(self, engine: Engine) -> tuple[pd.Index | None, Array]:
+        """The rows of a statistic that is a table, or None; and its values, complex or not."""
+        if self.of in CURVES:
+            if self.of == "survival":
+                return age_index(self.ages), survival_of(engine, self.ages)
+            return age_index(self.ages), hazard_of(engine, self.ages, self.cause)
+        if self.of in TABLES:
+            return (occupancy_of if self.of == "occupancy" else deaths_of)(
+                engine, self.by, self.ages
+            )
+        if self.of in INDICES:
+            heavy = self.of != "iqr" and engine.tail.highest_order(1) == 0
+            return None, np.array([np.inf if heavy else index_of(engine, self.age[0], self.of)])
+        if self.of in SPLITS:
+            within, *between = parts_of(engine, self.by, self.age, self.rewards)
+            return None, np.array([self.of_split(sum(between), within)])
+        if self.rewards is None:
+            moments = lifetime_of(engine, self.age, self.cause).remaining(self.age, self.order)[
+                :, 0
+            ]
+        else:
+            moments = reward_moments(engine, self.rewards, self.age, self.order)
+        if np.isnan(moments[0]):
+            raise nobody_alive(self.age[0])
+        return None, np.array([self.of_moments(moments)])
+
+    def of_moments(self, moments: Array) -> Any:
+        return raw_moment(moments) if self.of == "moment" else statistic(self.of, moments)
+
+    def of_split(self, between: Any, within: Any) -> Any:
+        if self.of == "share":
+            return between / (between + within) if 0 < (between + within).real < np.inf else np.inf
+        return between if self.of == "between" else within
+
+    def finite_answer(self, engine: Engine) -> tuple[pd.Index | None, Array]:
+        """The answer, or a refusal if it has no derivative. A table may have rows without one."""
+        index, values = self.answer(engine)
+        if not np.isfinite(values).all() and (self.of not in CURVES):
+            if engine.tail.reason:
+                raise InputError(
+                    f"The statistic {self.of!r} is infinite here, because {engine.tail.reason}, so "
+                    'it has no derivative. Ask for a lower moment, or for "survival".'
+                )
+            raise InputError(
+                f"The statistic {self.of!r} is undefined here, where length of life does not vary, "
+                "so it has no derivative."
+            )
+        return index, values
