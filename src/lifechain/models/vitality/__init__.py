@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""Li's (2011) model of vitality that drifts to zero under random challenges."""
+
+from lifechain.models.vitality.model import Vitality, correct_vitality_bias
+
+__all__ = ["Vitality", "correct_vitality_bias"]

@@ -1,0 +1,128 @@
+"""Li's approximation: first passage and challenges as independent risks, each with a formula."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lifechain.arrays import Array, exprel, lifted, log, log1p
+from lifechain.chain.hazards import Hazards
+from lifechain.chain.quadrature import integrate
+from lifechain.chain.tail import Tail
+from lifechain.errors import InputError
+from lifechain.models.asymptote import asymptote
+from lifechain.models.vitality.forces import CAUSES, Forces, first_passage_tail
+
+_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+
+
+class ApproximateProcess(Hazards):
+    """Everyone meets challenges with the vitality ``1 - decline * age``, even below zero."""
+
+    causes = CAUSES
+    log_start = np.zeros(1)
+
+    def __init__(self, forces: Forces, initial_sd: Any) -> None:
+        self._forces, self._initial_sd = forces, initial_sd
+        if (forces.spread**2 + initial_sd**2 * forces.decline).real <= 0:
+            raise InputError(
+                f"Vitality's approximation gives a negative hazard at an initial_sd of "
+                f"{initial_sd.real:g} with this negative decline. Use the exact model."
+            )
+
+    @property
+    def tail(self) -> Tail:  # type: ignore[override]
+        passage = first_passage_tail(self._forces.decline.real, self._forces.spread.real)
+        return passage + asymptote(self._challenges).tail
+
+    def exit_rates(self, ages: Array) -> Array:
+        return np.stack([self._passage(ages)[1], self._challenges(ages)], axis=1)[..., None]
+
+    def cumulative(self, ages: Array) -> Array:
+        return np.stack([-self._passage(ages)[0], self._challenged(ages)], axis=1)[..., None]
+
+    def closed_form(self, ages: Array) -> tuple[Array, Array]:
+        log_survival, hazard = self._passage(ages)
+        return log_survival - self._challenged(ages), hazard + self._challenges(ages)
+
+    def _passage(self, ages: Array) -> tuple[Array, Array]:
+        forces = self._forces
+        log_survival, hazard = first_passage(
+            np.append(ages, 0.0), forces.decline, forces.spread, self._initial_sd
+        )
+        return log_survival[:-1] - log_survival[-1], hazard[:-1]
+
+    def _challenges(self, ages: Array) -> Array:
+        forces = self._forces
+        with np.errstate(over="ignore", invalid="ignore"):
+            if forces.sizes is None or not np.imag(forces.decline):
+                return _or_infinite(forces.killing(ages, 1 - forces.decline * ages), forces)
+            # A distribution takes real vitalities only, so the step goes by a central difference.
+            below, middle, above = (
+                forces.killing(ages, 1 - forces.decline.real * ages + nudge)
+                for nudge in (-1e-6, 0, 1e-6)
+            )
+        return middle - 1j * forces.decline.imag * ages * (above - below) / 2e-6
+
+    def _challenged(self, ages: Array) -> Array:
+        forces = self._forces
+        if forces.varying or forces.sizes is not None:
+            return integrate(self._challenges, 0.0, ages)
+        size, lethal = forces.challenge_size, forces.lethal_share
+        growth = forces.decline * ages / size
+        rising = np.where(growth.real > 0, growth, 0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean = np.exp(rising - 1 / size) * exprel(growth - 2 * rising)
+            return _or_infinite(
+                forces.challenge_rate * ages * (lethal + (1 - lethal) * mean), forces
+            )
+
+
+def first_passage(ages: Array, decline: Any, spread: Any, initial_sd: Any) -> tuple[Array, Array]:
+    """Log survival and the hazard of reaching zero: (2.3) and (2.4), with a normal start.
+
+    Survival is ``Phi(a) - exp(tilt) * Phi(-b)``, whose factors overflow for human values. Since
+    ``exp(tilt) * phi(b) == phi(a)``, it is also ``phi(a) * (M(-a) - M(b))``, with M Mills's ratio.
+    """
+    sd = np.sqrt(initial_sd**2 + spread**2 * ages + 1e-200)
+    pull = decline / spread**2
+    lead = 1 + initial_sd**2 * pull
+    a, half = (1 - decline * ages) / sd, lead / sd
+    b, middle = 2 * half - a, half - a
+    log_density = -(a**2) / 2 - _LOG_ROOT_TWO_PI
+    with np.errstate(all="ignore"):
+        mirrored = np.where(
+            b.real > 0,
+            np.exp(log_density) * _mills(b),
+            np.exp(2 * pull * lead) * (1 - np.exp(-(b**2) / 2 - _LOG_ROOT_TWO_PI) * _mills(-b)),
+        )
+        early = log1p(-np.exp(log_density) * _mills(a) - mirrored)
+        # Where the two ratios nearly cancel, integrate their slope by Gauss's rule instead.
+        close = (half.real < 1e-3 * np.maximum(middle.real, 1)) & (middle.real > -5)
+        slopes = _mills_fall(middle - half / np.sqrt(3)) + _mills_fall(middle + half / np.sqrt(3))
+        gap = np.where(close, half * slopes, _mills(-a) - _mills(b))
+        late = close | (a.real < 0)
+        log_survival = np.where(late, log_density + log(gap), early)
+        relative = np.where(late, 1 / gap, np.exp(log_density - early))
+    return log_survival, spread**2 * lead / sd**2 * (relative / sd)
+
+
+def _mills(x: Array) -> Array:
+    def value(real: Array) -> Array:
+        return np.sqrt(np.pi / 2) * special.erfcx(real / np.sqrt(2))
+
+    return lifted(x, value, lambda real: -_mills_fall(real))
+
+
+def _mills_fall(x: Array) -> Array:
+    """Minus the slope of Mills's ratio; by its series where the difference cancels."""
+    y = 1 / x**2
+    return np.where(x.real > 100, y * (1 - 3 * y * (1 - 5 * y * (1 - 7 * y))), 1 - x * _mills(x))
+
+
+def _or_infinite(values: Array, forces: Forces) -> Array:
+    """Mend what overflowed: it is infinite, unless there are no challenges."""
+    idle = isinstance(forces.challenge_rate, float | complex) and not forces.challenge_rate.real
+    return np.where(np.isfinite(values), values, 0.0 if idle else np.inf)

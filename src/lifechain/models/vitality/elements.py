@@ -1,0 +1,122 @@
+"""Vitality as states: the nodes of Lobatto's rule on a row of elements, and the rates among them.
+
+This is the spectral element method. Its error falls exponentially with the nodes in an element,
+where that of a birth-death chain falls as their square. The price is that some rates between
+nodes are negative; over any time that the mesh resolves, the shares that they give are not.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lifechain.arrays import Array, group_sum
+from lifechain.models.distributions import Classes
+from lifechain.models.vitality.forces import Forces
+
+#: A spread at birth below this changes no answer by as much as 1e-9, and is taken as none.
+LEAST_SD = 1e-6
+
+
+class Mesh(NamedTuple):
+    """The grid of a vitality model.
+
+    Attributes
+    ----------
+    edges, degrees
+        The bounds of the elements, with 0 and 1 among them, and the degree of each.
+    escape
+        Whether those who reach the last edge are safe for good. Otherwise it reflects them.
+    cuts
+        Where parameters vary, the ages that bound the steps of time.
+    jumps
+        The ages at which a parameter jumps.
+    """
+
+    edges: Array
+    degrees: Array
+    escape: bool
+    timescale: float
+    reach: float
+    cuts: Array
+    jumps: Array
+
+    def following(self, forces: Forces) -> Mesh:
+        """Let an edge at a discrete challenge size take its complex step, and the jump with it."""
+        if not isinstance(forces.sizes, Classes) or not np.imag(forces.sizes.values).any():
+            return self
+        sizes = np.array(forces.sizes.values)
+        return self._replace(
+            edges=self.edges + 1j * (self.edges[:, None] == sizes.real) @ sizes.imag
+        )
+
+
+class Elements:
+    """The nodes of a mesh. Node 0, at zero vitality, holds the dead of both causes.
+
+    `drift` and `diffusion` are rates from column to row, per unit of decline and of spread squared.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        size, kind = mesh.degrees.sum() + 1, mesh.edges.dtype
+        self.bandwidth, self._escape = int(mesh.degrees.max()), mesh.escape
+        self.vitality, self.weights = np.zeros(size, kind), np.zeros(size, kind)
+        self.drift, self.diffusion = np.zeros((2, size, size), kind)
+        nodes, inside, shares, first = [], [], [], 0
+        for lo, hi, degree in zip(mesh.edges[:-1], mesh.edges[1:], mesh.degrees, strict=True):
+            points, weights, slopes, stiffness = _lobatto(degree)
+            own, width = slice(first, first + degree + 1), hi - lo
+            self.vitality[own] = lo * (1 - points) + hi * points
+            self.weights[own] += width * weights
+            self.drift[own, own] -= slopes
+            self.diffusion[own, own] -= stiffness / (2 * width)
+            nodes.append(np.arange(first, own.stop))
+            # Each element sees its own side of a jump in the killing.
+            inside.append(lo + width * np.clip(points, 1e-12, 1 - 1e-12))
+            shares.append(width * weights)
+            first += degree
+        self._nodes, self._inside = np.concatenate(nodes), np.concatenate(inside)
+        self._shares = np.concatenate(shares) / self.weights[self._nodes]
+        leaving = 1 / self.weights
+        leaving[0] = 0
+        leaving[-1] *= not mesh.escape
+        self.drift *= leaving
+        self.diffusion *= leaving
+
+    def exit_rates(self, forces: Forces, ages: Array) -> Array:
+        """By age, cause and node. The intrinsic rates mean something only summed over a cohort."""
+        intrinsic = np.outer(forces.at("decline", ages), self.drift[0])
+        intrinsic = intrinsic + np.outer(forces.at("spread", ages) ** 2, self.diffusion[0])
+        return np.stack([intrinsic, self.killing(forces, ages)], axis=1)
+
+    def killing(self, forces: Forces, ages: Array) -> Array:
+        """The extrinsic hazard by age and node."""
+        own = ages if forces.varying else ages[:1]
+        rates = forces.killing(own[:, None], self._inside) * self._shares
+        rates = group_sum(self._nodes, rates, len(self.weights))
+        rates[:, 0] = 0
+        if self._escape:
+            rates[:, -1] = forces.unavoidable(own)
+        return np.broadcast_to(rates, (len(ages), len(self.weights)))
+
+    def generator(self, forces: Forces) -> Array:
+        """All rates, for forces that do not vary. Columns sum to 0."""
+        killing = self.killing(forces, np.zeros(1))[0]
+        rates = forces.decline * self.drift + forces.spread**2 * self.diffusion - np.diag(killing)
+        rates[0] += killing
+        return rates
+
+
+@cache
+def _lobatto(degree: int) -> tuple[Array, Array, Array, Array]:
+    """On the unit interval: nodes, weights, and the weak forms of the first two derivatives."""
+    inner = special.roots_jacobi(degree - 1, 1, 1)[0] if degree > 1 else []
+    x = np.concatenate([[-1.0], inner, [1.0]])
+    legendre = special.eval_legendre(degree, x)
+    weights = 1 / (degree * (degree + 1) * legendre**2)
+    slopes = 2 * legendre[:, None] / legendre / (x[:, None] - x + np.eye(degree + 1))
+    slopes -= np.diag(slopes.sum(axis=1))
+    return (x + 1) / 2, weights, slopes.T * weights, slopes.T * weights @ slopes

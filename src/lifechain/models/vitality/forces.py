@@ -1,0 +1,175 @@
+"""What acts on vitality at each age, and what that comes to at great age."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from lifechain.arrays import Array
+from lifechain.chain.tail import Tail
+from lifechain.errors import InputError
+from lifechain.models.asymptote import asymptote, probe
+from lifechain.models.distributions import Distribution
+from lifechain.models.law import of_age
+from lifechain.models.model import Model
+from lifechain.models.parameters import NONNEGATIVE, POSITIVE, REAL, SHARE
+from lifechain.models.vitality.challenges import exceeding
+
+DOMAINS = {
+    "decline": REAL,
+    "spread": POSITIVE,
+    "challenge_rate": NONNEGATIVE,
+    "challenge_size": POSITIVE,
+    "lethal_share": SHARE,
+}
+CAUSES = ("intrinsic", "extrinsic")
+
+
+@dataclass(frozen=True)
+class Forces:
+    """The parameters of `Vitality` that may vary: numbers, functions of age or laws."""
+
+    decline: Any
+    spread: Any
+    challenge_rate: Any
+    challenge_size: Any
+    lethal_share: Any
+
+    @property
+    def varying(self) -> list[str]:
+        constant = float | complex | Distribution
+        return [name for name in DOMAINS if not isinstance(getattr(self, name), constant)]
+
+    @property
+    def sizes(self) -> Distribution | None:
+        """The distribution of challenge sizes, unless it is the exponential."""
+        return self.challenge_size if isinstance(self.challenge_size, Distribution) else None
+
+    def at(self, name: str, ages: Array) -> Array:
+        """One parameter by age, checked against its domain."""
+        given = getattr(self, name)
+        if isinstance(given, float | complex):
+            return np.full(ages.shape, given)
+        values, domain = self._unchecked(name, ages), DOMAINS[name]
+        if values.dtype.kind not in "fiucb":
+            raise InputError(f"Vitality's {name} gave {values.flat[0]!r}. It must give numbers.")
+        values = values * 1.0
+        good = (domain.low < values.real) & (values.real < domain.high)
+        if domain.closed:
+            good |= np.isfinite(values) & np.isin(values.real, (domain.low, domain.high))
+        if not good.all():
+            raise InputError(
+                f"Vitality's {name} at age {ages[~good][0]:g} is {values.real[~good][0]:g}. It "
+                f"must be {domain.wording} at every age."
+            )
+        return values
+
+    def killing(self, ages: Array, vitality: Array) -> Array:
+        """The extrinsic hazard of an individual. The arguments broadcast."""
+        if self.sizes is None:
+            chance = np.exp(-vitality / self.at("challenge_size", ages))
+        else:
+            chance = exceeding(self.sizes, vitality)
+        lethal = self.at("lethal_share", ages)
+        return self.at("challenge_rate", ages) * (lethal + (1 - lethal) * chance)
+
+    def unavoidable(self, ages: Array) -> Array:
+        """The hazard that no vitality escapes."""
+        return self.at("challenge_rate", ages) * self.at("lethal_share", ages)
+
+    def jumps(self, ages: Array) -> Array:
+        """Where a parameter jumps, if it does so at most once between neighbouring `ages`."""
+        found = [_jumps(partial(self.at, name), ages) for name in self.varying]
+        return np.unique(np.concatenate([[], *found]))
+
+    def tail(self) -> Tail:
+        """Challenges that high vitality escapes leave the limit of the hazard as it is.
+
+        The last survivors keep ever further from zero, at no cost beyond that of resisting the
+        decline, ``decline ** 2 / (2 * spread ** 2)``.
+        """
+        if not self.varying:
+            lethal = (self.challenge_rate * self.lethal_share).real
+            certain = Tail(lethal) if lethal else None
+            passage = first_passage_tail(self.decline.real, self.spread.real)
+        else:
+            certain = asymptote(self._lethal_unchecked).tail
+            passage = self._varying_passage()
+        if self.sizes is not None and passage.index < inf and (certain or passage).index < inf:
+            self._refuse_heavy_sizes(self.sizes, 2 if passage.index else 1)
+        return passage if certain is None else passage + certain
+
+    def _unchecked(self, name: str, ages: Array) -> Array:
+        given = getattr(self, name)
+        if isinstance(given, float | complex):
+            return np.full(ages.shape, given)
+        if not isinstance(given, Model):
+            return of_age(given, ages)
+        form = given._closed_form(ages.ravel())
+        if form is None:
+            raise InputError(
+                f"Vitality's {name} is {given!r}, whose hazard has no formula. Pass a number, a "
+                "function of age or a law."
+            )
+        return form[1].reshape(ages.shape)
+
+    def _lethal_unchecked(self, ages: Array) -> Array:
+        lethal = self._unchecked("lethal_share", ages)
+        return np.where(lethal == 0, 0.0, lethal * self._unchecked("challenge_rate", ages))
+
+    def _varying_passage(self) -> Tail:
+        ages = 2.0 ** np.arange(60)
+        decline, spread = (probe(partial(self._unchecked, n), ages) for n in ("decline", "spread"))
+        known = np.flatnonzero(~np.isnan(decline) & ~np.isnan(spread))[-8:]
+        decline, spread = decline[known], spread[known]
+        if len(known) and (decline <= 0).all():
+            return first_passage_tail(decline[-1], spread[-1])
+        if not len(known) or (decline <= 0).any():
+            return Tail()
+
+        def resistance(age: Array) -> Array:
+            return (self._unchecked("decline", age) / self._unchecked("spread", age)) ** 2 / 2
+
+        limit = asymptote(resistance).tail
+        return limit if limit.index == inf else limit + first_passage_tail(0.0, 1.0)
+
+    def _refuse_heavy_sizes(self, sizes: Distribution, power: int) -> None:
+        far = np.array([1e8, 1e10])
+        near, further = exceeding(sizes, far).real * far**power
+        if further > 0.5 * near and self.at("challenge_rate", np.zeros(1)).real > 0:
+            raise InputError(
+                f"With a decline of zero or less, Vitality's challenge_size needs a finite "
+                f"{'mean' if power == 1 else 'variance'}, and {sizes!r} has none. Truncate it, and "
+                "put the rest in lethal_share."
+            )
+
+
+def first_passage_tail(decline: float, spread: float) -> Tail:
+    if decline < 0:
+        return Tail.immortal("vitality tends to rise, so a share never dies")
+    return Tail(float(decline**2 / (2 * spread**2))) if decline else Tail.power(0.5)
+
+
+def _jumps(function: Any, ages: Array) -> Array:
+    """Halve each gap towards its larger change. A smooth change shrinks, and a jump stays."""
+    values = function(ages).real
+    change = np.abs(np.diff(values))
+    cells = np.flatnonzero(change > 1e-9 * np.abs(values[1:]) + 1e-100)
+    lo, hi, left, right = ages[cells], ages[cells + 1], values[cells], values[cells + 1]
+    change = change[cells]
+    for _ in range(60):
+        if not len(lo):
+            break
+        middle = (lo + hi) / 2
+        between = function(middle).real
+        early = np.abs(between - left) > np.abs(right - between)
+        lo, left = np.where(early, lo, middle), np.where(early, left, between)
+        hi, right = np.where(early, middle, hi), np.where(early, between, right)
+        stays = np.abs(right - left) > 0.05 * change
+        lo, hi, left, right, change = (x[stays] for x in (lo, hi, left, right, change))
+    # Users write round ages, and a break a rounding error away from theirs would leave a sliver.
+    return np.array([float(f"{age:.13g}") for age in hi[hi > 1e-9 * ages[-1]]])

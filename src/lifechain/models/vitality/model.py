@@ -1,0 +1,207 @@
+"""`Vitality`, and Li's correction for the bias of its approximation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lifechain.arrays import Array, numbers
+from lifechain.chain.process import Process
+from lifechain.errors import InputError, listing
+from lifechain.models.distributions import Distribution
+from lifechain.models.grids import Request, settle
+from lifechain.models.model import Model
+from lifechain.models.parameters import (
+    SHARE,
+    UNKNOWN,
+    Parameterised,
+    nonnegative,
+    parameter,
+    positive,
+    real,
+)
+from lifechain.models.scipy_distribution import as_distribution
+from lifechain.models.vitality.approximate import ApproximateProcess
+from lifechain.models.vitality.elements import Elements, Mesh
+from lifechain.models.vitality.forces import DOMAINS, Forces
+from lifechain.models.vitality.meshing import choose_mesh
+from lifechain.models.vitality.process import VitalityProcess
+
+
+@dataclass(frozen=True)
+class Vitality(Model):
+    """Vitality that starts at 1 and follows ``dv = -decline * dx + spread * dW`` (Li 2011).
+
+    Reaching zero is ``intrinsic`` death. Challenges come at random, and one that exceeds the
+    vitality of the moment is ``extrinsic`` death. The hidden axis is ``vitality``.
+
+    Every parameter but `initial_sd` may be a function of age, or a law whose hazard is that
+    function.
+
+    Parameters
+    ----------
+    decline
+        The mean loss of vitality per unit of age, Li's r. It may be zero or negative.
+    spread
+        The standard deviation of the change over one unit of age, s.
+    challenge_rate
+        Challenges per unit of age, lambda.
+    challenge_size
+        The mean, beta, of exponential sizes; or the distribution of sizes itself.
+    initial_sd
+        The standard deviation, u, of a normal vitality at birth, which is kept positive.
+    approximate
+        Use the formula that Li fitted: survival to first passage, times that under the hazard
+        ``challenge_rate * exp(-(1 - decline * age) / challenge_size)``.
+    lethal_share
+        The share of challenges that kill at any vitality.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> people = lc.Vitality(decline=0.012, spread=0.01, challenge_rate=0.08, challenge_size=0.2)
+    >>> round(lc.longevity(people).mean, 4)
+    67.5847
+    >>> round(float(lc.deaths(people, by="cause")["extrinsic"]), 4)
+    0.7222
+    """
+
+    decline: Any = real(varies=True)
+    spread: Any = positive(varies=True)
+    challenge_rate: Any = nonnegative(varies=True)
+    challenge_size: Any = positive(varies=True)
+    initial_sd: float = nonnegative(0.0)
+    approximate: bool = False
+    _: KW_ONLY
+    lethal_share: Any = parameter(SHARE, 0.0, varies=True)
+
+    def __post_init__(self) -> None:
+        if hasattr(self.challenge_size, "support"):
+            sizes = as_distribution(self.challenge_size, "Vitality's challenge_size")
+            object.__setattr__(self, "challenge_size", sizes)
+        if self.challenge_size is UNKNOWN and isinstance(self.challenge_rate, int | float):
+            # With no challenges their size has no effect, so it is neither needed nor estimable.
+            object.__setattr__(self, "challenge_size", UNKNOWN if self.challenge_rate else 1.0)
+        super().__post_init__()
+        if not isinstance(self.approximate, bool | np.bool_):
+            raise InputError(f"Vitality's approximate is {self.approximate!r}. Pass True or False.")
+        for name in DOMAINS:
+            value = getattr(self, name)
+            allowed = Model | Distribution if name == "challenge_size" else Model
+            if isinstance(value, Parameterised) and not isinstance(value, allowed):
+                raise InputError(
+                    f"Vitality's {name} is {value!r}. Pass a number, a function of age or a law."
+                )
+            varies = callable(value) or isinstance(value, Model)
+            if self.approximate and varies and name in ("decline", "spread"):
+                raise InputError(
+                    f"Vitality's approximation has no formula for a {name} that varies with age. "
+                    "Use the exact model."
+                )
+
+    def hazard_variance(self, ages: ArrayLike, *, relative: bool = False) -> pd.Series:
+        """The variance of the hazard between the individuals alive at each age (Li's 3.1.3).
+
+        It is that of the extrinsic hazard, since Li gives everyone of an age the same intrinsic
+        one.
+
+        Parameters
+        ----------
+        relative
+            Divide by the square of the cohort's hazard: Li's variance of the log hazard, (3.2).
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> int(lc.Vitality(0.02, 0.02, 0.05, 0.2).hazard_variance(range(100)).idxmax())
+        49
+        """
+        if self.approximate:
+            raise InputError(
+                "Vitality's approximation gives everyone the same hazard. Use the exact model."
+            )
+        asked = np.atleast_1d(numbers(ages, "ages"))
+        if asked.ndim > 1 or not len(asked) or not ((asked >= 0) & (asked < np.inf)).all():
+            raise InputError(f"ages is {ages!r}. List one or more finite ages from 0 on.")
+        at, order = np.unique(asked, return_inverse=True)
+        plan = settle(self, Request(reach=at[-1], order=2))
+        engine = plan.chain._engine
+        shares = np.vstack([shares for _, shares in engine.cohort(at)])
+        hazards = Elements(plan.grid).killing(self._forces, at)
+        gaps = hazards - (shares * hazards).sum(axis=1, keepdims=True)
+        variance = np.maximum((shares * gaps**2).sum(axis=1), 0)
+        if relative:
+            variance /= np.maximum(engine.curve(at)[1].sum(axis=1) ** 2, 1e-300)
+        return pd.Series(variance[order], pd.Index(asked, name="age"), name="hazard_variance")
+
+    @property
+    def _forces(self) -> Forces:
+        return Forces(*(getattr(self, name) for name in DOMAINS))
+
+    def _refines(self, request: Request) -> bool:
+        return not self.approximate and request.classes is None
+
+    def _grid(self, request: Request) -> Mesh | None:
+        return None if self.approximate else choose_mesh(self._forces, self.initial_sd, request)
+
+    def _discretise(self, grid: Any) -> Process:
+        if self.approximate:
+            return ApproximateProcess(self._forces, self.initial_sd)
+        return VitalityProcess(self._forces, self.initial_sd, grid)
+
+    def _homogeneous(self) -> Model | None:
+        return self.replace(initial_sd=0.0) if self.initial_sd else None
+
+    def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
+        if not self.approximate:
+            return None
+        return ApproximateProcess(self._forces, self.initial_sd).closed_form(ages)
+
+
+def correct_vitality_bias(model: Model) -> Model:
+    """Turn a fit of the approximate model into an exact model, by Li's regressions (2.3.2).
+
+    They were made for human life tables in years. Fitting the exact model needs no correction.
+
+    Parameters
+    ----------
+    model
+        ``Vitality(..., approximate=True)``, alone or in a sum.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> fitted = lc.Vitality(0.01145, 0.01027, 0.09606, 0.19887, approximate=True)
+    >>> round(lc.correct_vitality_bias(fitted).challenge_rate, 4)
+    0.0761
+    """
+    parts = getattr(model, "parts", (model,))
+    found = [k for k, part in enumerate(parts) if isinstance(part, Vitality) and part.approximate]
+    if not found:
+        raise InputError(
+            f"The correction is for Vitality(..., approximate=True), not {model!r}. From a fit, "
+            "pass its .model."
+        )
+    if len(parts) > 1:
+        return model._with({k: correct_vitality_bias(parts[k]) for k in found})
+    names = ("decline", "spread", "challenge_rate", "challenge_size")
+    if missing := [name for name in names if not isinstance(getattr(model, name), float)]:
+        raise InputError(f"The correction needs a number for {listing(missing)}.")
+    decline, spread, rate, size = (getattr(model, name) for name in names)
+    if size >= 1:
+        raise InputError(
+            f"The fitted challenge_size is {size:g}, and the correction holds only below 1. Fit "
+            "the exact model instead."
+        )
+    return model.replace(
+        decline=decline / (0.94 + 0.094 * size),
+        spread=spread / (1.39 - 1.03 * size),
+        challenge_rate=rate / (1.57 - 1.55 * size),
+        challenge_size=size / 1.02,
+        approximate=False,
+    )

@@ -1,0 +1,105 @@
+"""Carry a cohort through any span of time, under rates that change with age.
+
+Each step is Radau's collocation at four ages, of order seven. It damps the mesh's fastest modes at
+any length of step, and it is one banded solve, which serves forwards and backwards alike.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.linalg import get_lapack_funcs
+
+from lifechain.arrays import Array
+from lifechain.models.vitality.elements import Elements
+from lifechain.models.vitality.forces import Forces
+
+_STAGES = 4
+_TIMES = (np.sort(legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real) + 1) / 2
+_POWERS = np.arange(1, _STAGES + 1)
+# From the values at the stages, less that at the start, to the slopes at the stages.
+_SLOPES = _POWERS * _TIMES[:, None] ** (_POWERS - 1) @ np.linalg.inv(_TIMES[:, None] ** _POWERS)
+_FROM_START = _SLOPES.sum(axis=1)
+_CACHED_BYTES = 40e6
+
+
+class Radau:
+    """The methods are those of `Ladder`. No step reaches across one of the `cuts`."""
+
+    def __init__(self, elements: Elements, forces: Forces, cuts: Array) -> None:
+        self._elements, self._forces, self._cuts = elements, forces, cuts
+        self._size, half = len(elements.weights) - 1, elements.bandwidth
+        self._bands = [
+            _banded(rates[1:, 1:], half) for rates in (elements.drift, elements.diffusion)
+        ]
+        self.dtype = elements.exit_rates(forces, cuts[1:2]).dtype
+        each = (3 * _STAGES * half + 1) * _STAGES * self._size * self.dtype.itemsize
+        self._step = lru_cache(int(_CACHED_BYTES / each) + 1)(self._factorise)
+
+    def forward(self, lo: float, hi: float, shares: Array) -> Array:
+        living = shares[1:].reshape(self._size, -1)
+        for start, end in self._steps(lo, hi):
+            stages = self._step(start, end)(living[:, None] * _FROM_START[:, None], 0)
+            living = stages[:, -1]
+        dead = shares.sum(axis=0) - living.sum(axis=0)
+        return np.vstack([dead, living]).reshape(shares.shape)
+
+    def backward(self, lo: float, hi: float, values: Array) -> Array:
+        columns = values.reshape(self._size + 1, -1)
+        gains = columns[1:] - columns[0]
+        for start, end in reversed(self._steps(lo, hi)):
+            last = gains[:, None] * np.eye(_STAGES)[-1, :, None]
+            gains = _FROM_START @ self._step(start, end)(last, 1)
+        return np.vstack([columns[0], gains + columns[0]]).reshape(values.shape)
+
+    def outlook(self, lo: float, ages: Array, values: Array) -> Array:
+        """One sweep back from the oldest age, which takes up the others on its way."""
+        exits = self._elements.exit_rates(self._forces, ages)
+        carried = np.empty((self._size + 1, 0))
+        for k, (start, end) in reversed(list(enumerate(pairwise([lo, *ages])))):
+            carried = self.backward(start, end, np.column_stack([values, exits[k].T, carried]))
+        return carried.reshape(self._size + 1, len(ages), -1).swapaxes(0, 1)
+
+    def _steps(self, lo: float, hi: float) -> list[tuple[float, float]]:
+        inside = self._cuts[(self._cuts > lo) & (self._cuts < hi)]
+        return list(pairwise([lo, *inside, hi]))
+
+    def _factorise(self, lo: float, hi: float) -> Callable[[Array, int], Array]:
+        """A solver for the stages, by state, stage and column; transposed if its flag is 1."""
+        # The last stage is taken just short of the end, to stay on this side of any jump.
+        ages = np.minimum(lo + (hi - lo) * _TIMES, hi - 1e-12 * (hi - lo) - 1e-12 * hi)
+        ages = np.maximum(ages, lo)
+        forces, half = self._forces, self._elements.bandwidth
+        drift, diffusion = (band[..., None] for band in self._bands)
+        rates = drift * forces.at("decline", ages) + diffusion * forces.at("spread", ages) ** 2
+        rates = rates.astype(self.dtype)
+        rates[half] -= self._elements.killing(forces, ages)[:, 1:].T
+
+        wide = _STAGES * half
+        band = np.zeros((3 * wide + 1, _STAGES * self._size), self.dtype, order="F")
+        band[wide::_STAGES] = (lo - hi) * rates.reshape(2 * half + 1, -1)
+        for (row, column), slope in np.ndenumerate(_SLOPES):
+            band[2 * wide + row - column, column::_STAGES] += slope
+        factorise, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+        factors, pivots, _ = factorise(band, wide, wide, overwrite_ab=True)
+
+        def solver(sides: Array, transposed: int) -> Array:
+            flat = sides.reshape(_STAGES * self._size, -1)
+            if flat.dtype.kind == "c" and self.dtype.kind != "c":
+                return solver(sides.real, transposed) + 1j * solver(sides.imag, transposed)
+            return solve(factors, wide, wide, flat, pivots, transposed)[0].reshape(sides.shape)
+
+        return solver
+
+
+def _banded(matrix: Array, half: int) -> Array:
+    """LAPACK's storage: a row for each diagonal, from the highest down."""
+    band = np.zeros((2 * half + 1, len(matrix)), matrix.dtype)
+    for offset in range(-half, half + 1):
+        diagonal = np.diagonal(matrix, offset)
+        band[half - offset, max(offset, 0) :][: len(diagonal)] = diagonal
+    return band
