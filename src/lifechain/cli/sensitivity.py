@@ -1,0 +1,90 @@
+"""``lifechain sensitivity``."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from typer import Option
+
+import lifechain as lc
+from lifechain.analysis.sensitivity.derivatives import jacobian
+from lifechain.analysis.sensitivity.questions import STATISTICS
+from lifechain.analysis.subject import Subject
+from lifechain.analysis.tables import crossed
+from lifechain.arrays import ratio
+from lifechain.chain.axes import to_index
+from lifechain.cli.answer import Answer, Section
+from lifechain.cli.decompose import By
+from lifechain.cli.expressions import parse_ages
+from lifechain.cli.source import AnySource
+from lifechain.cli.summary import Age
+from lifechain.cli.table import Ages, Csv
+
+_MOST_SHOWN = 150
+_LEGEND = (
+    "sensitivity: the change for a unit rise. elasticity: the percentage change for a 1% rise."
+)
+
+
+def sensitivity(
+    source: AnySource,
+    of: Annotated[str, Option(metavar="STATISTIC", help=f"{', '.join(STATISTICS)}.")] = "mean",
+    wrt: Annotated[
+        str | None,
+        Option(
+            metavar="INPUTS",
+            help="With respect to a model's parameters, a life table's rates, or a matrix's "
+            "entries, start, exits, survival or transitions. By default the first that applies.",
+            show_default=False,
+        ),
+    ] = None,
+    compensation: Annotated[
+        str, Option(metavar="exit|proportional", help="What gives way when an entry rises.")
+    ] = "exit",
+    age: Age = None,
+    ages: Ages = None,
+    by: By = None,
+    cause: Annotated[
+        str | None, Option(metavar="NAME", help="Keep to one cause of death.", show_default=False)
+    ] = None,
+    order: Annotated[
+        int | None, Option(metavar="K", help="The order, for --of moment.", show_default=False)
+    ] = None,
+    output: Csv = None,
+) -> Answer:
+    """Which parameter, age or transition matters most."""
+    source.protect(output)
+    x, name = source.analysed()
+    options = {"age": age, "ages": parse_ages(ages), "by": by or None, "cause": cause, "k": order}
+    value, rows = derivatives(x, of, wrt, compensation, **options)
+    record = {"subject": name, "of": of, "value": value, "rows": rows, "notes": x.notes}
+    if output is not None:
+        lc.write_csv(rows, output)
+        return Answer(record, [Section(f"Wrote {len(rows):,} rows to {output}.", None, x.notes)])
+    notes = [_LEGEND, *x.notes]
+    if len(rows) > _MOST_SHOWN:
+        notes.append(f"These are the largest of {len(rows):,}. --output or --json gives them all.")
+        rows = rows.iloc[np.argsort(-rows["elasticity"].abs().to_numpy(), kind="stable")[:20]]
+    title = f"Sensitivity of {of}" + ("" if value is None else f", which is {value:.6g}")
+    return Answer(record, [Section(name), Section(title, rows, notes)])
+
+
+def derivatives(
+    x: Subject, of: str, wrt: str | None = None, compensation: str = "exit", **options: Any
+) -> tuple[float | None, pd.DataFrame]:
+    """The statistic, unless it is a table, and a row for each input that it depends on."""
+    found = jacobian(x, of, wrt, None, compensation, False, options)
+    index = found.inputs
+    if not isinstance(index, pd.Index):
+        states, moves = to_index(index.axes).to_flat_index(), index.moves
+        ends = [states[moves.sources], states[moves.targets]]
+        index = pd.MultiIndex.from_arrays(ends, names=["from", "to"])
+    if found.rows is not None:
+        index = crossed(found.rows.set_names([f"at_{name}" for name in found.rows.names]), index)
+    scaled = np.where(found.sizes == 0, 0, found.slopes) * found.sizes
+    columns = {
+        "value": np.tile(found.sizes, len(found.slopes)),
+        "sensitivity": found.slopes.ravel(),
+        "elasticity": ratio(scaled, found.values[:, None], np.nan).ravel(),
+    }
+    return float(found.values[0]) if found.rows is None else None, pd.DataFrame(columns, index)

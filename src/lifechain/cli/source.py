@@ -1,0 +1,143 @@
+"""What a command is about: a file with its selectors, the shipped example, or a model."""
+
+import os
+import re
+from dataclasses import dataclass, fields
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import lifechain as lc
+from lifechain.analysis.subject import Subject
+from lifechain.cli.expressions import parse_model, parse_pairs, parse_value
+from lifechain.errors import InputError, listing, unknown
+from lifechain.io import load_subject
+
+_EXAMPLES = {
+    file.name.removesuffix(".csv"): str(file)
+    for file in (files("lifechain.io") / "data").iterdir()
+    if file.name.endswith(".csv")
+}
+_FILE_LIKE = re.compile(r"\.[A-Za-z]\w*$|^[^(]*[/\\]")
+
+
+def _text(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, show_default=False)
+
+
+@dataclass
+class Source:
+    """A subject, and the options that say how to read it."""
+
+    subject: Annotated[
+        str, Argument(metavar="SUBJECT", help="A file, the example us_decennial, or a model.")
+    ]
+    settings: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="NAME=VALUE",
+            help="For a file, the value to pick in any column, or any option of the reader. "
+            "For a model, its parameters.",
+            show_default=False,
+        ),
+    ] = None
+    year: Annotated[str | None, _text("YEAR", "Pick a year or period.")] = None
+    sex: Annotated[str | None, _text("SEX", "Pick female, male or total.")] = None
+    sheet: Annotated[str | None, _text("NAME", "Pick a workbook's sheet.")] = None
+
+    @property
+    def path(self) -> str | None:
+        """The file, if the subject is one. A file takes precedence over a model of its name."""
+        path = os.path.expanduser(self.subject)
+        if os.path.exists(path) and not os.path.isdir(path):
+            return path
+        example = _EXAMPLES.get(self.subject.replace("-", "_"))
+        return example or (path if _FILE_LIKE.search(path) or os.path.isdir(path) else None)
+
+    def given(self) -> dict[str, str]:
+        """Every option and pair, as typed."""
+        options = [
+            f"{field.name}={value}"
+            for field in fields(self)[2:]
+            if (value := getattr(self, field.name)) is not None
+        ]
+        return parse_pairs([*options, *(self.settings or [])], "The command")
+
+    def options(self) -> dict[str, Any]:
+        """The keywords for the reader."""
+        return {name: _option(name, text) for name, text in self.given().items()}
+
+    def label(self) -> str:
+        """The file and what was picked from it."""
+        return ", ".join([self.subject, *(f"{k} {v}" for k, v in self.given().items())])
+
+    def read(self) -> Any:
+        """A model, a chain, data or a fit, just as it is."""
+        if self.path is None:
+            return self._changed(self._model())
+        return load_subject(self.path, **self.options())
+
+    def analysed(self) -> tuple[Subject, str]:
+        """A model or a chain that is ready for questions, and its name."""
+        found = self.read()
+        found = found.life_table() if isinstance(found, lc.Lifespans) else found
+        found = getattr(found, "model", found)
+        known = getattr(found, "parameters", {})
+        if missing := [name for name, value in known.items() if value is lc.UNKNOWN]:
+            raise InputError(
+                f"{self.subject} has no value for {listing(missing)}. Add "
+                f"{' '.join(f'{name}=...' for name in missing)} to the command, or estimate them "
+                "with lifechain fit."
+            )
+        return found, repr(found) if self.path is None else self.label()
+
+    def protect(self, *outputs: Path | None) -> None:
+        """Refuse, before the work is done, an output that has no folder or is the input itself."""
+        for output in (path.expanduser() for path in outputs if path is not None):
+            if os.path.isdir(output) or not os.path.isdir(output.parent):
+                raise InputError(f"Cannot write {output}. Name a file in a folder that exists.")
+            both_exist = self.path and os.path.exists(self.path) and os.path.exists(output)
+            if both_exist and output.samefile(str(self.path)):
+                raise InputError(f"{output} is the file being read. Write to another name.")
+
+    def _model(self) -> lc.Model:
+        try:
+            return parse_model(self.subject)
+        except InputError as error:
+            if re.fullmatch(r"[\w -]*", self.subject) and str(error).startswith("Unknown model"):
+                raise InputError(f"There is no file {self.subject!r}. {error}") from None
+            raise
+
+    def _changed(self, model: lc.Model) -> lc.Model:
+        allowed = [*model.parameters, *(field.name for field in fields(model))]  # type: ignore[arg-type]
+        for name in self.given():
+            if name not in allowed:
+                raise unknown("parameter", name, model.parameters)
+        return model.replace(**{k: parse_value(v, parts=True) for k, v in self.given().items()})
+
+
+@dataclass
+class AnySource(Source):
+    """A subject that may also be a matrix."""
+
+    start: Annotated[
+        str | None,
+        _text(
+            "STATE",
+            "Where life starts in a matrix or a health table: a name, a position from 0, or "
+            "weights such as small=3,large=1. By default the first state.",
+        ),
+    ] = None
+    orientation: Annotated[
+        str | None, _text("columns|rows", "Which side of a matrix is the origin of a move.")
+    ] = None
+    step: Annotated[str | None, _text("TIME", "The length of a matrix's step.")] = None
+
+
+def _option(name: str, text: str) -> Any:
+    if name in ("start", "columns") and "=" in text and not text.startswith("{"):
+        pairs = parse_pairs(text.split(","), name)
+        return pairs if name == "columns" else {k: parse_value(v) for k, v in pairs.items()}
+    return text if name == "sheet" else parse_value(text)

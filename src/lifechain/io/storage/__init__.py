@@ -1,0 +1,1 @@
+"""Models, data, chains and fits as versioned JSON."""
