@@ -14,6 +14,7 @@ from lifechain.analysis.subject import Subject
 from lifechain.cli.expressions import parse_model, parse_pairs, parse_value
 from lifechain.errors import InputError, listing, unknown
 from lifechain.io import load_subject
+from lifechain.io.storage import is_saved
 
 _EXAMPLES = {
     file.name.removesuffix(".csv"): str(file)
@@ -77,7 +78,17 @@ class Source:
         """A model, a chain, data or a fit, just as it is."""
         if self.path is None:
             return self._changed(self._model())
-        return load_subject(self.path, **self.options())
+        if not is_saved(self.path):
+            return load_subject(self.path, **self.options())
+        saved = lc.load(self.path)
+        if not self.given():
+            return saved
+        if not getattr(model := getattr(saved, "model", saved), "parameters", None):
+            raise InputError(
+                f"{self.subject} holds one saved {type(model).__name__}, so there is nothing for "
+                f"{listing(self.given())} to pick or change. Leave it out."
+            )
+        return self._changed(model)
 
     def analysed(self) -> tuple[Subject, str]:
         """A model or a chain that is ready for questions, and its name."""

@@ -2,7 +2,8 @@
 
 from lifechain.io.reading import example, read, read_all, read_chain
 from lifechain.io.reading import load_subject as load_subject
+from lifechain.io.storage import load, save
 from lifechain.io.writing import write_csv
 from lifechain.models.lifespans import Lifespans
 
-__all__ = ["Lifespans", "example", "read", "read_all", "read_chain", "write_csv"]
+__all__ = ["Lifespans", "example", "load", "read", "read_all", "read_chain", "save", "write_csv"]

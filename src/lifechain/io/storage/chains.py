@@ -1,0 +1,90 @@
+"""The record of a chain: its states, and each move by position."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import number, numbers
+from lifechain.chain import checks
+from lifechain.chain.axes import to_index
+from lifechain.chain.chain import Chain
+from lifechain.chain.inputs import read_start
+from lifechain.chain.matrix import Matrix
+from lifechain.chain.moves import Moves
+from lifechain.errors import InputError
+
+
+def describe(chain: Chain) -> dict[str, Any]:
+    engine = chain._engine
+    if not isinstance(engine, Matrix):
+        raise InputError(
+            "Cannot save a chain that a model laid out by age, because it computes its ages from "
+            "that model as they are needed. Save the model, and call chain() after loading it."
+        )
+    return {
+        "type": "Chain",
+        "step": chain.step,
+        "axes": list(engine.axes),
+        "labels": list(engine.axes.values()),
+        "sources": engine.moves.sources,
+        "targets": engine.moves.targets,
+        "weights": engine.moves.weights,
+        "causes": engine.causes,
+        "exits": engine.exits,
+        "start": engine.start,
+        "limiting_hazard": engine._limit,
+        "homogeneous": None if chain._homogeneous is None else chain._homogeneous(),
+        "notes": chain.notes,
+    }
+
+
+def build(
+    step: Any,
+    axes: Any,
+    labels: Any,
+    sources: Any,
+    targets: Any,
+    weights: Any,
+    causes: Any,
+    exits: Any,
+    start: Any,
+    limiting_hazard: Any = None,
+    homogeneous: Any = None,
+    notes: Any = (),
+) -> Chain:
+    """A `step` of None means rates. The numbers are checked, then kept to the last bit."""
+    from scipy.sparse import coo_array
+
+    start, exits = numbers(start, "start"), numbers(exits, "exits")
+    size = len(start)
+    named = {
+        str(axis): pd.Index(list(own), tupleize_cols=False).to_numpy()
+        for axis, own in zip(axes, labels, strict=True)
+    }
+    if exits.shape != (len(causes), size) or {len(own) for own in named.values()} != {size}:
+        raise InputError(f"start has {size} states, and the labels or the exits do not match it.")
+    if to_index(named).has_duplicates or len(set(causes)) < len(causes):
+        raise InputError("A state or a cause is named twice. Give each its own label.")
+    ends = numbers([targets, sources], "sources and targets")
+    if not np.isin(ends, np.arange(size)).all():
+        raise InputError(f"sources and targets must be positions from 0 to {size - 1}.")
+    entries = numbers(weights, "weights"), tuple(ends.astype(np.int32))
+    moves = Moves.of(coo_array(entries, shape=(size, size)))
+    if step is None:
+        moves = checks.rates(moves, exits, named, "rows")[0]
+    else:
+        checks.probabilities(moves, exits, named, 1e-9, None)
+    shares = read_start(start, named, size)
+    engine = Matrix.of(
+        moves,
+        exits,
+        start if abs(start.sum() - 1) < 1e-12 else shares,
+        named,
+        causes,
+        step=0 if step is None else number(step, "step", above=0),
+        limit=None if limiting_hazard is None else float(limiting_hazard),
+    )
+    twin = None if homogeneous is None else partial(Chain._of, homogeneous._engine)
+    return Chain._of(engine, tuple(map(str, notes)), twin)

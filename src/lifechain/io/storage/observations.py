@@ -1,0 +1,71 @@
+"""The records of life tables and lifespans."""
+
+from typing import Any
+
+import numpy as np
+
+from lifechain.arrays import number, numbers
+from lifechain.errors import InputError, unknown
+from lifechain.models.life_table import LifeTable, read_starts
+from lifechain.models.lifespans import Lifespans
+
+
+def describe_lifespans(data: Lifespans) -> dict[str, Any]:
+    """Columns at their defaults are left out, which keeps a large cohort's file small."""
+    return {
+        "type": "Lifespans",
+        "ages": data.ages,
+        "censored": data.censored if data.censored.any() else None,
+        "entry": data.entry if data.entry.any() else None,
+        "counts": data.counts if (data.counts != 1).any() else None,
+    }
+
+
+def describe_table(table: LifeTable) -> dict[str, Any]:
+    """The finished columns, so that a later change to the rules for ax cannot alter the table."""
+    names = ("ages", "qx", "ax", "end", "sex", "n", "deaths", "exposure", "notes")
+    return {"type": "LifeTable"} | {name: getattr(table, name) for name in names}
+
+
+def build_table(
+    ages: Any,
+    qx: Any,
+    ax: Any,
+    end: Any,
+    sex: Any = None,
+    n: Any = None,
+    deaths: Any = None,
+    exposure: Any = None,
+    notes: Any = (),
+) -> LifeTable:
+    ages = read_starts(ages)
+    if not end > ages[-1]:
+        raise InputError(f"The table ends at {end}, which is not after its last age, {ages[-1]:g}.")
+    if sex not in (None, "female", "male", "total"):
+        raise unknown("sex", sex, ["female", "male", "total"])
+    table = LifeTable._of(
+        ages=ages,
+        qx=_column("qx", qx, ages, 1.0),
+        ax=_column("ax", ax, ages, np.diff(ages, append=end) * (1 + 1e-12)),
+        end=float(end),
+        sex=sex,
+        n=None if n is None else number(n, "n", above=0),
+        deaths=None if deaths is None else _column("deaths", deaths, ages),
+        exposure=None if exposure is None else _column("exposure", exposure, ages),
+        remarks=tuple(map(str, notes)),
+    )
+    if table.qx[-1] != 1 or (table.qx[:-1] == 1).any():
+        raise InputError("qx must be 1 at the last age and only there. Make the table anew.")
+    return table
+
+
+def _column(name: str, values: Any, ages: Any, most: Any = None) -> Any:
+    """A count has no `most`, and may be missing."""
+    column = numbers(values, name)
+    if column.shape != ages.shape:
+        raise InputError(f"{name} has {column.size} values for {len(ages)} ages. Give one an age.")
+    wrong = (column < 0) | np.isinf(column) | (False if most is None else ~(column <= most))
+    if wrong.any():
+        first = wrong.argmax()
+        raise InputError(f"{name} at age {ages[first]:g} is {column[first]:g}, which it cannot be.")
+    return column
