@@ -1,0 +1,172 @@
+"""`compare`: rank several models on the same data, and test each against a simpler one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from lifechain.errors import InputError, held_warnings
+from lifechain.fitting.diagnosis import diagnose
+from lifechain.fitting.estimation import NO_COUNTS, fit
+from lifechain.fitting.problem import read_problem
+from lifechain.fitting.result import Fit, model_name
+from lifechain.fitting.samples import read_options
+from lifechain.fitting.search import search
+from lifechain.models.model import Model
+
+_COLUMNS = ["parameters", "log_likelihood", "aic", "delta_aic", "bic", "rmse", "converged"]
+_COLUMNS += ["lr_against", "lr", "lr_p", "f_against", "f", "f_p", "notes"]
+
+#: The loss, for each death, within which one model reproduces another.
+_SAME = 1e-9
+
+
+def compare(
+    models: Iterable[Model | Fit] | Mapping[Any, Model | Fit],
+    data: Any = None,
+    ages: tuple[float | None, float | None] | None = None,
+    *,
+    method: str | None = None,
+    n: float | None = None,
+) -> pd.DataFrame:
+    """Fit each model and rank them, the best first: by AIC, or without real counts by RMSE.
+
+    Parameters
+    ----------
+    models
+        A list, or a mapping from names. Fits of the same data may stand in for models, and then
+        the other arguments can be left out.
+    data, ages, method, n
+        As in `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model: the number of ``parameters`` estimated, ``log_likelihood``, ``aic``,
+        ``delta_aic``, ``bic``, ``rmse``, ``converged`` and ``notes``. The likelihood-ratio test
+        (``lr``, ``lr_p``) is against the likeliest of the models that are special cases of it,
+        ``lr_against``. Li's F test on the errors of survival (``f``, ``f_p``) is against the
+        closest of those with fewer parameters, ``f_against``.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> table = lc.LifeTable(range(6), deaths=[10, 20, 35, 50, 45, 20])
+    >>> ranks = lc.compare([lc.Constant(), lc.Gompertz()], table)
+    >>> ranks.index[0], ranks.lr_against.iloc[0], bool(ranks.lr_p.iloc[0] < 0.001)
+    ('Gompertz', 'Constant', True)
+    """
+    fits, failures = _fit_all(_named(models), data, ages, method, n)
+    rows = {name: _row(own, fits) for name, own in fits.items()}
+    rows |= {name: {"converged": False, "notes": reason} for name, reason in failures.items()}
+    index = pd.Index(list(rows), name="model", tupleize_cols=False)
+    table = pd.DataFrame(list(rows.values()), index, _COLUMNS).astype({"parameters": "Int64"})
+    table["delta_aic"] = table.aic - table.aic.min()
+    return table.sort_values(["aic", "rmse"], kind="stable")
+
+
+def _named(models: Any) -> dict[Any, Any]:
+    if isinstance(models, Mapping):
+        named = dict(models)
+    elif isinstance(models, Iterable) and not isinstance(models, str):
+        named = {}
+        for item in models:
+            model = item.model if isinstance(item, Fit) else item
+            name = model_name(model) if isinstance(model, Model) else repr(model)
+            twins = sum(other.partition(" #")[0] == name for other in named)
+            named[f"{name} #{twins + 1}" if twins else name] = item
+    else:
+        named = {}
+    if not named:
+        raise InputError(f"models is {models!r}. Pass a list of models, or a mapping from names.")
+    return named
+
+
+def _fit_all(
+    named: dict[Any, Any], data: Any, ages: Any, method: Any, n: Any
+) -> tuple[dict[Any, Fit], dict[Any, str]]:
+    """Bad input is an error, but a model that will not fit is only a row with its reason."""
+    fits, failures = {}, {}
+    for name, item in named.items():
+        if isinstance(item, Fit) and data is None:
+            if (ages, method, n) != (None, None, None):
+                raise InputError("Fits keep their own ages, method and n. Pass data to fit again.")
+            fits[name] = item
+            continue
+        if isinstance(item, Fit):
+            item = item._unfitted()
+        read_problem(item, data, *read_options(ages, method, n))
+        try:
+            with held_warnings():
+                fits[name] = fit(item, data, ages, method=method, n=n)
+        except InputError as error:
+            failures[name] = str(error)
+    settings = [(own.data, own.ages, own.method, own.n) for own in fits.values()]
+    if any(own != settings[0] for own in settings):
+        raise InputError("The fits differ in their data, ages, method or n. Fit them all alike.")
+    return fits, failures
+
+
+def _row(full: Fit, fits: dict[Any, Fit]) -> dict[str, Any]:
+    row = {name: getattr(full, name) for name in ("log_likelihood", "aic", "bic", "rmse")}
+    row |= {"parameters": len(full.estimated), "converged": full.converged}
+    row["notes"] = " ".join(
+        "No real counts: pass n for AIC and likelihood ratios." if note == NO_COUNTS else note
+        for note in full.notes
+    )
+    simpler = {name: own for name, own in fits.items() if len(own.estimated) < len(full.estimated)}
+    return row | _f_test(full, simpler) | ({} if np.isnan(full.aic) else _lr_test(full, simpler))
+
+
+def _f_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
+    """Li's (5.4)."""
+    spare = sum(len(sample.ages) for sample in full._problem.samples) - len(full.estimated)
+    if not simpler or spare < 1 or not full.rmse:
+        return {}
+    name = min(simpler, key=lambda name: simpler[name].rmse)
+    extra = len(full.estimated) - len(simpler[name].estimated)
+    f = ((simpler[name].rmse / full.rmse) ** 2 - 1) * spare / extra
+    return {"f_against": name, "f": f, "f_p": special.fdtrc(extra, spare, max(f, 0))}
+
+
+def _lr_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
+    for name in sorted(simpler, key=lambda name: -simpler[name].log_likelihood):
+        ratio = 2 * (full.log_likelihood - simpler[name].log_likelihood)
+        if ratio < -_SAME * (full._size or 0) or (ends := _nesting(full, simpler[name])) is None:
+            continue
+        ratio, extra = max(ratio, 0), len(full.estimated) - len(simpler[name].estimated)
+        p = special.chdtrc(extra, ratio)
+        # Under the simpler model, half of all fits would put the extra parameter on its boundary.
+        if ends and extra == 1:
+            p = 1.0 if full.boundary and ratio < 1e-4 else p / 2
+        return {"lr_against": name, "lr": ratio, "lr_p": p}
+    return {}
+
+
+def _nesting(full: Fit, simple: Fit) -> int | None:
+    """How many more boundaries `full` must touch to reproduce `simple`; None if it cannot.
+
+    Trying it settles the question for any pair of models, a user's own included.
+    """
+    samples = simple._problem.samples
+    with np.errstate(all="ignore"), held_warnings():
+        values = np.array([simple.parameters[name] for name in simple.estimated])
+        point = simple._problem.objective([sample.rough for sample in samples]).at(values)
+        if not np.isfinite(point.loss):
+            return None
+        ideal = [s.rough.expecting(own) for s, own in zip(samples, point.predicted, strict=True)]
+        pairs = zip(samples, ideal, strict=True)
+        problem = full._problem._replace(
+            samples=tuple(sample._replace(criterion=own, rough=own) for sample, own in pairs)
+        )
+        try:
+            optimum = search(problem, objective := problem.objective(), {})
+        except InputError:
+            return None
+        if optimum.point.loss > _SAME:
+            return None
+        return len(set(diagnose(objective, optimum).boundary) - set(simple.boundary))

@@ -1,0 +1,72 @@
+"""What is amiss at an optimum: parameters on a boundary, or that the data cannot tell apart."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lifechain.arrays import Array
+from lifechain.errors import listing
+from lifechain.fitting.objective import Objective
+from lifechain.fitting.optimiser import Optimum
+
+#: Information, for each death, below which a large change in a parameter does nothing.
+_INERT = 1e-11
+
+#: An eigenvalue of the information, scaled to a unit diagonal, that is zero to within the search.
+_FLAT = 1e-10
+
+
+class Diagnosis(NamedTuple):
+    boundary: tuple[str, ...] = ()
+    unidentified: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def diagnose(objective: Objective, optimum: Optimum) -> Diagnosis:
+    names, space, values = objective.free, optimum.coordinates, optimum.point.values
+    ended = (optimum.position <= space.low + 1e-9) | (optimum.position >= space.high - 1e-9)
+    notes = [
+        f"{names[k]} is {values[k]:.3g}, at the end of its range." for k in np.flatnonzero(ended)
+    ]
+    information = np.nan_to_num(optimum.information, posinf=0, neginf=0)
+    lost = ~ended & (np.diag(information) < _INERT)
+    for k in np.flatnonzero(lost):
+        if way := _runs_off(objective, optimum, k):
+            ended[k], lost[k] = True, False
+            limit = objective.domains[k].low if way < 0 else objective.domains[k].high
+            notes.append(f"{names[k]} runs towards {limit:g}, the end of its range.")
+        else:
+            notes.append(f"{names[k]} has no effect on this fit, so its value means nothing.")
+    working = np.flatnonzero(~ended & ~lost)
+    ridges = flat_directions(information[np.ix_(working, working)])
+    if (tied := working[(ridges**2).sum(axis=1) > 1e-6]).size:
+        lost[tied] = True
+        notes.append(
+            f"The data cannot separate {listing(names[k] for k in tied)}: other values fit as "
+            "well. Give one of them a value."
+        )
+    flagged = (tuple(names[k] for k in np.flatnonzero(flags)) for flags in (ended, lost))
+    return Diagnosis(next(flagged), next(flagged), tuple(notes))
+
+
+def flat_directions(information: Array) -> Array:
+    """Columns that span the changes with no effect, in units that make the diagonal 1."""
+    scale = np.sqrt(np.diag(information))
+    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    return vectors[:, values < _FLAT]
+
+
+def _runs_off(objective: Objective, optimum: Optimum, k: int) -> int:
+    """The way, -1 or 1, that an inert parameter has gone, if coming back would spoil the fit."""
+    space, point = optimum.coordinates, optimum.point
+    for distance in (1, 4, 16, 64):
+        worse = []
+        for way in (-1, 1):
+            moved = optimum.position + way * distance * (np.arange(len(point.values)) == k)
+            values = space.values(np.clip(moved, space.low, space.high))
+            worse.append(objective.at(values, point, np.inf).loss > point.loss + 1e-7)
+        if any(worse):
+            return worse[0] - worse[1]
+    return 0

@@ -1,0 +1,54 @@
+"""The fitted model beside the data, age by age."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from lifechain.analysis.tables import age_index
+from lifechain.arrays import Array
+from lifechain.fitting.curves import Curve
+from lifechain.fitting.objective import Point
+from lifechain.fitting.problem import Problem
+from lifechain.fitting.samples import Sample
+from lifechain.models.model import Model, Sum
+
+
+def survival_gaps(problem: Problem, point: Point) -> list[Array]:
+    """Observed less fitted survival, at each sample's own ages."""
+    gaps = []
+    for sample, curve in zip(problem.samples, point.curves, strict=True):
+        log_survival = curve[0, np.searchsorted(sample.criterion.ages, sample.ages)]
+        gaps.append(sample.survival - np.exp(log_survival - log_survival[0]))
+    return gaps
+
+
+def residual_table(problem: Problem) -> pd.DataFrame:
+    with np.errstate(all="ignore"):
+        tables = list(map(_of_sample, problem.models, problem.samples))
+    if not problem.years:
+        return tables[0]
+    return pd.concat(tables, keys=age_index(np.array(problem.years)), names=["year"])
+
+
+def _of_sample(model: Model, sample: Sample) -> pd.DataFrame:
+    counts = sample.rough
+    parts = model.parts if isinstance(model, Sum) else (model,)
+    curve = np.sum([Curve(p, [], counts.ages, False).at(np.empty(0))[0] for p in parts], axis=0)
+    predicted, starts = counts.predict(curve), counts.edges[:-1]
+    observed = sample.survival[np.searchsorted(sample.ages, starts, side="right") - 1]
+    fitted = np.exp(curve[0, np.searchsorted(counts.ages, starts)] - curve[0, 0])
+    expected = counts.expecting(predicted).deaths
+    deviance = np.sign(counts.deaths - expected) * np.abs(counts.deviances(predicted)) ** 0.5
+    columns = {
+        "width": np.diff(counts.edges),
+        "survival": observed,
+        "fitted_survival": fitted,
+        "residual": observed - fitted,
+        "rate": counts.rates(counts.observed),
+        "fitted_rate": counts.rates(predicted),
+        "deaths": counts.deaths,
+        "fitted_deaths": expected,
+        "deviance_residual": deviance if sample.n else np.nan,
+    }
+    return pd.DataFrame(columns, age_index(starts))

@@ -1,0 +1,303 @@
+"""`Fit`: a fitted model with its data, from which all else about the fit follows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields
+from functools import cached_property
+from html import escape
+from math import log, nan
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import number
+from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, unknown, warn
+from lifechain.fitting import intervals
+from lifechain.fitting.bootstrap import bootstrap
+from lifechain.fitting.problem import Problem, read_problem
+from lifechain.fitting.residuals import residual_table
+from lifechain.fitting.samples import LIKELIHOODS, Data, read_window
+from lifechain.fitting.uncertainty import Peak
+from lifechain.models.model import Model
+from lifechain.models.parameters import UNKNOWN
+
+Of: TypeAlias = str | Callable[..., Any]
+
+_SCORES = ("log_likelihood", "aic", "bic", "rmse")
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Fit:
+    """What `fit` returns.
+
+    Attributes
+    ----------
+    model
+        The model with every parameter known. After a joint fit, ``replace(year=...)`` moves it
+        to any year.
+    estimated
+        The names of the parameters that were unknown.
+    data, ages, method, n
+        As passed to `fit`, with the default method filled in.
+    log_likelihood
+        Of the data; without real counts, of one individual.
+    rmse
+        The root mean square error of survival, at the data's ages.
+    converged
+        Whether the search ended at an optimum.
+    boundary, unidentified
+        The parameters at an end of their range, and those that the data do not determine.
+    notes
+        The same in words, with anything else to know about the fit.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> best = lc.fit(lc.Constant(), lc.Lifespans([1, 2, 3, 4]))
+    >>> round(best.parameters["rate"], 6), round(best.standard_errors["rate"], 6)
+    (0.4, 0.2)
+    """
+
+    model: Model
+    estimated: tuple[str, ...]
+    data: Data | dict[float, Data]
+    ages: tuple[float, float | None] | None
+    method: str
+    n: float | None
+    log_likelihood: float
+    rmse: float
+    converged: bool
+    boundary: tuple[str, ...]
+    unidentified: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The model's parameters by name, both estimated and given."""
+        return self.model.parameters
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """Of the estimated parameters.
+
+        NaN without real counts or on a boundary, and ``inf`` for one that is unidentified.
+        """
+        if self._size is None or not self.estimated:
+            return dict.fromkeys(self.estimated, nan)
+        with np.errstate(all="ignore"):
+            errors = intervals.parameter_errors(self._peak).tolist()
+        return {
+            name: np.inf if name in self.unidentified else error
+            for name, error in zip(self.estimated, errors, strict=True)
+        }
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the estimated parameters; NaN for those that have no finite standard error."""
+        names = pd.Index(self.estimated, name="parameter")
+        known = np.isfinite(list(self.standard_errors.values()))
+        if not known.any():
+            return pd.DataFrame(nan, names, names)
+        units = np.where(known, self._peak.units, nan)
+        return pd.DataFrame(self._peak.covariance * np.outer(units, units), names, names)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. NaN without real counts, or under least squares."""
+        return self._penalised(2.0)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion. Its sample size is the individuals, or with exposures the deaths."""
+        return self._penalised(log(self._size or 1))
+
+    def residuals(self) -> pd.DataFrame:
+        """The data beside the model, for each age interval fitted. Lifespans are grouped.
+
+        The columns are the interval's ``width``; ``survival`` to its start, ``fitted_survival``
+        and their difference, ``residual``; the death ``rate`` and ``fitted_rate``; ``deaths`` and
+        ``fitted_deaths`` among those at risk; and with real counts, ``deviance_residual``.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> table = lc.LifeTable([0, 1, 2, 3], deaths=[40, 30, 20, 10])
+        >>> lc.fit(lc.Constant(), table).residuals().fitted_deaths.round(1).tolist()
+        [47.4, 28.4, 14.2]
+        """
+        return residual_table(self._problem)
+
+    def intervals(
+        self,
+        of: Of | Sequence[Of] | None = None,
+        *,
+        method: Literal["delta", "profile", "bootstrap"] = "delta",
+        level: float = 0.95,
+        draws: int = 999,
+        seed: Any = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Confidence intervals: ``estimate``, ``standard_error``, ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        of
+            By default, the estimated parameters. Or a statistic that `sensitivity` takes, such as
+            ``"mean"`` or ``"share"``; a function of the model; or a list of those.
+        method
+            ``"delta"`` is the normal approximation. ``"profile"`` inverts the likelihood-ratio
+            test, and suits a skewed likelihood or a boundary. ``"bootstrap"`` takes percentiles
+            of fits to resampled data.
+        draws, seed, executor, progress
+            As in `bootstrap`.
+        options
+            The statistic's own, such as ``age``.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> best = lc.fit(lc.Constant(), lc.Lifespans([1, 2, 3, 4]))
+        >>> best.intervals("mean", method="profile").round(2)
+                   estimate  standard_error  lower  upper
+        statistic
+        mean            2.5            1.25   1.08   8.05
+        """
+        self._check_intervals(of, method, level, options)
+        peak, profile, size = self._peak, method == "profile", len(self.estimated)
+        if of is None:
+            statistics = []
+            estimates = pd.Series(peak.values, pd.Index(self.estimated, name="parameter"))
+        else:
+            statistics, estimates = intervals.read_statistics(peak, of, options)
+        with np.errstate(all="ignore"):
+            if method == "bootstrap":
+                rows = bootstrap(self._problem, statistics, draws, seed, executor, progress)
+                found = intervals.of_draws(rows, level)[size if statistics else 0 :]
+            elif statistics:
+                found = intervals.of_statistics(peak, statistics, level, profile)
+            else:
+                found = intervals.of_parameters(peak, level, profile)
+        if profile and (failed := np.isnan(found[:, 1:]).any(axis=1)).any():
+            names = listing(estimates.index[failed])
+            warn(f"The profile of {names} could not be followed to its end.", AccuracyWarning)
+        return pd.DataFrame(np.column_stack([estimates, found]), estimates.index, intervals.COLUMNS)
+
+    def bootstrap(
+        self,
+        draws: int = 999,
+        *,
+        seed: Any = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """The estimated parameters for each of many resamples; NaN where a fit failed.
+
+        Individuals are drawn with replacement, and deaths in a given exposure are drawn anew.
+
+        Parameters
+        ----------
+        seed
+            One seed gives one result, with any executor or none.
+        executor
+            Any ``concurrent.futures`` executor.
+        progress
+            Show a bar. By default only on a long run in a terminal.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lc.fit(lc.Constant(), lc.Lifespans([1, 2, 3, 4])).bootstrap(20, seed=1).shape
+        (20, 1)
+        """
+        self._check_intervals(None, "bootstrap", 0.95, {})
+        rows = bootstrap(self._problem, [], draws, seed, executor, progress)
+        filled = [np.full(len(self.estimated), nan) if row is None else row for row in rows]
+        return pd.DataFrame(filled, columns=list(self.estimated)).rename_axis("draw")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The numbers and flags by name, without the model and the data."""
+        names = ("parameters", "standard_errors", "method", *_SCORES, "converged")
+        return {name: getattr(self, name) for name in (*names, "boundary", "unidentified", "notes")}
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        width = max(len(row[0]) for row in rows)
+        lines = [f"  {name:<{width}}  {value:>12}  {error}".rstrip() for name, value, error in rows]
+        return "\n".join([self._title(), *lines, *self.notes])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{escape(name)}</th><td>{value}</td><td>{error}</td></tr>"
+            for name, value, error in self._rows()
+        )
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return f"<table><caption>{escape(self._title())}</caption>{rows}</table>{notes}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _title(self) -> str:
+        first = min(sample.ages[0] for sample in self._problem.samples)
+        last = max(sample.ages[-1] for sample in self._problem.samples)
+        how = "likelihood" if self.method in LIKELIHOODS else "least squares"
+        return f"Fit of {model_name(self.model)}, ages {first:g} to {last:g}, {self.method} {how}"
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        errors = {k: f"± {v:.3g}" if v == v else "" for k, v in self.standard_errors.items()}
+        rows = [(k, f"{v:.6g}", errors.get(k, "fixed")) for k, v in self.parameters.items()]
+        scores = {name: getattr(self, name) for name in _SCORES}
+        digits = dict.fromkeys(_SCORES, 9) | {"rmse": 4}
+        return rows + [(k, f"{v:.{digits[k]}g}", "") for k, v in scores.items() if v == v]
+
+    def _unfitted(self) -> Model:
+        return self.model.replace(**dict.fromkeys(self.estimated, UNKNOWN))
+
+    @cached_property
+    def _problem(self) -> Problem:
+        problem = read_problem(self.model, self.data, read_window(self.ages), self.method, self.n)
+        return problem._replace(free=self.estimated)
+
+    @cached_property
+    def _peak(self) -> Peak:
+        with np.errstate(all="ignore"), held_warnings():
+            return Peak(self._problem, self.boundary)
+
+    @property
+    def _size(self) -> float | None:
+        return sum(sample.n or 0 for sample in self._problem.samples) or None
+
+    def _penalised(self, price: float) -> float:
+        if self._size is None or self.method not in LIKELIHOODS:
+            return nan
+        return price * len(self.estimated) - 2 * self.log_likelihood
+
+    def _check_intervals(self, of: Any, method: str, level: Any, options: dict[str, Any]) -> None:
+        if method not in ("delta", "profile", "bootstrap"):
+            raise unknown("method", method, ["delta", "profile", "bootstrap"])
+        if not 0 < number(level, "level") < 1:
+            raise InputError(f"level is {level!r}. Pass a share between 0 and 1, such as 0.95.")
+        if of is None and options:
+            raise InputError(f"{listing(options)} is no option of a parameter's interval. Pass of.")
+        if not self.estimated:
+            raise InputError("Every parameter was given, so none is uncertain. Leave some out.")
+        if self._size is None:
+            raise InputError(
+                "The table has no real counts, and its radix is not a sample size. Fit again with "
+                "n, the number alive at the first age fitted."
+            )
+        if method == "profile" and self.method not in LIKELIHOODS:
+            raise InputError("Least squares has no likelihood to profile. Use method='bootstrap'.")
+
+
+def model_name(model: Any) -> str:
+    """The classes that make up a model, such as ``Frailty(Gompertz, Gamma) + Constant``."""
+    names = [model_name(part) for part in model._parts().values()]
+    if type(model).__name__ == "Sum":
+        return " + ".join(names)
+    names += ["approximate"] * bool(getattr(model, "approximate", False))
+    return type(model).__name__ + (f"({', '.join(names)})" if names else "")

@@ -1,0 +1,156 @@
+"""Find the best optimum with no start given: from guesses where there are some, else at large."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lifechain.arrays import Array
+from lifechain.errors import InputError, listing
+from lifechain.fitting.guesses import guesses
+from lifechain.fitting.objective import Objective, Point
+from lifechain.fitting.optimiser import Optimum, minimise
+from lifechain.fitting.outline import Outline, outline
+from lifechain.fitting.problem import Problem
+from lifechain.models.model import Model
+from lifechain.models.parameters import Domain
+
+#: The powers of time that a parameter's unit is likely to hold.
+_POWERS = np.array([0, 0, 0, -1, -1, -1, 1, 1, -2, -0.5])
+
+#: A loss, for each death, of a fit that no other could much improve; and of a perfect one.
+_CLOSE, _PERFECT = 0.004, 1e-12
+
+_SCOUTING_STEPS = 40
+
+
+def search(problem: Problem, objective: Objective, start: Mapping[str, float]) -> Optimum:
+    """Descend on the data in a few intervals, with a formula for any chain, and then in full."""
+    if len(start) == len(problem.free):
+        return _descend(objective, [np.array([start[name] for name in problem.free])])
+    quick = problem._replace(model=_with_formulas(problem.model))
+    rough = [sample.rough for sample in problem.samples]
+    final = quick.model is problem.model and rough[0] is objective.criteria[0]
+    optima = _explore(quick, objective if final else quick.objective(rough), start)
+    if final and optima[0].converged:
+        return optima[0]
+    rivals = [own for own in optima if own.point.loss < 1.5 * optima[0].point.loss + _PERFECT]
+    return _descend(objective, [own.point.values for own in rivals[: 1 if final else 3]])
+
+
+def _descend(objective: Objective, starts: list[Array]) -> Optimum:
+    points = [objective.at(values) for values in starts]
+    if not (usable := [point for point in points if np.isfinite(point.loss)]):
+        raise _no_start(objective, points)
+    return min((minimise(objective, point) for point in usable), key=lambda own: own.point.loss)
+
+
+def _with_formulas(model: Model) -> Model:
+    """A model with the same parameters and similar survival, which needs no chain."""
+    changes: dict[tuple[Any, ...], Any] = {}
+    for path, part in model._owners():
+        settings = vars(part)
+        if type(part).__name__ == "Vitality" and not settings["approximate"]:
+            if {"decline", "spread"} <= part._own().keys():
+                changes[*path, "approximate"] = True
+        elif type(part).__name__ == "Network" and settings["method"] != "published":
+            changes[*path, "method"] = "published"
+    return model._placed(changes)
+
+
+def _explore(problem: Problem, objective: Objective, start: Mapping[str, float]) -> list[Optimum]:
+    """Distinct optima, the best first."""
+    seen = outline(problem.samples[0].rough)
+    table = _guessed(problem, objective.domains, seen, start)
+    optima: list[Optimum] = []
+    points = []
+    if np.isfinite(table).all():
+        for values in table:
+            points.append(objective.at(values))
+            if np.isfinite(points[-1].loss):
+                optima.append(minimise(objective, points[-1], most_steps=2 * _SCOUTING_STEPS))
+                if _settles(optima[-1], _CLOSE if len(table) <= 3 else _PERFECT):
+                    break
+    if not any(own.converged for own in optima):
+        optima += _at_large(objective, table, seen, points)
+    if not optima:
+        raise _no_start(objective, points)
+    optima.sort(key=lambda own: own.point.loss)
+    gaps = np.diff([own.point.loss for own in optima], prepend=-np.inf)
+    return [own for own, gap in zip(optima, gaps, strict=True) if gap > 1e-7]
+
+
+def _settles(optimum: Optimum, loss: float) -> bool:
+    """Whether it is close to the data, with every parameter at work."""
+    working = (np.diag(optimum.information) > 1e-8).all()
+    return optimum.converged and optimum.point.loss < (loss if working else _PERFECT)
+
+
+def _guessed(
+    problem: Problem, domains: list[Domain], seen: Outline, start: Mapping[str, float]
+) -> Array:
+    """A row for each set of guesses, with NaN where a parameter has none."""
+    slots = problem.model._slots()
+    parts = {slots[name].path: slots[name].owner for name in problem.free}
+    rules = {path: guesses(part, seen) for path, part in parts.items()}
+    table = np.full((max(map(len, rules.values())), len(domains)), np.nan)
+    kinds = [type(part) for part in parts.values()]
+    for column, (name, domain) in enumerate(zip(problem.free, domains, strict=True)):
+        slot = slots[name]
+        # Twins with one guess would never part, and a guess suits only a part's usual role.
+        guessable = kinds.count(type(slot.owner)) == 1
+        for row in range(len(table)):
+            guess = rules[slot.path][row % len(rules[slot.path])] if guessable else {}
+            value = start.get(name, guess.get(slot.name, np.nan))
+            table[row, column] = value if domain.holds(value) else np.nan
+    return table
+
+
+def _at_large(
+    objective: Objective, table: Array, seen: Outline, tried: list[Point]
+) -> list[Optimum]:
+    """Descend from the best of many draws, until one optimum has been the best often enough."""
+    rng, size = np.random.default_rng(0), table.shape[1]
+    optima: list[Optimum] = []
+    draws = 10 + 10 * int(np.isnan(table).any(axis=0).sum())
+    for attempt in range(6 + 4 * size):
+        points = []
+        for _ in range(draws):
+            guess = table[rng.integers(len(table))] * np.exp(rng.normal(0, 0.5, size))
+            blind = [_draw(domain, seen, rng) for domain in objective.domains]
+            points.append(objective.at(np.where(np.isnan(guess), blind, guess)))
+            if points[-1].grids and len(points) >= draws / 4:  # a chain is dear
+                break
+        tried.append(best := min(points, key=lambda point: point.loss))
+        if np.isfinite(best.loss):
+            optima.append(minimise(objective, best, most_steps=_SCOUTING_STEPS))
+            least = min(own.point.loss for own in optima)
+            found = [own for own in optima if own.point.loss < least + 1e-7]
+            if least < _PERFECT or sum(_settles(own, np.inf) for own in found) > 1 + size // 2:
+                break
+            if best.grids and attempt >= size:
+                break
+    return optima
+
+
+def _draw(domain: Domain, seen: Outline, rng: np.random.Generator) -> float:
+    """A value of some plausible size, for a parameter whose unit is not known."""
+    if np.isfinite(domain.high - domain.low):
+        return domain.low + (domain.high - domain.low) * rng.uniform() ** 2
+    size = seen.age ** rng.choice(_POWERS) * np.exp(rng.normal(0, 1.5))
+    if rng.uniform() < 0.15:
+        size *= seen.lowest * seen.age * rng.uniform() ** 4
+    if np.isfinite(domain.low):
+        return domain.low + size
+    return min(domain.high, 0) - size if domain.high < np.inf or rng.uniform() < 0.3 else size
+
+
+def _no_start(objective: Objective, points: list[Point]) -> InputError:
+    reason = next((point.failure for point in points if point.failure), "")
+    reason = reason or "It gives the data no chance, or its hazard is negative or not a number."
+    return InputError(
+        f"The model cannot be evaluated at any start tried for {listing(objective.free)}. "
+        f"{reason} Pass start={{...}} with plausible values, or fit other ages."
+    )
