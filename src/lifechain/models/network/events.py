@@ -7,7 +7,7 @@ Marks that a life does not reach are left alone. A kernel returns early once ``s
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def graph_lives(
     records, members = np.empty((size, 2), np.uint32), np.empty(rooms[-1], np.uint32)
     filled = np.empty(len(ceilings), np.int64)
 
-    def reassign(node: int, entry: int) -> float:
+    def reassign(node: Any, entry: Any) -> float:
         """Give a node another rate, and return the change in the sum of the ceilings."""
         old, new = np.uint64(bands[records[node, _ENTRY]]), np.uint64(bands[np.uint64(entry)])
         records[node, _ENTRY] = entry
@@ -113,7 +113,7 @@ def graph_lives(
             if band == len(ceilings):
                 continue
             chosen = members[rooms[band] + min(int(place / ceilings[band]), filled[band] - 1)]
-            entry = np.int64(records[chosen, _ENTRY])
+            entry: Any = np.int64(records[chosen, _ENTRY])
             if random.random() >= chances[entry]:
                 continue
 

@@ -9,8 +9,6 @@ from lifechain.compiled import compiled
 from lifechain.models.network.flips import CAUSES, Flips
 from lifechain.models.network.graph import Graph
 
-MAX_EXACT_NODES = 22
-
 
 def exact_chain(flips: Flips, graph: Graph, mortality: Array) -> Matrix:
     """A state is a bit for each node. The mortality nodes take the top bits, so the dead come last.

@@ -141,6 +141,10 @@ def read_nodes(graph: Graph | int | None, labels: Any, name: str) -> tuple[Hasha
     return chosen
 
 
+def size_of(graph: Graph | int) -> int:
+    return len(graph.nodes) if isinstance(graph, Graph) else graph
+
+
 def positions(graph: Graph | int, labels: Iterable[Any]) -> Array:
     found = [graph.positions[label] for label in labels] if isinstance(graph, Graph) else labels
     return np.fromiter(found, np.int32)

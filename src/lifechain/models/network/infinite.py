@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lifechain.arrays import Array, log
+from lifechain.arrays import Array, log, ratio
 from lifechain.chain import axes as named
 from lifechain.chain.hazards import Hazards
 from lifechain.chain.process import Process, Slab, Transfer
 from lifechain.chain.rates import Rates
 from lifechain.chain.tail import Tail
 from lifechain.models.network.flips import CAUSES
-from lifechain.models.network.mean_field import MeanField, mortality_node_moves
+from lifechain.models.network.mean_field import Course, MeanField, mortality_node_moves
 
 _LEVELS = np.arange(51) / 50
 
@@ -50,6 +50,9 @@ class Selected(_OfField, Rates):
         super().__init__(field)
         self.log_start = log(1.0 * (np.arange(field.vital) == 0))
         self._worsen, self._mend = (np.maximum(m, 0) for m in mortality_node_moves(field.vital))
+        self._latest = np.zeros(1), field.course(np.zeros(1))
+        # Once survival underflows, no grid can follow the states: they rest and share one hazard.
+        self._extinction = field.age_of_cumulative_hazard(600.0)
 
     @property
     def axes(self) -> named.Axes:
@@ -59,13 +62,26 @@ class Selected(_OfField, Rates):
     def timescale(self) -> float:
         return Published(self._field).timescale
 
+    def kinks(self, lo: float, hi: float) -> Array:
+        return np.append(super().kinks(lo, hi), self._extinction)
+
     def move_rates(self, ages: Array) -> Array:
-        flips, damage = self._field.flips, self._field.course(ages).damage[:, None, None]
-        return flips.damage(damage) * self._worsen + flips.repair(damage) * self._mend
+        flips, damage = self._field.flips, self._course(ages).damage[:, None, None]
+        rates = flips.damage(damage) * self._worsen + flips.repair(damage) * self._mend
+        return rates * (ages < self._extinction)[:, None, None]
 
     def exit_rates(self, ages: Array) -> Array:
-        damage = self._field.course(ages).damage[:, None, None]
-        return self._field.flips.damage(damage) * (np.arange(self.size) == self.size - 1)
+        course, last = self._course(ages), np.arange(self.size) == self.size - 1
+        rates = self._field.flips.damage(course.damage)[:, None] * last
+        return np.where(ages[:, None] < self._extinction, rates, course.hazard[:, None])[:, None]
+
+    def _course(self, ages: Array) -> Course:
+        """Moves and exits are asked for in turn at the same ages, so keep the last answer."""
+        known, course = self._latest
+        if not np.array_equal(known, ages):
+            course = self._field.course(ages)
+            self._latest = ages.copy(), course
+        return course
 
 
 class WithDamage(Process):
@@ -98,21 +114,27 @@ class WithDamage(Process):
         return np.tile(self._plain.exit_rates(ages), len(_LEVELS))
 
     def transfer(self, lo: Array, hi: Array) -> Transfer:
-        return self._spread(self._plain.transfer(lo, hi), hi)
+        return self._spread(self._plain.transfer(lo, hi), lo, hi)
 
     def slab(self, lo: Array, hi: Array) -> Slab:
         transfer, *by_state = self._plain.slab(lo, hi)
-        return Slab(self._spread(transfer, hi), *(np.tile(a, len(_LEVELS)) for a in by_state))
+        return Slab(self._spread(transfer, lo, hi), *(np.tile(a, len(_LEVELS)) for a in by_state))
 
-    def _spread(self, transfer: Transfer, hi: Array) -> Transfer:
+    def _spread(self, transfer: Transfer, lo: Array, hi: Array) -> Transfer:
         size, cells = self._plain.size, len(_LEVELS) - 1
-        place = self._field.course(hi).damage * cells
-        below = np.clip(place.real.astype(int), 0, cells - 1)
+        before, after = self._field.course(np.append(lo, hi)).damage.reshape(2, -1) * cells
+        below = np.clip((before + after).real // 2, 0, cells - 1).astype(int)
+        lower = np.arange(cells + 1) <= below[:, None]
+        if after.dtype.kind == "c":
+            # The kinks stand still under a complex step, so only a fresh split follows the mean.
+            stays = np.broadcast_to((below + 1 - after)[:, None], lower.shape)
+        else:
+            stays = lower * np.clip(ratio(below + 1 - after, below + 1 - before), 0, 1)[:, None]
         bounds = 2 * size * np.arange(self.size + 1)
         moves = []
-        for k, part in enumerate(place - below):
+        for k, split in enumerate(np.stack([stays, 1 - stays], axis=-1)):
             plain = np.eye(size) if transfer.moves is None else transfer.moves[k]
-            weights = np.tile(np.vstack([(1 - part) * plain, part * plain]).T.ravel(), cells + 1)
+            weights = (split[:, None, :, None] * plain.T[:, None]).ravel()
             targets = np.tile(below[k] * size + np.arange(2 * size), self.size)
             moves.append(sparse.csc_array((weights, targets, bounds), (self.size, self.size)))
         return Transfer(np.tile(transfer.log_stay, cells + 1), moves)

@@ -78,6 +78,13 @@ class MeanField:
         gaps = 1 - damage / self.limit.real
         return self._solution(-np.log(gaps[gaps > 1e-9]))[:, 0].real / self.flips.base_rate.real
 
+    def age_of_cumulative_hazard(self, level: float) -> float:
+        """Roughly: exact only once the hazard has settled."""
+        cumulative = self._solution(self._progress)[:, 1].real
+        age = np.interp(level, cumulative, self._ages) / self.flips.base_rate.real
+        with np.errstate(divide="ignore", over="ignore"):
+            return float(age + max(level - cumulative[-1], 0) / abs(self.limiting_hazard.real))
+
     def course(self, ages: Array) -> Course:
         time = ages * self.flips.base_rate
         wanted = np.minimum(time.real, self._ages[-1])

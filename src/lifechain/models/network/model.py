@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifechain.arrays import Array, numbers
+from lifechain.arrays import Array, count, numbers
 from lifechain.chain.ages import fit_layers
 from lifechain.chain.matrix import Matrix
 from lifechain.chain.process import Process
@@ -19,13 +19,16 @@ from lifechain.chain.sampling import sampler
 from lifechain.errors import InputError, unknown
 from lifechain.models.grids import Request, settle
 from lifechain.models.model import Model
+from lifechain.models.network.aggregated import CLASSES, Aggregated
 from lifechain.models.network.complete import complete_chain
-from lifechain.models.network.exact import MAX_EXACT_NODES, exact_chain
+from lifechain.models.network.exact import exact_chain
 from lifechain.models.network.flips import Flips
-from lifechain.models.network.graph import Graph, hubs, positions, read_graph, read_nodes
+from lifechain.models.network.graph import Graph, hubs, positions, read_graph, read_nodes, size_of
 from lifechain.models.network.infinite import Published, Selected, WithDamage
 from lifechain.models.network.line import fitted_line
 from lifechain.models.network.mean_field import MeanField, hazard_bounds
+from lifechain.models.network.methods import MEAN_FIELDS, MEANINGS, Method, choose
+from lifechain.models.network.sample import Sample
 from lifechain.models.network.simulator import (
     FieldSampler,
     GraphSampler,
@@ -33,19 +36,9 @@ from lifechain.models.network.simulator import (
     read_marks,
     read_threads,
 )
-from lifechain.models.parameters import nonnegative, positive
+from lifechain.models.parameters import UNKNOWN, nonnegative, positive
 
-Method: TypeAlias = Literal["auto", "published", "infinite", "complete", "exact", "aggregated"]
-
-_MOST_AUTO_EXACT_NODES = 20
-_MOST_FIELD_MORTALITY_NODES = 100
-_MEANINGS = {
-    "published": "the mean field as published, which leaves out selection",
-    "infinite": "the mean field with selection, the limit of a large complete graph",
-    "complete": "the complete graph, lumped exactly by numbers of damaged nodes",
-    "exact": "a state for every set of damaged nodes",
-    "aggregated": "age by damage class, with rates measured on simulated lives",
-}
+_FEWEST_LIVES = 100
 
 
 @dataclass(frozen=True)
@@ -71,6 +64,14 @@ class Network(Model):
         ``"auto"`` takes the first of ``"complete"``, ``"exact"`` (up to 20 nodes) and
         ``"aggregated"`` that fits the graph, and ``"infinite"`` if there is none. That and
         ``"published"``, the paper's approximation, are mean fields: they ignore any graph.
+    lives, seed
+        How many lives the aggregated method simulates, on first use, and from which seed.
+
+    Notes
+    -----
+    `simulate` adds the column ``damage``, at death, and takes three options. ``ages=[60]`` adds
+    ``damage_60``, which is NaN for the dead. ``frailty_nodes`` adds the damaged share of those
+    nodes, as ``frailty_index`` and ``frailty_index_60``. ``threads`` is by default every core.
 
     Examples
     --------
@@ -89,27 +90,27 @@ class Network(Model):
     asymmetry: float = positive()
     mortality_nodes: Any = None
     method: Method = "auto"
+    lives: int = field(default=10_000, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.method not in get_args(Method):
-            raise unknown("method", self.method, get_args(Method))
         object.__setattr__(self, "graph", read_graph(self.graph))
         if self.mortality_nodes is not None:
             nodes = read_nodes(self.graph, self.mortality_nodes, "mortality_nodes")
             object.__setattr__(self, "mortality_nodes", nodes)
-        self._check_method()
+        object.__setattr__(self, "lives", count(self.lives, "lives", least=_FEWEST_LIVES))
+        object.__setattr__(self, "seed", count(self.seed, "seed", least=0))
+        choose(self.method, self.graph, len(self.chosen_nodes))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached, which can be many megabytes of simulated lives."""
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     @property
     def chosen_method(self) -> str:
         """The method in use: `method`, or what ``"auto"`` comes to on this graph."""
-        if self.method != "auto":
-            return self.method
-        if self.graph is None:
-            return "infinite"
-        if self._complete:
-            return "complete"
-        return "exact" if self._size <= _MOST_AUTO_EXACT_NODES else "aggregated"
+        return choose(self.method, self.graph, len(self.chosen_nodes))
 
     @property
     def chosen_nodes(self) -> tuple[Hashable, ...]:
@@ -129,9 +130,28 @@ class Network(Model):
         """
         if self._in_mean_field:
             return float(self._field.damage_at_death)
+        if not self._deterministic:
+            return float(self._sample.damaged[-1].mean() / size_of(self.graph))
         engine = self.chain()._engine
         died = engine.exposure(np.zeros(1))[1][0, 0]
-        return float(died @ engine.axes["damage"] / died.sum() + 1 / self._size)
+        return float(died @ engine.axes["damage"] / died.sum() + 1 / size_of(self.graph))
+
+    def sampling_error(self) -> pd.Series:
+        """Standard errors of the ``mean`` and ``sd`` of life, and of ``damage_at_death``.
+
+        They fall as the square root of `lives`, and are 0 unless the method is ``"aggregated"``.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> graph = lc.scale_free_graph(100, seed=1)
+        >>> model = lc.Network(graph, 0.00113, 10.27, 6.5, 1.5, lives=2000)
+        >>> bool(0.5 < model.sampling_error()["mean"] < 1.5)
+        True
+        """
+        if self._deterministic:
+            return pd.Series(0.0, ["mean", "sd", "damage_at_death"], name="standard_error")
+        return self._sample.errors()
 
     def mean_field(self, ages: ArrayLike) -> pd.DataFrame:
         """The paper's approximation by age, whatever this model's graph and method.
@@ -156,10 +176,10 @@ class Network(Model):
         at = np.atleast_1d(numbers(ages, "ages"))
         if at.ndim > 1 or not (at >= 0).all():
             raise InputError(f"ages is {ages!r}. Pass a list of ages from 0 on.")
-        field, finite = self.replace(method="published")._field, np.minimum(at, 1e200)
-        table = pd.DataFrame(field.course(finite)._asdict(), pd.Index(at, name="age"))
-        if field.vital == 2:
-            table["lower"], table["upper"] = hazard_bounds(field.flips, finite)
+        paper, finite = self.replace(method="published")._field, np.minimum(at, 1e200)
+        table = pd.DataFrame(paper.course(finite)._asdict(), pd.Index(at, name="age"))
+        if paper.vital == 2:
+            table["lower"], table["upper"] = hazard_bounds(paper.flips, finite)
         return table.drop(columns="cumulative_hazard")
 
     def gompertz_line(self, ages: tuple[float, float] = (40, 80)) -> pd.Series:
@@ -185,16 +205,8 @@ class Network(Model):
         return fitted_line(at, form[1].ravel())
 
     @property
-    def _size(self) -> int:
-        return len(self.graph.nodes) if isinstance(self.graph, Graph) else self.graph
-
-    @property
-    def _complete(self) -> bool:
-        return not isinstance(self.graph, Graph) or self.graph.is_complete
-
-    @property
     def _in_mean_field(self) -> bool:
-        return self.chosen_method in ("published", "infinite")
+        return self.chosen_method in MEAN_FIELDS
 
     @property
     def _deterministic(self) -> bool:
@@ -217,36 +229,39 @@ class Network(Model):
     def _field(self) -> MeanField:
         return MeanField(self._flips, len(self.chosen_nodes), self.chosen_method == "infinite")
 
-    def _check_method(self) -> None:
-        method = self.chosen_method
-        if self._in_mean_field:
-            if len(self.chosen_nodes) > _MOST_FIELD_MORTALITY_NODES:
-                raise InputError(
-                    f"mortality_nodes names {len(self.chosen_nodes):,} nodes, and the mean field "
-                    f"takes {_MOST_FIELD_MORTALITY_NODES}. Name fewer, or pass a finite graph."
-                )
-        elif self.graph is None:
+    @cached_property
+    def _sample(self) -> Sample:
+        if any(isinstance(value, complex) for value in self._flips):
             raise InputError(
-                f'method="{method}" needs a graph. Pass a networkx graph or a number of nodes.'
+                "An aggregated network has no derivatives, so no sensitivities or fits: its rates "
+                "are counts of simulated events, which jump as a parameter moves. Compare two "
+                'models made with replace(), or use a smaller graph or method="infinite".'
             )
-        elif method == "complete" and not self._complete:
-            raise InputError(
-                f'method="complete" needs every pair of nodes linked, unlike this {self.graph!r}. '
-                'Use method="auto".'
-            )
-        elif method == "exact" and self._size > MAX_EXACT_NODES:
-            remedy = '"complete", which is exact too' if self._complete else '"aggregated"'
-            raise InputError(
-                f"The exact chain of {self._size:,} nodes has 2 ** {self._size} states, and the "
-                f"limit is {MAX_EXACT_NODES} nodes. Use method={remedy}, or simulate()."
-            )
+        return Sample.draw(self._simulator(), self.lives, self.seed)
+
+    @cached_property
+    def _aggregated(self) -> Aggregated:
+        return Aggregated(self._sample, CLASSES)
 
     def _notes(self) -> tuple[str, ...]:
-        return (f'Network method "{self.chosen_method}": {_MEANINGS[self.chosen_method]}.',)
+        method = f'Network method "{self.chosen_method}": {MEANINGS[self.chosen_method]}.'
+        if self._deterministic or UNKNOWN in self.parameters.values():
+            return (method,)
+        error = self.sampling_error()
+        return (
+            method,
+            f"{self.lives:,} lives with seed {self.seed} leave a standard error of "
+            f"{error['mean']:.2g} in the mean and {error['sd']:.2g} in the sd, from birth. Too few "
+            f"pass age {self._sample.marks[-1]:g}, so from there the hazard is held constant.",
+        )
 
-    def _grid(self, request: Request) -> bool:
-        """Whether a mean field gets its damage axis, which has no form in whole steps."""
-        return request.scheme != "steps"
+    def _grid(self, request: Request) -> Any:
+        """The number of damage classes; for a mean field, whether it has that axis at all."""
+        if self._in_mean_field:
+            return request.scheme != "steps"
+        if self._deterministic or request.classes is None:
+            return None
+        return count(request.classes, "classes", least=2)
 
     def _discretise(self, grid: Any) -> Process | Matrix:
         method = self.chosen_method
@@ -254,11 +269,11 @@ class Network(Model):
             plain = (Published if method == "published" else Selected)(self._field)
             return plain if grid is False else WithDamage(plain, self._field)
         if method == "complete":
-            return complete_chain(self._flips, self._size, len(self.chosen_nodes))
+            return complete_chain(self._flips, size_of(self.graph), len(self.chosen_nodes))
         if method == "exact":
             graph = self.graph if isinstance(self.graph, Graph) else Graph.complete(self.graph)
             return exact_chain(self._flips, graph, positions(graph, self.chosen_nodes))
-        raise InputError('method="aggregated" is not available yet.')
+        return self._aggregated if grid is None else Aggregated(self._sample, grid)
 
     def _sampler(
         self, ages: Any = None, frailty_nodes: Any = None, threads: Any = None, **others: Any

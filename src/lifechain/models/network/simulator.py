@@ -15,7 +15,7 @@ from lifechain.arrays import Array, count, numbers
 from lifechain.errors import InputError
 from lifechain.models.network import events
 from lifechain.models.network.flips import CAUSES, Flips
-from lifechain.models.network.graph import Graph
+from lifechain.models.network.graph import Graph, size_of
 from lifechain.models.network.mean_field import MeanField
 
 _MOST_MARKS = 10_000
@@ -42,7 +42,7 @@ class Simulator:
         frailty: Array | None = None,
         threads: int | None = None,
     ) -> None:
-        self.size = len(graph.nodes) if isinstance(graph, Graph) else graph
+        self.size = size_of(graph)
         self.vital, self._frail = len(mortality), 0 if frailty is None else len(frailty)
         self._threads = read_threads(threads)
         roles = np.zeros(self.size, np.int8)

@@ -1,0 +1,72 @@
+"""The simulated lives behind an aggregated chain, examined at round ages."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import Array
+from lifechain.errors import InputError
+from lifechain.models.network.simulator import Simulator
+from lifechain.parallel import progress_bar
+
+#: Fewer survivors than this cannot be told apart by state.
+FEWEST_SURVIVORS = 20
+
+_PILOT_LIVES = 200
+_MARKS_IN_MEAN_LIFE = 80
+_MOST_MARKS = 1000
+_MOST_RECORDS = 150_000_000
+# Keeps these random streams apart from those that `simulate` makes of the same seed.
+_STREAM = 2**31
+
+
+class Sample(NamedTuple):
+    """`damaged` and `hit` count nodes and mortality nodes by mark and life, lastly at death."""
+
+    size: int
+    marks: Array
+    ages: Array
+    damaged: Array
+    hit: Array
+
+    @classmethod
+    def draw(cls, simulator: Simulator, lives: int, seed: int) -> Sample:
+        pilot, rest = np.random.SeedSequence(seed, spawn_key=(_STREAM,)).spawn(2)
+        marks = _marks(simulator.run(min(lives, _PILOT_LIVES), pilot, np.empty(0)).ages)
+        if lives * len(marks) > _MOST_RECORDS:
+            raise InputError(
+                f"lives is {lives:,}, and at this graph's {len(marks):,} ages the limit is "
+                f"{_MOST_RECORDS // len(marks):,}. Pass fewer."
+            )
+        ages, counts = np.empty(lives), np.empty((2, len(marks) + 1, lives), np.int32)
+        firsts = range(0, lives, simulator.batch(marks))
+        with progress_bar(lives, "Measuring rates", None) as advance:
+            for first, own in zip(firsts, rest.spawn(len(firsts)), strict=True):
+                rows = slice(first, min(first + firsts.step, lives))
+                batch = simulator.run(rows.stop - first, own, marks)
+                ages[rows], counts[..., rows] = batch.ages, batch.counts.T[:2]
+                advance(rows.stop - first)
+        marks = marks[marks < np.sort(ages)[-FEWEST_SURVIVORS]]
+        return cls(simulator.size, marks, ages, *counts)
+
+    def errors(self) -> pd.Series:
+        """Standard errors, which the chain shares: it reproduces these lives age by age."""
+        gaps = self.ages - self.ages.mean()
+        spreads = {
+            "mean": gaps.std(),
+            "sd": np.std(gaps**2) / (2 * gaps.std()),
+            "damage_at_death": self.damaged[-1].std() / self.size,
+        }
+        return pd.Series(spreads, name="standard_error") / np.sqrt(len(gaps) - 1)
+
+
+def _marks(ages: Array) -> Array:
+    """Multiples of 1, 2 or 5 times a power of ten, so that round ages are among them."""
+    wanted = np.log10(ages.mean() / _MARKS_IN_MEAN_LIFE)
+    steps = np.array([1, 2, 5, 10]) * 10.0 ** np.floor(wanted)
+    step = steps[np.abs(np.log10(steps) - wanted).argmin()]
+    number = int(min(1.5 * ages.max() / step, _MOST_MARKS)) + 1
+    return np.array([float(f"{k * step:.12g}") for k in range(number)])
