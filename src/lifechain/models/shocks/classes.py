@@ -1,0 +1,201 @@
+"""Classes of vitality at birth: how to choose them, and the process that they make."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lifechain.arrays import Array, count, normalised
+from lifechain.chain.axes import Axes
+from lifechain.chain.hazards import Hazards
+from lifechain.chain.quadrature import NODES, nodes_between
+from lifechain.chain.tail import Tail
+from lifechain.models.distributions import Classes, Uniform
+from lifechain.models.grids import Request
+from lifechain.models.lattice import lattice
+from lifechain.models.shocks.mixture import Mixture, Spread
+
+MOST_CLASSES = 3000
+_ROUNDS = 6
+
+
+class Grid(NamedTuple):
+    """Classes at `points`. With `edges`, they are Gauss's nodes on those panels.
+
+    `mended` marks the panels that are narrow enough for `Cohort` to correct.
+    """
+
+    points: Array
+    widths: Array
+    edges: Array | None = None
+    mended: Array | None = None
+    reach: float = inf
+
+
+class Cohort(Hazards):
+    """Each class keeps its vitality at birth, and so has a hazard of its own.
+
+    At any age the hazard has a kink at one vitality, across which Gauss's rule is only of second
+    order. So the classes of that one panel share a small correction, which makes their sum the
+    exact integral. It is zero as the kink enters the panel and as it leaves.
+    """
+
+    def __init__(
+        self, mixture: Mixture, grid: Grid | None, cause: str, tail: Tail, class_index: float
+    ) -> None:
+        self._mixture, self._grid, self._class_index = mixture, grid, class_index
+        self.causes, self.tail = (cause,), tail
+        if isinstance(spread := mixture.spread, Classes):
+            self._values, self.log_start = spread._classes()
+        else:
+            assert grid is not None
+            self._values, self.reach = spread.value(grid.points), grid.reach
+            self.log_start = spread.log_weight(grid.points) + np.log(grid.widths)
+        self._spent = mixture.lives.by_class(self._values, mixture.year)
+
+    @property
+    def axes(self) -> Axes:
+        return {"initial_vitality": self._values}
+
+    def state_index(self) -> Array:
+        return np.full(self.size, self._class_index)
+
+    def exit_rates(self, ages: Array) -> Array:
+        return self._mend(ages, self._hazards(ages), 1)[:, None]
+
+    def cumulative(self, ages: Array) -> Array:
+        return self._mend(ages, self._spent(ages), 0)[:, None]
+
+    def kinks(self, lo: float, hi: float) -> Array:
+        mixture, values = self._mixture, self._values
+        if self._grid is not None and self._grid.edges is not None:
+            assert isinstance(mixture.spread, Spread)
+            values = np.append(values, mixture.spread.value(self._grid.edges))
+        # Rounded up, since a search would otherwise find the same kink anew for each range.
+        return mixture.lives.kinks(values, 2.0 ** np.ceil(np.log2(hi)), mixture.year)
+
+    def _hazards(self, ages: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self._mixture.lives.hazard(ages[:, None], self._values, self._mixture.year)
+
+    def _mend(self, ages: Array, values: Array, which: int) -> Array:
+        grid = self._grid
+        if grid is None or grid.edges is None or grid.mended is None:
+            return values
+        rows, panels = _kinked(self._mixture, grid.edges, ages)
+        rows, panels = rows[grid.mended[panels]], panels[grid.mended[panels]]
+        if not len(rows):
+            return values
+        change = _correction(self._mixture, grid.edges, ages[rows], panels)[which]
+        values = values.astype(np.result_type(values, change))
+        values[rows[:, None], panels[:, None] * len(NODES) + np.arange(len(NODES))] += change[
+            :, None
+        ]
+        return values
+
+
+def _kinked(mixture: Mixture, edges: Array, ages: Array) -> tuple[Array, Array]:
+    """The positions among `ages` at which a panel holds a kink, and those panels."""
+    assert isinstance(mixture.spread, Spread)
+    cuts = mixture.spread.coordinate(mixture.lives.critical(ages, mixture.year))
+    inside = (cuts > edges[0]) & (cuts < edges[-1])
+    return np.nonzero(inside)[0], np.searchsorted(edges, cuts[inside]) - 1
+
+
+def _correction(mixture: Mixture, edges: Array, ages: Array, panels: Array) -> tuple[Array, ...]:
+    """What a panel's classes lack in cumulative hazard and in hazard; and their least hazard."""
+    spread = mixture.spread
+    assert isinstance(spread, Spread)
+    u, widths = (each[panels] for each in nodes_between(edges))
+    z = spread.value(u)
+    plain = mixture.among(ages, z, spread.log_weight(u) + np.log(widths))
+    exact = mixture.within(ages, edges[panels], edges[panels + 1])
+    least = mixture.lives.hazard(ages[:, None], z, mixture.year).real.min(axis=1)
+    return plain[0] - exact[0], exact[1] - plain[1], least
+
+
+def choose(mixture: Mixture, request: Request, tail: Tail) -> Grid | None:
+    """Classes that serve the survivors to every age that counts."""
+    spread = mixture.spread
+    if isinstance(spread, Classes):
+        return None
+    if request.classes:
+        return _counted(spread, count(request.classes, "classes", most=MOST_CLASSES), request)
+    ages, log_alive, median = _ladder(mixture, spread, request, tail)
+
+    def allowed(at: Array) -> Array:
+        """Past the oldest age asked, only as much accuracy as the moments need."""
+        drop = np.interp(at, ages, log_alive) - np.interp(request.oldest, ages, log_alive)
+        weight = drop + tail.highest_order(min(request.order, 2)) * np.log1p(at / median)
+        return request.tolerance / 30 * np.exp(np.clip(-weight, 0, 50) * (spread.highest == inf))
+
+    edges, tried = spread.edges, ages
+    for _ in range(_ROUNDS):
+        edges = mixture.resolve(tried, allowed(tried), edges)[0]
+        mended, doubtful = _mendable(mixture, spread, edges, ages[-1])
+        # A panel that cannot be mended must hold too few to matter, or be halved.
+        log_mass = mixture.within(doubtful[:, None], edges[:-1], edges[1:])[0].real
+        rows, panels = _kinked(mixture, edges, doubtful)
+        shares = normalised(log_mass)[1][rows, panels]
+        split = panels[~mended[panels] & (shares > 30 * allowed(doubtful[rows]))]
+        if not len(split):
+            break
+        edges = np.union1d(edges, (edges[split] + edges[split + 1]) / 2)
+    else:
+        mended = _mendable(mixture, spread, edges, ages[-1])[0]
+    trusted = ages[allowed(ages) < 1e-2].max(initial=request.oldest)
+    points, widths = nodes_between(edges)
+    reach = trusted if spread.highest == inf else inf
+    return Grid(points.ravel(), widths.ravel(), edges, mended, reach)
+
+
+def _mendable(mixture: Mixture, spread: Spread, edges: Array, end: float) -> tuple[Array, Array]:
+    """The panels whose correction stays small, and ages at which the others hold a kink."""
+    inside = edges[:-1, None] + np.diff(edges)[:, None] * np.array([0.1, 0.4, 0.6, 0.9])
+    ages = mixture.lives.crossings(spread.value(inside), 4 * end, mixture.year)
+    crossed = ages < 4 * end
+    panels, ages = np.nonzero(crossed)[0], ages[crossed]
+    spent, hazard, least = _correction(mixture, edges, ages, panels)
+    # A hazard of zero cannot take a correction downward. The plain rule must then do.
+    large = (np.abs(spent) > 1e-3) | (np.abs(hazard) > 0.05 * least)
+    return ~np.isin(np.arange(len(edges) - 1), panels[large]), ages[large]
+
+
+def _ladder(
+    mixture: Mixture, spread: Spread, request: Request, tail: Tail
+) -> tuple[Array, Array, float]:
+    """Ages through all deaths that count, rough log survival at them, and the median life."""
+    points, widths = (each.ravel() for each in nodes_between(spread.edges))
+    log_weights = spread.log_weight(points).real + np.log(widths)
+    log_weights -= normalised(log_weights)[0]
+    kept = log_weights > -800
+    z, log_weights = spread.value(points[kept]), log_weights[kept]
+
+    def log_alive(ages: Array) -> Array:
+        return np.maximum(mixture.among(ages, z, log_weights)[0].real, -1e6)
+
+    order, floor = tail.highest_order(request.order), log_alive(np.array([request.oldest]))[0]
+    ages, logs = np.zeros(1), np.zeros(1)
+    for first in range(-20, 100, 2):
+        more = 2.0 ** np.arange(first, first + 2.0)
+        ages, logs = np.append(ages, more), np.append(logs, log_alive(more))
+        median = float(np.interp(np.log(2), -logs, ages))
+        spent = logs[-1] - floor + order * np.log1p(ages[-1] / median) < -30
+        still = tail.index == 0 and 0 <= logs[-3] - logs[-1] < -1e-9 * logs[-1]
+        if ages[-1] > request.oldest and (spent or still):
+            break
+    bulk = ages[min(np.searchsorted(-logs, 15 - floor), len(ages) - 1)]
+    late = ages[logs < 1e-2 * max(logs[-1], -1)]
+    ages = np.unique([*np.linspace(0, bulk, 33), *late, *(late * 0.75), request.oldest])
+    return ages, log_alive(ages), median
+
+
+def _counted(spread: Spread, classes: int, request: Request) -> Grid:
+    if isinstance(spread.distribution, Uniform):
+        points, widths = special.roots_sh_legendre(classes)
+        return Grid(points, widths)
+    points = lattice([spread.distribution._log_weight], 0.0, request, classes)
+    return Grid(points, np.ones(classes))

@@ -1,0 +1,187 @@
+"""The continuous form of the theory of shocks, and its dual, the rho-gamma-Gompertz model."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from lifechain.arrays import Array, exprel, log
+from lifechain.chain.process import Process
+from lifechain.errors import InputError
+from lifechain.models.distributions import Classes, Distribution, Gamma
+from lifechain.models.frailty import Frailty
+from lifechain.models.grids import Request, as_process
+from lifechain.models.law import Law
+from lifechain.models.laws import Gompertz
+from lifechain.models.model import Model
+from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real
+from lifechain.models.shocks.dated import CROSS_SECTION, Dated, Reading
+from lifechain.models.shocks.distributions import InverseGamma
+from lifechain.models.shocks.lives import Worn
+from lifechain.models.shocks.population import Population
+from lifechain.models.special import at_most
+
+
+@dataclass(frozen=True, repr=False)
+class ContinuousShocks(Population):
+    """Shocks so frequent that they are continuous: the hazard is ``energy / vitality``.
+
+    Vitality falls as ``initial_vitality * exp(-decline * age)``, so each individual follows
+    Gompertz's law without a ceiling (Wagner 2011, section 3.7).
+
+    Parameters
+    ----------
+    energy
+        Destructive energy per unit of age (eta), in units of vitality.
+    initial_vitality
+        A number, or its distribution at birth. With `InverseGamma` this is `RhoGammaGompertz`.
+    trend
+        `energy` is multiplied by ``exp(-trend * (year - base_year))``.
+    year, base_year, reading
+        As in `StrehlerMildvan`.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> worn = lc.ContinuousShocks(1e-4, 0.1, lc.InverseGamma(frailty_variance=0.2))
+    >>> round(lc.plateau(worn).hazard, 6)
+    0.5
+    """
+
+    energy: float = positive()
+    decline: float = real()
+    initial_vitality: Any = positive()
+    _: KW_ONLY
+    trend: float = real(0.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.initial_vitality, Classes) and 0 in self.initial_vitality.values:
+            raise InputError(
+                "ContinuousShocks's initial_vitality has a class at 0, whose hazard would be "
+                "infinite. Give positive values."
+            )
+
+    def dual(self) -> RhoGammaGompertz:
+        """The same population in terms of frailty, the reciprocal of vitality at birth.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lc.ContinuousShocks(1e-4, 0.1, lc.InverseGamma(0.2), trend=0.02).dual()
+        RhoGammaGompertz(a=0.0001, b=0.1, variance=0.2, trend=0.02, reading='frozen')
+        """
+        initial = self.initial_vitality
+        if isinstance(initial, InverseGamma):
+            a, variance = self.energy, initial.frailty_variance
+        elif isinstance(initial, Distribution):
+            raise InputError(
+                f"The reciprocal of {initial!r} is not gamma. The dual needs an initial_vitality "
+                "that is a number or InverseGamma."
+            )
+        else:
+            a, variance = UNKNOWN if UNKNOWN in (self.energy, initial) else self.energy / initial, 0
+        return RhoGammaGompertz(a, self.decline, variance, self.trend, **self._calendar)
+
+    def _lives(self) -> Worn:
+        return Worn(self.energy, self.decline, self.trend, self._pace)
+
+    @property
+    def _trends(self) -> tuple[str, ...]:
+        return ("trend",)
+
+
+@dataclass(frozen=True, repr=False)
+class RhoGammaGompertz(Dated):
+    """Gamma frailty ``z`` on ``a * exp(b * age - trend * (year - base_year))``.
+
+    In a cross-section the hazard rises to a maximum, and then falls to ``(b - trend) / variance``
+    (Wagner 2011, section 3.4).
+
+    Parameters
+    ----------
+    a, b
+        The hazard at birth in `base_year` for a frailty of 1, and the rate of ageing.
+    variance
+        Of frailty at birth (gamma). Its mean is 1.
+    trend
+        The rate at which mortality falls with the calendar year (rho).
+    year, base_year, reading
+        As in `StrehlerMildvan`, but the default reading is ``"cross_section"``.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> japan = lc.RhoGammaGompertz(6.678567e-7, 0.1456125, 0.1501849, 0.0381227, base_year=1980)
+    >>> lc.hazard(japan.replace(year=2005), [80, 105]).round(4)
+    array([0.0283, 0.4382])
+    """
+
+    a: float = positive()
+    b: float = real()
+    variance: float = nonnegative()
+    trend: float = real()
+    _: KW_ONLY
+    reading: Reading = "cross_section"
+
+    def dual(self) -> ContinuousShocks:
+        """The same population in terms of vitality at birth, the reciprocal of frailty.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lc.RhoGammaGompertz(1e-4, 0.1, 0.2, 0.02).dual().initial_vitality
+        InverseGamma(frailty_variance=0.2)
+        """
+        initial = InverseGamma(self.variance)
+        return ContinuousShocks(self.a, self.b, initial, trend=self.trend, **self._calendar)
+
+    def _plain(self) -> Model:
+        """The same with the calendar worked in."""
+        a = self.a * self._fall("trend")
+        if self.reading == "cross_section":
+            return _CrossSection(a, self.b, self.variance, self.trend)
+        return Frailty(Gompertz(a, self.b - self.trend * self._pace), Gamma(self.variance))
+
+    def _refines(self, request: Request) -> bool:
+        return self._plain()._refines(request)
+
+    def _grid(self, request: Request) -> Any:
+        return self._plain()._grid(request)
+
+    def _discretise(self, grid: Any) -> Process:
+        process = as_process(self._plain()._discretise(grid))
+        process.causes = ("rho_gamma_gompertz",)
+        return process
+
+    def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
+        return self._plain()._closed_form(ages)
+
+    def _homogeneous(self) -> Model | None:
+        return (
+            self.replace(variance=0.0)
+            if self.variance and self.reading != "cross_section"
+            else None
+        )
+
+    def _notes(self) -> tuple[str, ...]:
+        return (CROSS_SECTION,) if self.reading == "cross_section" and self.variance else ()
+
+
+@dataclass(frozen=True)
+class _CrossSection(Law):
+    a: float = positive()
+    b: float = real()
+    variance: float = nonnegative()
+    trend: float = real()
+
+    def hazard(self, age: Array) -> Array:
+        """One over the sum of two reciprocals: the hazard at frailty 1, and what selection allows."""
+        growth = self.b - self.trend
+        with np.errstate(over="ignore", divide="ignore"):
+            unselected = np.exp(at_most(-log(self.a) - self.b * age, 700.0))
+            if not self.variance:
+                return 1 / unselected
+            return 1 / (unselected + self.variance * age * exprel(at_most(-growth * age, 600.0)))

@@ -1,0 +1,183 @@
+"""From one individual's hazard and a spread of vitality at birth, to a population's chain."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import inf
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from lifechain.arrays import Array
+from lifechain.chain.hazards import Hazards
+from lifechain.chain.tail import Tail
+from lifechain.models.distributions import Classes, Distribution
+from lifechain.models.frailty import _barely_varied
+from lifechain.models.grids import Request
+from lifechain.models.model import Model
+from lifechain.models.parameters import UNKNOWN, Domain, snake_case
+from lifechain.models.scipy_distribution import as_distribution
+from lifechain.models.shocks import tails
+from lifechain.models.shocks.classes import Cohort, Grid, choose
+from lifechain.models.shocks.dated import CROSS_SECTION, Dated
+from lifechain.models.shocks.distributions import InverseGamma
+from lifechain.models.shocks.lives import Lives
+from lifechain.models.shocks.mixture import Mixture, Spread
+from lifechain.models.shocks.running import Running
+
+#: An immortal share below this is fewer than one in any population.
+_NOBODY = 1e-30
+
+
+@dataclass(frozen=True, repr=False)
+class Population(Dated):
+    """Subclasses have a field ``initial_vitality`` and write `_lives`."""
+
+    def __post_init__(self) -> None:
+        if not is_number(self._initial):
+            place = f"{type(self).__name__}'s initial_vitality"
+            object.__setattr__(self, "initial_vitality", as_distribution(self._initial, place))
+        super().__post_init__()
+
+    def _lives(self) -> Lives:
+        raise NotImplementedError
+
+    @property
+    def _selects(self) -> bool:
+        return True
+
+    @property
+    def _trends(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    @property
+    def _initial(self) -> Any:
+        return getattr(self, "initial_vitality")  # noqa: B009
+
+    def _domains(self) -> dict[str, Domain]:
+        """A field that holds a distribution has that distribution's parameters instead."""
+        domains = super()._domains().items()
+        return {
+            k: domain for k, domain in domains if not isinstance(getattr(self, k), Distribution)
+        }
+
+    def _mixture(self) -> Mixture:
+        for trend in self._trends:
+            self._fall(trend)
+        crosswise = self.reading == "cross_section"
+        return Mixture(
+            self._lives(), _spread(self._initial), self._elapsed, crosswise, self._selects
+        )
+
+    @property
+    def _pooled(self) -> bool:
+        """Whether the population has a hazard by age, but no classes that live through it."""
+        varied = isinstance(self._initial, Distribution)
+        return self.reading == "cross_section" or (varied and not self._selects)
+
+    def _grid(self, request: Request) -> Grid | None:
+        if self._pooled:
+            return None
+        mixture = self._mixture()
+        return choose(mixture, request, self._tails(mixture)[0])
+
+    def _discretise(self, grid: Grid | None) -> Hazards:
+        mixture, cause = self._mixture(), snake_case(type(self).__name__)
+        tail, own = self._tails(mixture)
+        if self._pooled:
+            return _Pooled(mixture, cause, tail)
+        return Cohort(mixture, grid, cause, tail, own.index)
+
+    def _closed_form(self, ages: Array) -> tuple[Array, Array]:
+        mixture, ages = self._mixture(), np.asarray(ages, float)
+        if not self._pooled:
+            return mixture.curve(ages)
+        running = _running(mixture)
+        return -running(ages), running.rate(ages)
+
+    def _tails(self, mixture: Mixture) -> tuple[Tail, Tail]:
+        """The population's, and that of one class."""
+        own = tails.of_class(mixture)
+        if own.index == 0 and self._outlived(mixture):
+            return Tail(0.0), Tail(0.0)
+        return tails.of_population(mixture, own), own
+
+    def _outlived(self, mixture: Mixture) -> bool:
+        """Whether a trend ends all shocks, but only long after any real cohort is dead."""
+        fastest = max(np.real(getattr(self, trend)) for trend in self._trends)
+        if self.reading != "cohort" or fastest <= 0:
+            return False
+        ages = np.array([8 / fastest])
+        log_survival = -_running(mixture)(ages) if self._pooled else mixture.curve(ages)[0]
+        return bool(log_survival.real[0] < np.log(_NOBODY))
+
+    def _notes(self) -> tuple[str, ...]:
+        if self.reading == "cross_section" and isinstance(self._initial, Distribution):
+            return (CROSS_SECTION,)
+        if self.reading == "cohort" and UNKNOWN not in self.parameters.values():
+            mixture = self._mixture()
+            if tails.of_class(mixture).index == 0 and self._outlived(mixture):
+                return (
+                    f"The trend ends all shocks in time, but under {_NOBODY:g} of the cohort lives "
+                    "to see it. Moments leave that share out.",
+                )
+        return ()
+
+    def _homogeneous(self) -> Model | None:
+        initial = self._initial
+        if not isinstance(initial, Distribution) or self._pooled or not np.real(initial.mean) < inf:
+            return None
+        return self.replace(initial_vitality=initial.mean)
+
+
+class _Pooled(Hazards):
+    log_start = np.zeros(1)
+
+    def __init__(self, mixture: Mixture, cause: str, tail: Tail) -> None:
+        self.causes, self.tail = (cause,), tail
+        self._mixture, self._running = mixture, _running(mixture)
+
+    def exit_rates(self, ages: Array) -> Array:
+        rates = self._running.rate(ages)
+        return np.where(rates.real < 0, 0, rates)[:, None, None]
+
+    def cumulative(self, ages: Array) -> Array:
+        return self._running(ages)[:, None, None]
+
+    def kinks(self, lo: float, hi: float) -> Array:
+        return _kinks(self._mixture, 2.0 ** np.ceil(np.log2(hi)))
+
+
+def _running(mixture: Mixture) -> Running:
+    return Running(
+        lambda at: mixture.curve(at)[1], lambda end: _kinks(mixture, end), tolerance=1e-9
+    )
+
+
+def _kinks(mixture: Mixture, end: float) -> Array:
+    """Where a class, or an end of the range of vitality, meets its kink."""
+    spread, lives = mixture.spread, mixture.lives
+    if isinstance(spread, Classes):
+        z = spread._classes()[0]
+    else:
+        z = np.array([z for z in (spread.distribution._lowest, spread.highest) if z < inf])
+    return (replace(lives, pace=0.0) if mixture.crosswise else lives).kinks(z, end, mixture.year)
+
+
+def _spread(initial: Any) -> Spread | Classes:
+    if not isinstance(initial, Distribution):
+        return Classes([initial])
+    if isinstance(initial, Classes):
+        return initial
+    inverse = isinstance(initial, InverseGamma)
+    variance = getattr(initial, "frailty_variance" if inverse else "variance", 1.0)
+    if variance.real:
+        return Spread(initial)  # type: ignore[arg-type]
+    values, log_weights = _barely_varied(variance)
+    return Classes(1 / values if inverse else values, np.exp(log_weights))
+
+
+def is_number(value: Any) -> bool:
+    """Whether a field was meant as a number, and so should be checked as one."""
+    return value is UNKNOWN or isinstance(value, Number) or getattr(value, "shape", None) == ()

@@ -1,0 +1,158 @@
+"""Strehler and Mildvan's theory of shocks, as generalised by Wagner (2011)."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from lifechain.arrays import number
+from lifechain.errors import InputError, unknown
+from lifechain.models.distributions import Distribution
+from lifechain.models.laws import Gompertz
+from lifechain.models.parameters import nonnegative, positive, real
+from lifechain.models.shocks.distributions import read_size
+from lifechain.models.shocks.lives import Struck
+from lifechain.models.shocks.population import Population, is_number
+
+
+@dataclass(frozen=True, repr=False)
+class StrehlerMildvan(Population):
+    """Death by a shock larger than vitality: the hazard is ``challenge_rate * P(size >= vitality)``.
+
+    Zero vitality is not death. It leaves the hazard at `challenge_rate`.
+
+    Parameters
+    ----------
+    challenge_rate
+        Shocks per unit of age (Wagner's lambda), or a function of age.
+    challenge_size
+        The mean of exponential shocks (1 / nu), in units of vitality. Or their distribution:
+        `Pareto`, `Uniform`, or a continuous one from scipy.stats.
+    decline
+        The loss of vitality per unit of age (beta), or a function of age.
+    initial_vitality
+        A number, or its distribution at birth: `Uniform`, `Classes`, one from scipy.stats, and so
+        on. It is the chain's axis ``"initial_vitality"``.
+    path
+        ``"linear"`` is ``max(initial - decline * age, 0)``, and ``"exponential"`` is
+        ``initial * exp(-decline * age)``.
+    rate_trend, size_trend
+        The rate or the size of shocks is multiplied by ``exp(-trend * (year - base_year))``.
+    year, base_year
+        The calendar year, by default `base_year`; and the year in which the values given hold.
+    reading
+        ``"frozen"`` holds the shocks of `year` through life. ``"cohort"`` is born in `year`, and
+        meets the trend as it ages. ``"cross_section"`` takes each age in `year` from its own
+        cohort, as a period life table does.
+    approximate
+        Wagner's (2.13), which averages the hazard over vitality at birth and ignores selection.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> vitality = lc.Uniform(8.874, 12.24)
+    >>> japan = lc.StrehlerMildvan(14.4, 1, 0.102, vitality, rate_trend=0.0014, year=1947)
+    >>> round(lc.longevity(japan).mean, 4)
+    76.064
+    """
+
+    challenge_rate: Any = nonnegative(varies=True)
+    challenge_size: Any = positive()
+    decline: Any = real(varies=True)
+    initial_vitality: Any = nonnegative()
+    _: KW_ONLY
+    path: Literal["linear", "exponential"] = "linear"
+    rate_trend: float = real(0.0)
+    size_trend: float = real(0.0)
+    approximate: bool = False
+
+    def __post_init__(self) -> None:
+        if self.path not in ("linear", "exponential"):
+            raise unknown("path", self.path, ["linear", "exponential"])
+        if self.approximate not in (True, False):
+            raise InputError(f"approximate is {self.approximate!r}. Pass True or False.")
+        for name in ("challenge_rate", "decline"):
+            value = getattr(self, name)
+            if not (is_number(value) or callable(value)) or hasattr(value, "support"):
+                raise InputError(
+                    f"StrehlerMildvan's {name} is {value!r}. Pass a number or a function of age."
+                )
+        if not is_number(self.challenge_size):
+            size = read_size(self.challenge_size, "StrehlerMildvan's challenge_size")
+            object.__setattr__(self, "challenge_size", size)
+        super().__post_init__()
+
+    @classmethod
+    def from_gompertz(
+        cls, law: Gompertz, *, challenge_rate: float, challenge_size: float = 1.0
+    ) -> StrehlerMildvan:
+        """The model whose hazard is that of `law`, until it reaches `challenge_rate`.
+
+        Gompertz's two parameters cannot fix four. `challenge_rate` is the plateau, and
+        `challenge_size` only sets the unit of vitality.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> model = lc.StrehlerMildvan.from_gompertz(lc.Gompertz(1e-4, 0.1), challenge_rate=0.7)
+        >>> model.decline, round(model.initial_vitality, 4)
+        (0.1, 8.8537)
+        """
+        if not isinstance(law, Gompertz):
+            raise InputError(f"from_gompertz needs a Gompertz law, not {law!r}.")
+        law._require_known()
+        size = number(challenge_size, "challenge_size", above=0)
+        rate = number(challenge_rate, "challenge_rate, which caps the hazard,", above=law.a)
+        return cls(rate, size, law.b * size, size * np.log(rate / law.a))
+
+    def to_gompertz(self) -> Gompertz:
+        """The law that the hazard follows until every shock is fatal.
+
+        For exponential shocks, ``a = challenge_rate * exp(-initial_vitality / challenge_size)`` and
+        ``b = decline / challenge_size``. As the size varies, ``log(a)`` falls in a straight line
+        with `b`: the Strehler-Mildvan correlation.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lc.StrehlerMildvan(0.7, 2, decline=0.2, initial_vitality=18).to_gompertz()
+        Gompertz(a=8.638...e-05, b=0.1)
+        """
+        self._require_known()
+        if isinstance(self.initial_vitality, Distribution):
+            raise InputError(
+                "Selection bends the hazard of a mixed population away from Gompertz's law. Ask "
+                "about one individual, as in replace(initial_vitality=10)."
+            )
+        lives = self._lives(0.0 if self.reading == "cross_section" else None)
+        line = lives.log_line(np.array(self.initial_vitality), self._elapsed)
+        if line is None or line[0] <= 0 or not self.challenge_rate:
+            raise InputError(
+                "This model's hazard is not Gompertz's. That takes constant rates, vitality above "
+                "the smallest shock, and either exponential shocks of a steady size on a linear "
+                "path, or Pareto shocks on an exponential path."
+            )
+        a = self.challenge_rate * self._fall("rate_trend") * np.exp(-line[0])
+        return Gompertz(a, line[1] - self.rate_trend * lives.pace)
+
+    def _lives(self, pace: float | None = None) -> Struck:
+        shocks = (self.challenge_rate, self.challenge_size, self.decline, self.path == "linear")
+        return Struck(
+            *shocks, self.rate_trend, self.size_trend, self._pace if pace is None else pace
+        )
+
+    @property
+    def _selects(self) -> bool:
+        return not self.approximate
+
+    @property
+    def _trends(self) -> tuple[str, ...]:
+        return ("rate_trend", "size_trend")
+
+    def _notes(self) -> tuple[str, ...]:
+        if self.approximate and isinstance(self.initial_vitality, Distribution):
+            own = "Wagner's approximation ignores selection. It is one hazard, with no classes."
+            return (own, *super()._notes()) if self.reading == "cohort" else (own,)
+        return super()._notes()
