@@ -8,9 +8,12 @@ import typer
 
 from lifechain import __version__
 from lifechain.cli.command import as_command
+from lifechain.cli.compare import compare
 from lifechain.cli.decompose import decompose
 from lifechain.cli.demo import demo
 from lifechain.cli.expressions import SYNTAX
+from lifechain.cli.fit import fit
+from lifechain.cli.report import report
 from lifechain.cli.sensitivity import sensitivity
 from lifechain.cli.summary import summary
 from lifechain.cli.table import table
@@ -52,7 +55,7 @@ def _root(
     pass
 
 
-for _function in (summary, decompose, sensitivity, table):
+for _function in (summary, decompose, sensitivity, table, fit, compare, report):
     app.command(epilog=SYNTAX)(as_command(_function))
 app.command()(as_command(demo))
 

@@ -1,9 +1,12 @@
 """``lifechain demo``."""
 
+from typing import Any
+
 import pandas as pd
 
 import lifechain as lc
 from lifechain.cli.answer import Answer, Section
+from lifechain.cli.decompose import split_variance
 from lifechain.cli.summary import summarise
 
 #: Gompertz's a and b and the gamma shape k, from Caswell (2014). Ages are in years for Sweden and
@@ -21,38 +24,59 @@ _POPULATIONS = {
 def demo() -> Answer:
     """A short tour, on data that ships with lifechain."""
     women = lc.example("us_decennial", year="1999-2001", sex="female")
-    summary = summarise(women, "US women, 1999-2001")
-    models = {
-        name: lc.Frailty(lc.Gompertz(a, b), lc.Gamma(variance=1 / shape))
-        for name, (a, b, shape) in _POPULATIONS.items()
-    }
-    populations = pd.DataFrame(
-        [{"mean": lc.longevity(x).mean} | lc.decompose(x).to_dict() for x in models.values()],
-        pd.Index(list(models), name="population"),
-    )
-    sweden = models["Swedish women, 1950"]
-    elasticities = pd.DataFrame(
-        {of: lc.elasticity(sweden, of) for of in ("mean", "variance", "share")}
-    )
+    steps = [_summary(women), _populations(), _elasticities(), _fit(women)]
     return Answer(
-        {"summary": summary.record, "populations": populations, "elasticities": elasticities},
+        {key: value for step in steps for key, value in step.record.items()},
+        [section for step in steps for section in step.sections],
+    )
+
+
+def _summary(women: Any) -> Answer:
+    answer = summarise(women, "US women, 1999-2001")
+    section = answer.sections[1]._replace(title="1. Years of life of US women, 1999-2001")
+    return Answer({"summary": answer.record}, [section])
+
+
+def _model(population: str) -> lc.Model:
+    a, b, shape = _POPULATIONS[population]
+    return lc.Frailty(lc.Gompertz(a, b), lc.Gamma(variance=1 / shape))
+
+
+def _populations() -> Answer:
+    models = map(_model, _POPULATIONS)
+    table = pd.DataFrame(
+        [{"mean": lc.longevity(model).mean} | lc.decompose(model).to_dict() for model in models],
+        pd.Index(list(_POPULATIONS), name="population"),
+    )
+    title = "2. Heterogeneity or chance? The variance in Caswell's (2014) six populations"
+    notes = [
+        "Gamma-Gompertz models, in years for people and in days for animals.",
+        "between: from differences in frailty. within: from chance. share: between / total.",
+    ]
+    return Answer(
+        {"populations": table}, [Section(title, table.drop(columns="homogeneous"), notes)]
+    )
+
+
+def _elasticities() -> Answer:
+    sweden = _model("Swedish women, 1950")
+    table = pd.DataFrame({of: lc.elasticity(sweden, of) for of in ("mean", "variance", "share")})
+    title = "3. What matters most? Elasticities for Swedish women, 1950"
+    note = "The percentage change in each statistic for a 1% rise in a parameter."
+    return Answer({"elasticities": table}, [Section(title, table, [note])])
+
+
+def _fit(women: Any) -> Answer:
+    best = lc.fit(lc.Frailty(lc.Gompertz(), lc.Gamma()), women, ages=(65, 100))
+    fitted, observed = (lc.longevity(x, age=65).mean for x in (best.model, women))
+    split = split_variance(best.model, age=65)
+    note = f"At 65 the model leaves {fitted:.2f} years to live, and the table {observed:.2f}."
+    again = "lifechain fit us_decennial --year 1999-2001 --sex female --ages 65:100"
+    return Answer(
+        {"fit": best.to_dict(), "decomposition": split.record},
         [
-            summary.sections[1]._replace(
-                title="1. Length of life of US women, 1999-2001, in years"
-            ),
-            Section(
-                "2. Heterogeneity or chance? The variance in Caswell's (2014) six populations",
-                populations.drop(columns="homogeneous"),
-                [
-                    "Gamma-Gompertz models; years for people and days for animals.",
-                    "between: from differences in frailty. within: from chance. "
-                    "share: between / total.",
-                ],
-            ),
-            Section(
-                "3. What matters most? Elasticities for Swedish women, 1950",
-                elasticities,
-                ["The percentage change in each statistic for a 1% rise in a parameter."],
-            ),
+            Section("4. Gamma-Gompertz fitted to US women aged 65 to 100", best.parameters, [note]),
+            split.sections[0]._replace(title="5. The variance of the life left at 65, in that fit"),
+            Section("Next", None, [again, "lifechain --help"]),
         ],
     )

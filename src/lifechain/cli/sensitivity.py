@@ -53,7 +53,7 @@ def sensitivity(
     output: Csv = None,
 ) -> Answer:
     """Which parameter, age or transition matters most."""
-    source.protect(output)
+    source.protect(output, ".csv")
     x, name = source.analysed()
     options = {"age": age, "ages": parse_ages(ages), "by": by or None, "cause": cause, "k": order}
     value, rows = derivatives(x, of, wrt, compensation, **options)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from importlib.resources import files
 from pathlib import Path
@@ -21,6 +22,7 @@ _EXAMPLES = {
     for file in (files("lifechain.io") / "data").iterdir()
     if file.name.endswith(".csv")
 }
+_FORMATS = {".csv", ".html", ".json", ".pdf", ".png", ".xls", ".xlsx"}
 _FILE_LIKE = re.compile(r"\.[A-Za-z]\w*$|^[^(]*[/\\]")
 
 
@@ -90,28 +92,42 @@ class Source:
             )
         return self._changed(model)
 
-    def analysed(self) -> tuple[Subject, str]:
-        """A model or a chain that is ready for questions, and its name."""
-        found = self.read()
-        found = found.life_table() if isinstance(found, lc.Lifespans) else found
-        found = getattr(found, "model", found)
+    def read_all(self) -> Mapping[Any, Any]:
+        """Every table that the selectors leave."""
+        if self.path is None or is_saved(self.path):
+            raise InputError(f"{self.subject} is not a file of tables. Name one to fit them all.")
+        return lc.read_all(self.path, **self.options())
+
+    def complete(self, found: Any) -> Any:
+        """What was read, provided that it lacks no parameter."""
         known = getattr(found, "parameters", {})
         if missing := [name for name, value in known.items() if value is lc.UNKNOWN]:
             raise InputError(
                 f"{self.subject} has no value for {listing(missing)}. Add "
-                f"{' '.join(f'{name}=...' for name in missing)} to the command, or estimate them "
-                "with lifechain fit."
+                f"{' '.join(f'{name}=NUMBER' for name in missing)} to the command, or estimate "
+                "them with lifechain fit."
             )
+        return found
+
+    def analysed(self) -> tuple[Subject, str]:
+        """A model or a chain that is ready for questions, and its name."""
+        found = self.complete(self.read())
+        found = found.life_table() if isinstance(found, lc.Lifespans) else found
+        found = found.model if isinstance(found, lc.Fit) else found
         return found, repr(found) if self.path is None else self.label()
 
-    def protect(self, *outputs: Path | None) -> None:
-        """Refuse, before the work is done, an output that has no folder or is the input itself."""
-        for output in (path.expanduser() for path in outputs if path is not None):
-            if os.path.isdir(output) or not os.path.isdir(output.parent):
-                raise InputError(f"Cannot write {output}. Name a file in a folder that exists.")
-            both_exist = self.path and os.path.exists(self.path) and os.path.exists(output)
-            if both_exist and output.samefile(str(self.path)):
-                raise InputError(f"{output} is the file being read. Write to another name.")
+    def protect(self, output: Path | None, *suffixes: str) -> None:
+        """Before the work is done, refuse an output that is misplaced, misnamed or the input."""
+        if output is None:
+            return
+        target = output.expanduser()
+        if os.path.isdir(target) or not os.path.isdir(target.parent):
+            raise InputError(f"Cannot write {output}. Name a file in a folder that exists.")
+        for read in filter(None, [self.path, *self.given().values()]):
+            if os.path.isfile(read) and os.path.isfile(target) and target.samefile(read):
+                raise InputError(f"{output} is a file that the command reads. Write to another.")
+        if target.suffix.lower() in _FORMATS - set(suffixes):
+            raise InputError(f"This command cannot write {output}. Use {' or '.join(suffixes)}.")
 
     def _model(self) -> lc.Model:
         try:

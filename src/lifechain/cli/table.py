@@ -31,7 +31,7 @@ def table(
     output: Csv = None,
 ) -> Answer:
     """The life table of any subject."""
-    source.protect(output)
+    source.protect(output, ".csv")
     x, name = source.analysed()
     rows = lc.life_table(x, ages=parse_ages(ages), radix=radix)
     record = {"subject": name, "rows": rows, "notes": x.notes}

@@ -10,7 +10,8 @@ import numpy as np
 
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError, listing, unknown
-from lifechain.io.storage import chains, observations, scipy_distributions
+from lifechain.fitting.result import Fit
+from lifechain.io.storage import chains, fits, observations, scipy_distributions
 from lifechain.io.storage.catalogue import catalogue
 from lifechain.models.dynamics import Matrices
 from lifechain.models.life_table import LifeTable
@@ -27,6 +28,7 @@ _DESCRIBERS: dict[type, Callable[[Any], dict[str, Any]]] = {
     LifeTable: observations.describe_table,
     Lifespans: observations.describe_lifespans,
     Chain: chains.describe,
+    Fit: fits.describe,
     SciPy: lambda wrapped: scipy_distributions.describe(wrapped.distribution),
     Graph: lambda graph: {"type": "graph", "nodes": graph.nodes, "edges": graph.edges},
     Matrices: lambda moves: {"type": "matrices", "by_age": moves.source},
@@ -35,6 +37,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "LifeTable": observations.build_table,
     "Lifespans": Lifespans,
     "Chain": chains.build,
+    "Fit": fits.build,
     "graph": lambda nodes, edges: Graph(nodes, edges),
     "matrices": lambda by_age: by_age,
     "unknown": lambda: UNKNOWN,

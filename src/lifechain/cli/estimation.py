@@ -1,0 +1,106 @@
+"""The options that say what to fit and how, and the model chosen when none is named."""
+
+import os
+from dataclasses import dataclass
+from math import log
+from typing import Annotated, Any
+
+from typer import Option
+
+import lifechain as lc
+from lifechain.cli.expressions import parse_model, parse_span
+from lifechain.cli.source import Source
+from lifechain.errors import InputError, held_warnings
+from lifechain.fitting.samples import METHODS
+
+#: Caswell's (2014) three models, the simplest first.
+USUAL = ("gamma-gompertz", "gamma-makeham", "gamma-siler")
+
+#: With no real counts, the log likelihood for each individual that a parameter must add.
+_LEAST_GAIN = 5e-4
+
+
+@dataclass
+class Estimation:
+    """The keywords of `lifechain.fit`."""
+
+    ages: Annotated[
+        str | None,
+        Option(
+            metavar="FIRST:LAST",
+            help="Fit these ages only, such as 40:100 or 65:.",
+            show_default=False,
+        ),
+    ] = None
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help=f"{', '.join(METHODS)}. By default the likelihood that suits the data.",
+            show_default=False,
+        ),
+    ] = None
+    n: Annotated[
+        float | None,
+        Option(
+            "--n",
+            metavar="COUNT",
+            help="The real number alive at the first age fitted, if the table has no counts. "
+            "Standard errors need it.",
+            show_default=False,
+        ),
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        return {"ages": parse_span(self.ages), "method": self.method, "n": self.n}
+
+
+def inherited(found: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """A saved fit's own settings stand wherever the command gives none."""
+    if not isinstance(found, lc.Fit):
+        return options
+    return {k: getattr(found, k) if value is None else value for k, value in options.items()}
+
+
+def as_data(source: Source, found: Any) -> Any:
+    """The subject as something to fit. A saved fit gives the data that it holds."""
+    found = found.data if isinstance(found, lc.Fit) else found
+    if not isinstance(found, lc.LifeTable | lc.Lifespans | dict):
+        raise InputError(
+            f"{source.subject} is a {'matrix' if isinstance(found, lc.Chain) else 'model'}, not "
+            "data to fit. Name a file that holds a life table or lifespans, and any model with "
+            "--model."
+        )
+    return found
+
+
+def read_model(text: str) -> lc.Model:
+    """A model that is typed out, or saved in a file."""
+    if not (text.endswith(".json") or os.path.isfile(text)):
+        return parse_model(text)
+    saved = lc.load(text)
+    return saved._unfitted() if isinstance(saved, lc.Fit) else saved
+
+
+def usual_model(data: Any, options: dict[str, Any]) -> str:
+    """The one of `USUAL` with the lowest BIC."""
+    scores, refusals = {}, []
+    for name in USUAL:
+        try:
+            with held_warnings():
+                trial = lc.fit(parse_model(name), data, **options)
+        except InputError as error:
+            refusals.append(error)
+            continue
+        price = _LEAST_GAIN if trial._size is None else log(trial._size) / 2
+        scores[name] = (trial.converged, trial.log_likelihood - price * len(trial.estimated))
+    if not scores:
+        raise refusals[0]
+    return max(scores, key=lambda name: scores[name])
+
+
+def chosen_note(name: str) -> str:
+    return (
+        f"No model was named, so {name} was chosen from {', '.join(USUAL)}. Name one with "
+        "--model, or rank more with lifechain compare."
+    )

@@ -1,0 +1,97 @@
+"""What a fit shows: parameters, moments, a decomposition and sensitivities, with uncertainty."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import lifechain as lc
+from lifechain.cli.answer import Answer, Section
+from lifechain.errors import InputError, held_warnings
+from lifechain.fitting.estimation import NO_COUNTS
+from lifechain.fitting.result import model_name
+
+_COLUMNS = ["estimate", "standard_error", "lower", "upper"]
+_NO_COUNTS = (
+    "The table has no real counts, and its radix is not a sample size. For standard errors and "
+    "intervals, add --n with the number alive at the first age fitted."
+)
+
+
+def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> Answer:
+    """`how` holds the keywords of `Fit.intervals`."""
+    model = best.model
+    if age is None:  # younger ages would be an extrapolation
+        age = min(float(sample.ages[0]) for sample in best._problem.samples)
+    life = lc.longevity(model, age)
+    with held_warnings():  # an infinite moment has had its warning
+        split = lc.decompose(model, age=age)
+        causes = lc.deaths(model, by="cause")
+    values = {name: getattr(life, name) for name in ("mean", "variance", "sd", "skewness")}
+    if split.between != 0:
+        values |= {name: getattr(split, name) for name in ("between", "within", "share")}
+    finite = [name for name, value in values.items() if np.isfinite(value)]
+    notes = [_NO_COUNTS if note == NO_COUNTS else note for note in (*best.notes, *notes)]
+
+    parameters = _estimates(best.parameters, "parameter")
+    statistics = _estimates(values, "statistic")
+    if best._size is not None and best.estimated:
+        parameters = _with_intervals(parameters, best.intervals(**how))
+        try:
+            if finite:
+                statistics = _with_intervals(statistics, best.intervals(finite, age=age, **how))
+        except InputError as error:
+            notes.append(f"The statistics have no intervals. {error}")
+    parameters["status"] = [_status(best, name) for name in parameters.index]
+    elasticities = pd.DataFrame(
+        {of: lc.elasticity(model, of, age=age) for of in ("mean", "variance") if of in finite}
+    )
+
+    record = {"model": model_name(model), "ages": best.ages} | best.to_dict() | {"age": age}
+    record |= {"longevity": life.to_dict(), "decomposition": split.to_dict(), "causes": causes}
+    record |= {"level": how["level"], "interval_method": how["method"], "intervals": parameters}
+    record |= {"statistics": statistics, "elasticities": elasticities, "notes": notes}
+    scores = {name: record[name] for name in ("log_likelihood", "aic", "bic", "rmse", "converged")}
+    sections = [
+        Section(best._title(), _filled(parameters), [*_legend(parameters, how), *notes]),
+        Section("Goodness of fit", {k: v for k, v in scores.items() if v == v}),
+        Section(f"Remaining life at age {age:g}", _filled(statistics), [_about_split(split)]),
+    ]
+    if len(causes) > 1:
+        sections.append(Section("Share of all deaths, by cause", causes.to_dict()))
+    if len(elasticities):
+        legend = "The percentage change in each statistic for a 1% rise in a parameter."
+        sections.append(Section("Elasticities", elasticities, [legend]))
+    return Answer(record, sections)
+
+
+def _estimates(values: dict[str, float], name: str) -> pd.DataFrame:
+    return pd.DataFrame({"estimate": values}, columns=_COLUMNS, dtype=float).rename_axis(name)
+
+
+def _with_intervals(table: pd.DataFrame, intervals: pd.DataFrame) -> pd.DataFrame:
+    return table[["estimate"]].join(intervals.drop(columns="estimate"))
+
+
+def _status(best: lc.Fit, name: str) -> str:
+    if name not in best.estimated:
+        return "fixed"
+    if name in best.unidentified:
+        return "unidentified"
+    return "boundary" if name in best.boundary else "estimated"
+
+
+def _filled(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns that say nothing."""
+    return table.loc[:, (table.notna() & (table != "estimated")).any()]
+
+
+def _legend(parameters: pd.DataFrame, how: dict[str, Any]) -> list[str]:
+    legend = f"lower, upper: {100 * how['level']:g}% intervals, by the {how['method']} method."
+    return [legend] if parameters["lower"].notna().any() else []
+
+
+def _about_split(split: lc.Decomposition) -> str:
+    if split.between == 0:
+        return "In this fit everyone starts alike, so all the variance is chance."
+    return "Of the variance, between is from heterogeneity, within from chance; share is between's."

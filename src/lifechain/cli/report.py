@@ -1,0 +1,56 @@
+"""``lifechain report``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import lifechain as lc
+from lifechain.cli.answer import Answer, Section
+from lifechain.cli.command import warned
+from lifechain.cli.estimation import Estimation, as_data, inherited, read_model
+from lifechain.cli.source import AnySource
+from lifechain.errors import InputError
+
+
+def report(
+    source: AnySource,
+    estimation: Estimation,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="The page to write.")
+    ] = Path("report.html"),
+    model: Annotated[
+        str | None,
+        Option(
+            "--model",
+            "-m",
+            metavar="MODEL",
+            help="Fit this model to the data, and report the fit.",
+            show_default=False,
+        ),
+    ] = None,
+    title: Annotated[
+        str | None, Option(metavar="TEXT", help="The page's heading.", show_default=False)
+    ] = None,
+    unit: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The unit of time, such as days.", show_default=False),
+    ] = None,
+) -> Answer:
+    """Write one web page of figures, tables and assumptions."""
+    source.protect(output, ".html")
+    if model is None and estimation != Estimation():
+        raise InputError("--ages, --method and --n belong to a fit. Add --model, or drop them.")
+    found = source.complete(source.read())
+    if model is not None:
+        options = inherited(found, estimation.options())
+        found = lc.fit(read_model(model), as_data(source, found), **options)
+
+    from lifechain.plot import report as write_report
+
+    # The page is for passing on, so it names the file and not the folders above it.
+    name = source.subject if source.path is None else Path(source.subject).name
+    origin = name + source.label().removeprefix(source.subject)
+    write_report(found, output, title=title or name, source=origin, unit=unit, notes=warned.get())
+    record = {"subject": source.label(), "output": str(output)}
+    return Answer(record, [Section(f"Wrote {output}.")])
