@@ -37,8 +37,7 @@ def all_gradients(question: Question, engine: Engine, chain: Transitions) -> lis
         raise InputError(
             f"On this chain, {question.of!r} takes one pass for each of {entries:,} entries, and "
             f"the limit is {_MOST_SINGLE_STEPS:,}. Ask for earlier ages, or pass a function that "
-            "builds "
-            "the chain from a few parameters."
+            "builds the chain from a few parameters."
         )
     return _one_at_a_time(question, chain)
 
