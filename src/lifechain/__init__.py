@@ -4,6 +4,8 @@ A model of mortality becomes an absorbing Markov chain, and every question is pu
 Everything in ``__all__`` is public; the subpackages are private, except `lifechain.plot`.
 """
 
+from importlib import import_module as _import_module
+
 from lifechain.analysis.composition import Composition, composition
 from lifechain.analysis.curves import hazard, life_table, survival
 from lifechain.analysis.deaths import deaths
@@ -13,6 +15,7 @@ from lifechain.analysis.longevity import Longevity, longevity, remaining
 from lifechain.analysis.occupancy import fundamental, marginal_fundamental, occupancy
 from lifechain.analysis.passage import Passage, passage
 from lifechain.analysis.plateau import Plateau, plateau
+from lifechain.analysis.removal import without
 from lifechain.analysis.results import Statistics
 from lifechain.analysis.reward_types import Bernoulli, ByTransition, Moments, Poisson
 from lifechain.analysis.rewards import accumulate
@@ -107,6 +110,7 @@ __all__ = [
     "standard_error",
     "survival",
     "vec_permutation",
+    "without",
 ]
 
 from lifechain.fitting import *  # noqa: F403
@@ -115,3 +119,9 @@ from lifechain.models.more_laws import *  # noqa: F403
 from lifechain.models.network import *  # noqa: F403
 from lifechain.models.shocks import *  # noqa: F403
 from lifechain.models.vitality import *  # noqa: F403
+
+
+def __getattr__(name: str) -> object:
+    if name == "plot":  # loaded on first use, since it brings in matplotlib
+        return _import_module("lifechain.plot")
+    raise AttributeError(f"module 'lifechain' has no attribute {name!r}")

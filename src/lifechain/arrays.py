@@ -138,8 +138,7 @@ def normalised(log_weights: Array) -> tuple[Array, Array]:
 def group_sum(groups: Array, values: Array, size: int) -> Array:
     """Sum values by group along the last axis."""
     if values.ndim > 1:
-        rows = [group_sum(groups, row, size) for row in values.reshape(-1, values.shape[-1])]
-        return np.array(rows).reshape(*values.shape[:-1], size)
+        return np.array([group_sum(groups, row, size) for row in values])
     total: Array = np.bincount(groups, values.real, size).astype(values.dtype, copy=False)
     if values.dtype.kind == "c":
         total.imag = np.bincount(groups, values.imag, size)

@@ -138,5 +138,5 @@ def test_graphs_and_tensors_round_trip(dense):
 
 
 def test_an_undirected_graph_is_refused():
-    with pytest.raises(lc.InputError, match="directed"):
+    with pytest.raises(lc.InputError, match="DiGraph"):
         lc.Chain.from_graph(nx.path_graph(3))

@@ -112,4 +112,4 @@ def composition(x: Subject, of: str | None = None, *, ages: ArrayLike | None = N
         np.where(log_survival[:, None] > -1e200, group_sum(groups, weights, len(levels)), np.nan)
         for log_survival, weights in engine.cohort(at)
     ]
-    return Composition(pd.DataFrame(np.vstack(shares), age_index(at), levels))
+    return Composition(pd.DataFrame(np.maximum(np.vstack(shares), 0), age_index(at), levels))

@@ -44,7 +44,7 @@ def deaths(
     at = interval_ages(chain, names, ages)
     engine = chain._engine if at is None else chain_of(x, at, order=2)._engine
     index, shares = deaths_of(engine, names, at)
-    return in_order(pd.Series(shares, index, name="deaths"), names)
+    return in_order(pd.Series(np.maximum(shares, 0), index, name="deaths"), names)
 
 
 def interval_ages(chain: Chain, names: list[str], ages: Any) -> Array | None:

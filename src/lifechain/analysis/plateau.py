@@ -16,6 +16,7 @@ from lifechain.arrays import Array, number
 from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain
 from lifechain.chain.decay import quasi_stationary
+from lifechain.chain.layers import Layers
 from lifechain.chain.matrix import Matrix
 
 
@@ -118,7 +119,10 @@ def _late_ages(chain: Chain) -> Array:
 
 def _settled(chain: Chain) -> Array | None:
     engine = chain._engine
-    if engine.step or getattr(engine, "process").reach < np.inf:  # noqa: B009
+    assert isinstance(engine, Layers)
+    if (known := engine.process.limit_shares()) is not None:
+        return known
+    if engine.step or engine.process.reach < np.inf:
         return None
     early, late = np.vstack([weights for _, weights in engine.cohort(_late_ages(chain))])
     return late if np.abs(late - early).sum() < 1e-4 else None

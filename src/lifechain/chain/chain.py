@@ -279,6 +279,23 @@ class Chain:
         """The share that starts in each state."""
         return pd.Series(self._transitions.start.copy(), self.states, name="start")
 
+    def __eq__(self, other: object) -> bool:
+        """Chains made from matrices are equal if their entries and labels are."""
+        if not isinstance(other, Chain):
+            return NotImplemented
+        if not (isinstance(self._engine, Matrix) and isinstance(other._engine, Matrix)):
+            return self is other
+        return (
+            (self.size, self.step, self.causes, self.axes)
+            == (other.size, other.step, other.causes, other.axes)
+            and self.start.equals(other.start)
+            and self.exits.equals(other.exits)
+            and not (self.matrix != other.matrix).nnz
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.size, self.causes))
+
     def __repr__(self) -> str:
         causes = ", ".join(map(str, self.causes))
         return (

@@ -145,6 +145,8 @@ class Layers:
             for block in self.blocks(len(ages)):
                 lo = np.full(len(ages[block]), self.first_age)
                 yield normalised(start + process.transfer(lo, ages[block]).log_stay)
+        elif (blocks := process.follow(ages)) is not None:
+            yield from blocks
         elif self.step or ages[-1] <= self.breaks[-1]:
             yield from self._walk(ages)
         else:
@@ -241,7 +243,8 @@ class Layers:
                 block = slice(done, done := done + len(shares))
                 lived = shares * (np.exp(log_survival) * weights[block])[:, None]
                 np.add.at(time, rows[block], lived)
-                np.add.at(deaths, rows[block], lived[:, None] * process.exit_rates(nodes[block]))
+                died = lived[:, None] * process.exit_rates(nodes[block])
+                np.add.at(deaths, rows[block], process.dying(nodes[block], died))
         else:
             cohort = _Cohort(process)
             for block, slab in grid.slabs():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,6 +120,21 @@ class Process(ABC):
     def kinks(self, lo: float, hi: float) -> Array:
         """The ages in a range at which the process changes abruptly."""
         return np.empty(0)
+
+    def dying(self, ages: Array, deaths: Array) -> Array:
+        """Move deaths by age, cause and state to the states in which they happen.
+
+        For a `moving` process whose states are brought up to date only at its kinks.
+        """
+        return deaths
+
+    def follow(self, ages: Array) -> Iterator[tuple[Array, Array]] | None:
+        """Blocks of `Engine.cohort`, where any age is reached faster than by transfers."""
+        return None
+
+    def limit_shares(self) -> Array | None:
+        """The survivors' shares by state at great age, where they are known."""
+        return None
 
     def state_index(self) -> Array:
         """`Tail.index` for those in each state."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
 from math import prod
 from typing import Any
@@ -120,6 +120,35 @@ class _Product(_Joint):
         return joint._replace(
             defect=joint.defect + self._combine(np.add, [slab.defect for slab in slabs])
         )
+
+    def dying(self, ages: Array, deaths: Array) -> Array:
+        limits = np.cumsum([len(part.causes) for part in self.parts])[:-1]
+        blocks = np.split(deaths.reshape(len(ages), -1, *self._sizes), limits, axis=1)
+        for k, part in enumerate(self.parts):
+            own = np.moveaxis(blocks[k], 2 + k, -1)
+            moved = part.dying(ages, own.reshape(len(ages), -1, part.size))
+            blocks[k] = np.moveaxis(moved.reshape(own.shape), -1, 2 + k)
+        return np.concatenate(blocks, axis=1).reshape(deaths.shape)
+
+    def follow(self, ages: Array) -> Iterator[tuple[Array, Array]] | None:
+        own = self._only_one_with_states()
+        if own is None or own.first_age < self.first_age or (blocks := own.follow(ages)) is None:
+            return None
+        others = [part for part in self.parts if part is not own]
+        if not all(isinstance(part, Hazards) for part in others):
+            return None
+        first = np.full(len(ages), self.first_age)
+        log_stay = sum(part.transfer(first, ages).log_stay[:, 0] for part in others)
+        log_survival, weights = (np.concatenate(column) for column in zip(*blocks, strict=True))
+        return iter([(log_survival + log_stay, weights)])
+
+    def limit_shares(self) -> Array | None:
+        own = self._only_one_with_states()
+        return None if own is None else own.limit_shares()
+
+    def _only_one_with_states(self) -> Process | None:
+        varied = [part for part in self.parts if part.size > 1]
+        return varied[0] if len(varied) == 1 else None
 
     def move_rates(self, ages: Array) -> Array | None:
         total = np.zeros((len(ages), self.size, self.size))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _GAPS = np.concatenate([[0.0], NODES, [1.0]])
 _MOST_JOINED_STATES = 300
+_MOST_BATCHED = 1_000_000
 
 
 class Rates(Process):
@@ -44,37 +45,39 @@ class Rates(Process):
         width = (hi - lo)[:, None]
         rates = self.exit_rates((lo[:, None] + width * NODES).ravel())
         rates = rates.reshape(len(lo), len(NODES), *rates.shape[1:])
+        # Collocation holds a system of (6 * size) ** 2 entries for each of 9 gaps in an interval.
+        batch = max(1, _MOST_BATCHED // (324 * self.size**2))
         alive, density, ends = [], [], []
-        for k in range(len(lo)):
-            *inside, end = self._propagators(lo[k], hi[k])
-            alive.append(np.sum(inside, axis=1))
-            density.append(rates[k] @ np.array(inside))
-            ends.append(end)
-        deaths = np.array(density) * (width * WEIGHTS)[..., None, None]
+        for k in range(0, len(lo), batch):
+            carried = self._propagators(lo[k : k + batch], hi[k : k + batch])
+            alive.append(carried[:, :-1].sum(axis=2))
+            density.append(rates[k : k + batch] @ carried[:, :-1])
+            ends.extend(carried[:, -1].copy())
+        deaths = np.concatenate(density) * (width * WEIGHTS)[..., None, None]
         stay, dead = np.sum(ends, axis=1), deaths.sum(axis=(1, 2))
         # Where death is rare, its quadrature has the digits that one minus survival lacks.
         rare = (np.abs((1 - stay - dead).real) < 1e-14) & (dead.real < 0.5)
         log_stay = np.where(rare, log1p(-np.where(rare, dead, 0)), log(stay))
-        moves = [ratio(end, total) for end, total in zip(ends, stay, strict=True)]
-        return Slab.settled(Transfer(log_stay, moves), deaths, np.array(alive), deaths.sum(axis=1))
+        transfer = Transfer(log_stay, list(ratio(np.array(ends), stay[:, None])))
+        return Slab.settled(transfer, deaths, np.concatenate(alive), deaths.sum(axis=1))
 
-    def _propagators(self, lo: float, hi: float) -> list[Array]:
-        """From `lo` to each node, and to `hi`."""
-        ages = lo + (hi - lo) * _GAPS
+    def _propagators(self, lo: Array, hi: Array) -> Array:
+        """By interval: from `lo` to each node, and to `hi`."""
+        lengths = (hi - lo)[:, None] * np.diff(_GAPS)
         if self.steady:
             from scipy.linalg import expm
 
-            lengths = (hi - lo) * np.diff(_GAPS)[:5, None, None]  # the gaps are symmetric
-            hops = expm(lengths * self.generator(np.array([(lo + hi) / 2])))
-            hops = np.concatenate([hops, hops[3::-1]])
+            # The gaps are symmetric.
+            hops = expm(lengths[:, :5, None, None] * self.generator((lo + hi) / 2)[:, None])
+            hops = np.concatenate([hops, hops[:, 3::-1]], axis=1)
         else:
-            hops = self._collocate(ages[:-1], np.diff(ages))
-        products = [hops[0]]
-        for hop in hops[1:]:
-            products.append(hop @ products[-1])
-        for product in products:
-            product[product.real < 0] = 0
-        return products
+            starts = lo[:, None] + (hi - lo)[:, None] * _GAPS[:-1]
+            hops = self._collocate(starts.ravel(), lengths.ravel())
+            hops = hops.reshape(*lengths.shape, self.size, self.size)
+        for gap in range(1, hops.shape[1]):
+            hops[:, gap] = hops[:, gap] @ hops[:, gap - 1]
+        hops[hops.real < 0] = 0
+        return hops
 
     def _collocate(self, lo: Array, widths: Array) -> Array:
         """One step of Radau IIA over each gap: order 11, and stable however stiff."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from math import inf
@@ -196,6 +196,10 @@ class Frailty(Model):
         if self.dynamics is not None or single or not np.isfinite(mean := self.distribution.mean):
             return None
         return Frailty(self.baseline, Classes([mean]), self.effect)
+
+    def _without(self, cause: Hashable) -> Model | None:
+        rest = self.baseline._without(cause)
+        return None if rest is None else self._with({"baseline": rest})
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
         plain = self.effect == "proportional" and self.dynamics is None

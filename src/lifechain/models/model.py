@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from lifechain.arrays import Array
+from lifechain.chain.axes import numbered
 from lifechain.chain.chain import Chain
 from lifechain.chain.matrix import Matrix
 from lifechain.chain.process import Process
@@ -117,6 +118,10 @@ class Model(Parameterised):
         """The same model with no heterogeneity, if that has a meaning."""
         return None
 
+    def _without(self, cause: Hashable) -> Model | None:
+        """The same model with one of its several causes switched off, if that has a meaning."""
+        return None
+
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
         """Log survival and the hazard, where an exact formula spares the fitter a chain."""
         return None
@@ -165,6 +170,20 @@ class Sum(Model):
         plain = {k: part._homogeneous() for k, part in enumerate(self.parts)}
         changes = {k: part for k, part in plain.items() if part is not None}
         return self._with(changes) if changes else None
+
+    def _without(self, cause: Hashable) -> Model | None:
+        owners = [
+            (k, own, len(causes))
+            for k, part in enumerate(self.parts)
+            for causes in [part.chain().causes]
+            for own in causes
+        ]
+        k, own, count = owners[numbered([own for _, own, _ in owners]).index(cause)]
+        if count > 1:
+            rest = self.parts[k]._without(own)
+            return None if rest is None else self._with({k: rest})
+        others = self.parts[:k] + self.parts[k + 1 :]
+        return others[0] if len(others) == 1 else Sum(others)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
         forms = [part._closed_form(np.append(ages, self._first_age)) for part in self.parts]

@@ -43,11 +43,22 @@ def as_distribution(given: Any, place: str) -> Distribution:
     return Classes(values, given.pmf(values))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class SciPy(Continuous):
     """Its parameters are SciPy's own, so it adds none to a model."""
 
     distribution: Any
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SciPy) and self._fingerprint == other._fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self._fingerprint)
+
+    @cached_property
+    def _fingerprint(self) -> bytes:
+        """SciPy's distributions compare by identity, so compare their quantiles."""
+        return self._quantile(np.linspace(0.001, 0.999, 101)).tobytes()
 
     def __repr__(self) -> str:
         inner = self.distribution
