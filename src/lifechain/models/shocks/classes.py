@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,10 +15,12 @@ from lifechain.chain.axes import Axes
 from lifechain.chain.hazards import Hazards
 from lifechain.chain.quadrature import NODES, nodes_between
 from lifechain.chain.tail import Tail
+from lifechain.errors import AccuracyWarning, warn
 from lifechain.models.distributions import Classes, Uniform
 from lifechain.models.grids import Request
 from lifechain.models.lattice import lattice
-from lifechain.models.shocks.mixture import Mixture, Spread
+from lifechain.models.shocks.mixture import LOOSE, MOST_PANELS, TOO_WIDE, Mixture, Spread
+from lifechain.models.shocks.running import Running
 
 MOST_CLASSES = 3000
 _ROUNDS = 6
@@ -30,8 +34,8 @@ class Grid(NamedTuple):
 
     points: Array
     widths: Array
-    edges: Array | None = None
-    mended: Array | None = None
+    edges: Array = np.empty(0)
+    mended: Array = np.empty(0, bool)
     reach: float = inf
 
 
@@ -64,37 +68,45 @@ class Cohort(Hazards):
         return np.full(self.size, self._class_index)
 
     def exit_rates(self, ages: Array) -> Array:
-        return self._mend(ages, self._hazards(ages), 1)[:, None]
+        with np.errstate(all="ignore"):
+            rates = self._mixture.lives.hazard(ages[:, None], self._values, self._mixture.year)
+        return (rates + self._shared(Running.rate, ages))[:, None]
 
     def cumulative(self, ages: Array) -> Array:
-        return self._mend(ages, self._spent(ages), 0)[:, None]
+        return (self._spent(ages) + self._shared(Running.__call__, ages))[:, None]
 
     def kinks(self, lo: float, hi: float) -> Array:
         mixture, values = self._mixture, self._values
-        if self._grid is not None and self._grid.edges is not None:
+        if self._grid is not None:
             assert isinstance(mixture.spread, Spread)
             values = np.append(values, mixture.spread.value(self._grid.edges))
         # Rounded up, since a search would otherwise find the same kink anew for each range.
         return mixture.lives.kinks(values, 2.0 ** np.ceil(np.log2(hi)), mixture.year)
 
-    def _hazards(self, ages: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return self._mixture.lives.hazard(ages[:, None], self._values, self._mixture.year)
+    def _shared(self, read: Callable[[Running, Array], Array], ages: Array) -> Any:
+        if self._grid is None or not self._grid.mended.any():
+            return 0.0
+        mended = self._grid.mended
+        found = read(self._corrections, ages)
+        by_panel = np.zeros((len(ages), len(mended)), found.dtype)
+        by_panel[:, mended] = found
+        return np.repeat(by_panel, len(NODES), axis=1)
 
-    def _mend(self, ages: Array, values: Array, which: int) -> Array:
-        grid = self._grid
-        if grid is None or grid.edges is None or grid.mended is None:
-            return values
-        rows, panels = _kinked(self._mixture, grid.edges, ages)
-        rows, panels = rows[grid.mended[panels]], panels[grid.mended[panels]]
-        if not len(rows):
-            return values
-        change = _correction(self._mixture, grid.edges, ages[rows], panels)[which]
-        values = values.astype(np.result_type(values, change))
-        values[rows[:, None], panels[:, None] * len(NODES) + np.arange(len(NODES))] += change[
-            :, None
-        ]
-        return values
+    @cached_property
+    def _corrections(self) -> Running:
+        """Fitted once, as each value costs an integral over vitality."""
+        return Running(self._lacking, partial(self.kinks, 0), tolerance=1e-6, floor=1e-10)
+
+    def _lacking(self, ages: Array) -> Array:
+        """The correction to the hazard, by age and mended panel."""
+        assert self._grid is not None
+        edges, mended = self._grid.edges, self._grid.mended
+        rows, panels = _kinked(self._mixture, edges, ages)
+        rows, panels = rows[mended[panels]], panels[mended[panels]]
+        change = _correction(self._mixture, edges, ages[rows], panels)[1]
+        found = np.zeros((len(ages), mended.sum()), change.dtype)
+        found[rows, np.cumsum(mended)[panels] - 1] = change
+        return found
 
 
 def _kinked(mixture: Mixture, edges: Array, ages: Array) -> tuple[Array, Array]:
@@ -106,7 +118,7 @@ def _kinked(mixture: Mixture, edges: Array, ages: Array) -> tuple[Array, Array]:
 
 
 def _correction(mixture: Mixture, edges: Array, ages: Array, panels: Array) -> tuple[Array, ...]:
-    """What a panel's classes lack in cumulative hazard and in hazard; and their least hazard."""
+    """What a panel's classes lack in cumulative hazard and hazard; their least hazard; log mass."""
     spread = mixture.spread
     assert isinstance(spread, Spread)
     u, widths = (each[panels] for each in nodes_between(edges))
@@ -114,7 +126,7 @@ def _correction(mixture: Mixture, edges: Array, ages: Array, panels: Array) -> t
     plain = mixture.among(ages, z, spread.log_weight(u) + np.log(widths))
     exact = mixture.within(ages, edges[panels], edges[panels + 1])
     least = mixture.lives.hazard(ages[:, None], z, mixture.year).real.min(axis=1)
-    return plain[0] - exact[0], exact[1] - plain[1], least
+    return plain[0] - exact[0], exact[1] - plain[1], least, exact[0]
 
 
 def choose(mixture: Mixture, request: Request, tail: Tail) -> Grid | None:
@@ -127,41 +139,52 @@ def choose(mixture: Mixture, request: Request, tail: Tail) -> Grid | None:
     ages, log_alive, median = _ladder(mixture, spread, request, tail)
 
     def allowed(at: Array) -> Array:
-        """Past the oldest age asked, only as much accuracy as the moments need."""
-        drop = np.interp(at, ages, log_alive) - np.interp(request.oldest, ages, log_alive)
-        weight = drop + tail.highest_order(min(request.order, 2)) * np.log1p(at / median)
-        return request.tolerance / 30 * np.exp(np.clip(-weight, 0, 50) * (spread.highest == inf))
+        """Survival may err by a share of those at the oldest age asked.
 
-    edges, tried = spread.edges, ages
-    for _ in range(_ROUNDS):
-        edges = mixture.resolve(tried, allowed(tried), edges)[0]
-        mended, doubtful = _mendable(mixture, spread, edges, ages[-1])
-        # A panel that cannot be mended must hold too few to matter, or be halved.
-        log_mass = mixture.within(doubtful[:, None], edges[:-1], edges[1:])[0].real
-        rows, panels = _kinked(mixture, edges, doubtful)
-        shares = normalised(log_mass)[1][rows, panels]
-        split = panels[~mended[panels] & (shares > 30 * allowed(doubtful[rows]))]
-        if not len(split):
+        Later ages only keep the classes that the moments need, whose integrands are smooth.
+        """
+        if spread.highest < inf:
+            return np.full(len(at), request.tolerance / 30)
+        drop = np.interp(request.oldest, ages, log_alive) - np.interp(at, ages, log_alive)
+        weight = tail.highest_order(request.order) * np.log1p(at / median) - drop
+        rough = np.maximum(LOOSE, request.tolerance / 30 * np.exp(np.clip(-weight, 0, 50)))
+        return np.minimum(request.tolerance / 30 * np.exp(np.clip(drop, 0, 50)), rough)
+
+    edges = mixture.resolve(ages, allowed(ages), spread.edges)[0]
+    if tail.index < inf:  # a moment weighs the far panels, which are wide, by a power of z
+        edges = np.union1d(edges, np.arange(max(edges[0], 4), edges[-1], 4.0))
+    for remaining in reversed(range(_ROUNDS)):
+        mended, panels, at, errors = _mendable(mixture, spread, edges, 4 * ages[-1])
+        # A panel that cannot be mended must err too little to matter, or be halved.
+        limit = 10 * allowed(at)
+        split = np.unique(panels[(errors > limit) & (limit < 0.1)])
+        if not len(split) or not remaining or len(edges) + len(split) > MOST_PANELS:
             break
         edges = np.union1d(edges, (edges[split] + edges[split + 1]) / 2)
-    else:
-        mended = _mendable(mixture, spread, edges, ages[-1])[0]
+    if (errors > 100 * limit).any():
+        warn(TOO_WIDE, AccuracyWarning)
     trusted = ages[allowed(ages) < 1e-2].max(initial=request.oldest)
     points, widths = nodes_between(edges)
     reach = trusted if spread.highest == inf else inf
     return Grid(points.ravel(), widths.ravel(), edges, mended, reach)
 
 
-def _mendable(mixture: Mixture, spread: Spread, edges: Array, end: float) -> tuple[Array, Array]:
-    """The panels whose correction stays small, and ages at which the others hold a kink."""
+def _mendable(mixture: Mixture, spread: Spread, edges: Array, end: float) -> tuple[Array, ...]:
+    """Mark the panels whose correction stays small.
+
+    The others are listed, with ages at which they hold a kink and the error in survival there.
+    """
     inside = edges[:-1, None] + np.diff(edges)[:, None] * np.array([0.1, 0.4, 0.6, 0.9])
-    ages = mixture.lives.crossings(spread.value(inside), 4 * end, mixture.year)
-    crossed = ages < 4 * end
-    panels, ages = np.nonzero(crossed)[0], ages[crossed]
-    spent, hazard, least = _correction(mixture, edges, ages, panels)
-    # A hazard of zero cannot take a correction downward. The plain rule must then do.
+    ages = mixture.lives.crossings(spread.value(inside), end, mixture.year)
+    panels, ages = np.nonzero(ages < end)[0], ages[ages < end]
+    spent, hazard, least, log_mass = _correction(mixture, edges, ages, panels)
+    # A class's hazard must stay positive.
     large = (np.abs(spent) > 1e-3) | (np.abs(hazard) > 0.05 * least)
-    return ~np.isin(np.arange(len(edges) - 1), panels[large]), ages[large]
+    left = np.isin(panels, panels[large])
+    u, widths = (each.ravel() for each in nodes_between(edges))
+    alive = mixture.among(ages[left], spread.value(u), spread.log_weight(u) + np.log(widths))[0]
+    errors = np.exp(np.minimum(log_mass[left] - alive, 0)) * np.minimum(np.abs(spent[left]), 1)
+    return ~np.isin(np.arange(len(edges) - 1), panels[large]), panels[left], ages[left], errors
 
 
 def _ladder(
@@ -187,6 +210,9 @@ def _ladder(
         still = tail.index == 0 and 0 <= logs[-3] - logs[-1] < -1e-9 * logs[-1]
         if ages[-1] > request.oldest and (spent or still):
             break
+    else:
+        if order:
+            warn(f"The tail is too heavy for the classes to hold moment {order}.", AccuracyWarning)
     bulk = ages[min(np.searchsorted(-logs, 15 - floor), len(ages) - 1)]
     late = ages[logs < 1e-2 * max(logs[-1], -1)]
     ages = np.unique([*np.linspace(0, bulk, 33), *late, *(late * 0.75), request.oldest])

@@ -10,7 +10,7 @@ import numpy as np
 from lifechain.arrays import Array, exprel, log
 from lifechain.chain.process import Process
 from lifechain.errors import InputError
-from lifechain.models.distributions import Classes, Distribution, Gamma
+from lifechain.models.distributions import Distribution, Gamma
 from lifechain.models.frailty import Frailty
 from lifechain.models.grids import Request, as_process
 from lifechain.models.law import Law
@@ -58,10 +58,12 @@ class ContinuousShocks(Population):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if isinstance(self.initial_vitality, Classes) and 0 in self.initial_vitality.values:
+        initial = self.initial_vitality
+        known = isinstance(initial, Distribution) and UNKNOWN not in initial.parameters.values()
+        if known and initial._near_zero <= 1:
             raise InputError(
-                "ContinuousShocks's initial_vitality has a class at 0, whose hazard would be "
-                "infinite. Give positive values."
+                f"ContinuousShocks's initial_vitality, {initial!r}, has so many near 0 that the "
+                "hazard at birth is infinite. Keep it away from 0."
             )
 
     def dual(self) -> RhoGammaGompertz:
@@ -160,11 +162,8 @@ class RhoGammaGompertz(Dated):
         return self._plain()._closed_form(ages)
 
     def _homogeneous(self) -> Model | None:
-        return (
-            self.replace(variance=0.0)
-            if self.variance and self.reading != "cross_section"
-            else None
-        )
+        varied = self.variance and self.reading != "cross_section"
+        return self.replace(variance=0.0) if varied else None
 
     def _notes(self) -> tuple[str, ...]:
         return (CROSS_SECTION,) if self.reading == "cross_section" and self.variance else ()
@@ -178,7 +177,7 @@ class _CrossSection(Law):
     trend: float = real()
 
     def hazard(self, age: Array) -> Array:
-        """One over the sum of two reciprocals: the hazard at frailty 1, and what selection allows."""
+        """Written through its reciprocal, which does not overflow."""
         growth = self.b - self.trend
         with np.errstate(over="ignore", divide="ignore"):
             unselected = np.exp(at_most(-log(self.a) - self.b * age, 700.0))

@@ -36,9 +36,7 @@ class Dated(Model):
     def __repr__(self) -> str:
         shown = sorted(fields(self), key=lambda f: (bool(f.kw_only), f.name in _SETTINGS))
         values = ((field, getattr(self, field.name)) for field in shown)
-        given = [
-            f"{f.name}={value!r}" for f, value in values if not f.kw_only or value != f.default
-        ]
+        given = [f"{f.name}={v!r}" for f, v in values if not f.kw_only or v != f.default]
         return f"{type(self).__name__}({', '.join(given)})"
 
     @property
@@ -59,7 +57,7 @@ class Dated(Model):
         if abs(np.real(trend) * self._elapsed) > 400:
             raise InputError(
                 f"{type(self).__name__}'s {name} of {np.real(trend):g} overflows in the "
-                f"{self._elapsed:g} years from base_year to year. Pass a base_year near {self.year}."
+                f"{self._elapsed:g} years from base_year to year. Pass a nearer base_year."
             )
         return np.exp(-trend * self._elapsed).item()
 
@@ -67,6 +65,6 @@ class Dated(Model):
 _SETTINGS = ("year", "base_year", "reading")
 
 CROSS_SECTION = (
-    "In a cross-section each age comes from its own cohort. Statistics are those of the period life "
-    "table, which has no classes: to see heterogeneity, use reading='cohort'."
+    "In a cross-section each age comes from its own cohort. Statistics are those of the period "
+    "life table, which has no classes: to see heterogeneity, use reading='cohort'."
 )

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -76,13 +75,6 @@ class InverseGamma(Continuous):
         return 1 / Gamma(self.frailty_variance)._quantile(1 - p)
 
 
-class Sizes(NamedTuple):
-    """The log of the chance that a shock exceeds a vitality, and where that has kinks."""
-
-    log_exceeds: Callable[[Array], Array]
-    kinks: tuple[float, ...]
-
-
 def read_size(given: Any, place: str) -> Any:
     """A distribution of shocks whose chance of exceeding any vitality is known and continuous."""
     size = as_distribution(given, place)
@@ -94,28 +86,23 @@ def read_size(given: Any, place: str) -> Any:
     return size
 
 
-def sizes_of(size: Any) -> Sizes:
+def log_exceeds(size: Any, vitality: Array) -> Array:
+    """The log of the chance that a shock exceeds each vitality."""
     if isinstance(size, Pareto):
-        return Sizes(
-            lambda v: -size.shape * np.log(at_least(v / size.minimum, 1.0)), (size._lowest,)
-        )
+        return -size.shape * np.log(at_least(vitality / size.minimum, 1.0))
     if isinstance(size, Uniform):
-        return Sizes(
-            lambda v: log(at_most((size.high - v) / (size.high - size.low), 1.0)),
-            (size.low.real, size.high.real),
-        )
+        return log(at_most((size.high - vitality) / (size.high - size.low), 1.0))
+    if not isinstance(size, SciPy):
+        return -vitality / size
+    given = size.distribution
+    tail = given.sf if hasattr(given, "sf") else given.ccdf
+    return log(lifted(vitality, tail, lambda v: -np.nan_to_num(given.pdf(v), posinf=0)))
+
+
+def kinks_of(size: Any) -> list[float]:
+    """The vitalities at which that chance is not smooth."""
+    if isinstance(size, Uniform):
+        return [size.low.real, size.high.real]
     if isinstance(size, SciPy):
-        return Sizes(_of_scipy(size.distribution), tuple(v for v in size._support if v < inf))
-    return Sizes(lambda v: -v / size, (0.0,))
-
-
-def _of_scipy(distribution: Any) -> Callable[[Array], Array]:
-    log_tail = distribution.logsf if hasattr(distribution, "logsf") else distribution.logccdf
-
-    def value(v: Array) -> Array:
-        return np.fmax(log_tail(v), -1e250)
-
-    def slope(v: Array) -> Array:
-        return np.nan_to_num(-np.exp(distribution.logpdf(v) - log_tail(v)), neginf=0)
-
-    return lambda v: lifted(v, value, slope)
+        return [end for end in size._support if end < inf]
+    return [size._lowest if isinstance(size, Pareto) else 0.0]

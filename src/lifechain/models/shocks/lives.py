@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import Any
 
@@ -19,7 +19,7 @@ from lifechain.arrays import Array, exprel, log, ratio
 from lifechain.errors import InputError
 from lifechain.models.asymptote import probe
 from lifechain.models.law import checked_rates, of_age
-from lifechain.models.shocks.distributions import Pareto, Sizes, sizes_of
+from lifechain.models.shocks.distributions import Pareto, kinks_of, log_exceeds
 from lifechain.models.shocks.running import Running, each_integral
 from lifechain.models.special import at_least, at_most
 
@@ -39,7 +39,7 @@ class Struck:
     def hazard(self, age: Array, z: Array, born: Any) -> Array:
         year, loss = born + self.pace * age, self._loss(age)
         vitality = at_least(z - loss, 0.0) if self.linear else z * _exp(-loss)
-        log_fatal = self.sizes.log_exceeds(at_most(vitality * _exp(self.size_trend * year), 1e300))
+        log_fatal = log_exceeds(self.size, at_most(vitality * _exp(self.size_trend * year), 1e300))
         return self._rate(age) * _exp(log_fatal - self.rate_trend * year)
 
     def cumulative(self, age: Array, z: Array, born: Any) -> Array:
@@ -55,10 +55,8 @@ class Struck:
     def by_class(self, z: Array, born: Any) -> Callable[[Array], Array]:
         """The cumulative hazard by age and class, for classes that are asked about often."""
         if self.log_line(z, born) is not None:
-            return lambda ages: self.cumulative(ages[:, None], z, born)
-        return Running(
-            lambda ages: self.hazard(ages[:, None], z, born), lambda end: self.kinks(z, end, born)
-        )
+            return partial(_by_class, self.cumulative, z, born)
+        return Running(partial(_by_class, self.hazard, z, born), partial(self.kinks, z, born=born))
 
     def log_line(self, z: Any, born: Any) -> tuple[Any, Any] | None:
         """Where a shock is fatal with the chance ``exp(-max(start - slope * age, 0))``."""
@@ -123,12 +121,8 @@ class Struck:
         return twin
 
     @cached_property
-    def sizes(self) -> Sizes:
-        return sizes_of(self.size)
-
-    @cached_property
     def _levels(self) -> Array:
-        return np.array([level for level in self.sizes.kinks if level or self.linear])
+        return np.array([level for level in kinks_of(self.size) if level or self.linear])
 
     @property
     def _drifting_levels(self) -> bool:
@@ -141,7 +135,7 @@ class Struck:
 
     @cached_property
     def _loss(self) -> Callable[[Any], Array]:
-        return self._running.get("decline") or (lambda age: self.decline * np.asarray(age))
+        return self._running.get("decline") or partial(np.multiply, self.decline)
 
     def _rate(self, age: Array) -> Any:
         if not callable(self.rate):
@@ -181,7 +175,7 @@ class Worn:
         return _exponential_area(np.log(self.energy / z) - self.trend * born, self.growth, age)
 
     def by_class(self, z: Array, born: Any) -> Callable[[Array], Array]:
-        return lambda ages: self.cumulative(ages[:, None], z, born)
+        return partial(_by_class, self.cumulative, z, born)
 
     def critical(self, age: Array, born: Any) -> Array:
         return np.empty((*np.shape(age), 0))
@@ -194,6 +188,10 @@ class Worn:
 
 
 Lives = Struck | Worn
+
+
+def _by_class(method: Callable[..., Array], z: Array, born: Any, ages: Array) -> Array:
+    return method(ages[:, None], z, born)
 
 
 def _capped(age: Array, born: Any, pace: float, trend: Any, start: Any, slope: Any) -> Array:

@@ -17,7 +17,12 @@ from lifechain.models.distributions import Classes, Continuous, Uniform
 from lifechain.models.scipy_distribution import SciPy
 from lifechain.models.shocks.lives import Lives
 
-_MOST_PANELS = 400
+LOOSE = 0.02
+MOST_PANELS = 250
+TOO_WIDE = (
+    "Initial vitality spreads too widely, against the size of shocks, for its classes to resolve. "
+    "Survival at late ages may miss the tolerance."
+)
 _AGES_AT_ONCE = 512
 
 
@@ -100,9 +105,8 @@ class Mixture:
         used = widths > 0
         u = edges[..., :-1][used][:, None] + widths[used][:, None] * NODES
         log_weights = self.spread.log_weight(u) + np.log(widths[used][:, None] * WEIGHTS)
-        found = self.among(
-            np.broadcast_to(ages, used.shape)[used], self.spread.value(u), log_weights
-        )
+        at = np.broadcast_to(ages, used.shape)[used]
+        found = self.among(at, self.spread.value(u), log_weights)
         kind = np.result_type(*found)
         log_mass, hazard = np.full(used.shape, 2 * LOG_ZERO, kind), np.zeros(used.shape, kind)
         log_mass[used], hazard[used] = found
@@ -120,10 +124,14 @@ class Mixture:
             parts.append((log_mass[1:] - log_mass[0], hazard[1:]))
         return np.concatenate([part[0] for part in parts]), np.concatenate([p[1] for p in parts])
 
+    def hazard(self, ages: Array) -> Array:
+        return self.curve(ages)[1]
+
     def resolve(self, ages: Array, allowed: Array, edges: Array) -> tuple[Array, Array, Array]:
         """Halve panels until survivors and deaths at each age err by less than is `allowed`.
 
         Returns the edges, and `within` by age and panel. Empty panels at either end are left out.
+        An age that allows `LOOSE` or more halves nothing, and only keeps its survivors' panels.
         """
         at, lo, hi = ages[:, None], edges[:-1], edges[1:]
         whole, halves = np.stack(self.within(at, lo, hi)), self._halves(at, lo, hi)
@@ -133,26 +141,20 @@ class Mixture:
             fine, coarse = (_shares(each.real, total, hazard) for each in (finer, whole))
             # Rounding in a large cumulative hazard is an error that no panel can mend.
             limit = allowed[:, None] + 1e-14 * np.abs(total)
-            excess = (np.abs(fine - coarse) / limit).max(axis=(0, 1))
+            excess = (np.abs(fine - coarse) / limit)[:, allowed < LOOSE].max(axis=(0, 1))
             rough = (excess > 1) & (hi - lo > 1e-12 * np.abs(hi))
-            if not rough.any() or len(lo) > _MOST_PANELS:
+            if not rough.any() or len(lo) > MOST_PANELS:
                 break
             middle = (lo + hi)[rough] / 2
             starts, ends = np.append(lo[rough], middle), np.append(middle, hi[rough])
-            born = [whole[:, :, ~rough], halves[:, :, rough, 0], halves[:, :, rough, 1]]
-            whole = np.concatenate(born, axis=2)
+            parts = [whole[:, :, ~rough], halves[:, :, rough, 0], halves[:, :, rough, 1]]
+            whole = np.concatenate(parts, axis=2)
             halves = np.concatenate([halves[:, :, ~rough], self._halves(at, starts, ends)], axis=2)
             lo, hi = np.append(lo[~rough], starts), np.append(hi[~rough], ends)
         if excess.max() > 100:
-            warn(
-                "Initial vitality spreads too widely, against the size of shocks, for "
-                f"{_MOST_PANELS * len(NODES):,} classes. Results at late ages may be less accurate.",
-                AccuracyWarning,
-            )
-        held = (fine / limit).max(axis=(0, 1)) > 1e-3
-        kept = np.flatnonzero(
-            (lo >= lo[held].min(initial=inf)) & (lo <= lo[held].max(initial=-inf))
-        )
+            warn(TOO_WIDE, AccuracyWarning)
+        held = lo[(fine / limit).max(axis=(0, 1)) > 1e-3]
+        kept = np.flatnonzero((lo >= held.min()) & (lo <= held.max()))
         kept = kept[np.argsort(lo[kept])]
         return np.append(lo[kept], hi[kept[-1]]), *finer[:, :, kept]
 

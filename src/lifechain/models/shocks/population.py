@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from numbers import Number
 from typing import Any
@@ -58,17 +59,13 @@ class Population(Dated):
     def _domains(self) -> dict[str, Domain]:
         """A field that holds a distribution has that distribution's parameters instead."""
         domains = super()._domains().items()
-        return {
-            k: domain for k, domain in domains if not isinstance(getattr(self, k), Distribution)
-        }
+        return {k: own for k, own in domains if not isinstance(getattr(self, k), Distribution)}
 
     def _mixture(self) -> Mixture:
         for trend in self._trends:
             self._fall(trend)
-        crosswise = self.reading == "cross_section"
-        return Mixture(
-            self._lives(), _spread(self._initial), self._elapsed, crosswise, self._selects
-        )
+        spread, crosswise = _spread(self._initial), self.reading == "cross_section"
+        return Mixture(self._lives(), spread, self._elapsed, crosswise, self._selects)
 
     @property
     def _pooled(self) -> bool:
@@ -150,9 +147,7 @@ class _Pooled(Hazards):
 
 
 def _running(mixture: Mixture) -> Running:
-    return Running(
-        lambda at: mixture.curve(at)[1], lambda end: _kinks(mixture, end), tolerance=1e-9
-    )
+    return Running(mixture.hazard, partial(_kinks, mixture), tolerance=1e-9)
 
 
 def _kinks(mixture: Mixture, end: float) -> Array:

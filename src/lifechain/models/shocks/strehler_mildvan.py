@@ -19,7 +19,7 @@ from lifechain.models.shocks.population import Population, is_number
 
 @dataclass(frozen=True, repr=False)
 class StrehlerMildvan(Population):
-    """Death by a shock larger than vitality: the hazard is ``challenge_rate * P(size >= vitality)``.
+    """Death by shocks: the hazard is ``challenge_rate * P(size >= vitality)``.
 
     Zero vitality is not death. It leaves the hazard at `challenge_rate`.
 
@@ -139,9 +139,8 @@ class StrehlerMildvan(Population):
 
     def _lives(self, pace: float | None = None) -> Struck:
         shocks = (self.challenge_rate, self.challenge_size, self.decline, self.path == "linear")
-        return Struck(
-            *shocks, self.rate_trend, self.size_trend, self._pace if pace is None else pace
-        )
+        pace = self._pace if pace is None else pace
+        return Struck(*shocks, self.rate_trend, self.size_trend, pace)
 
     @property
     def _selects(self) -> bool:

@@ -11,9 +11,9 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.chain.tail import Tail
 from lifechain.models.asymptote import asymptote
-from lifechain.models.distributions import Classes
+from lifechain.models.distributions import Classes, Continuous
 from lifechain.models.shocks.lives import Struck, Worn
-from lifechain.models.shocks.mixture import Mixture
+from lifechain.models.shocks.mixture import Mixture, Spread
 
 
 def of_class(mixture: Mixture) -> Tail:
@@ -56,8 +56,9 @@ def of_population(mixture: Mixture, own: Tail) -> Tail:
     if mixture.crosswise and (drift or np.real(lives.rate_trend)):
         return Tail.power(power) if lives.linear and power < inf else Tail()
     speed = np.real(lives.decline) - (0 if lives.linear else drift)
-    if speed == 0 and not (lives.linear and drift) and 0 < own.hazard < inf:
-        return Tail.power(_unchanging_index(lives, mixture.year, power, rate))
+    if speed == 0 and not (lives.linear and drift) and own.hazard < inf:
+        index = _unchanging_index(lives, mixture.year, power, rate)
+        return Tail.power(index) if index else Tail.immortal("some are beyond the largest shock")
     if speed <= 0:
         return _vague(own)
     if not lives.linear:
@@ -91,12 +92,17 @@ def _limit(pair: Array) -> float:
 
 def _unchanging_index(lives: Struck, year: float, power: float, rate: float) -> float:
     """Vitality never changes, so lives are exponential with rates that reach down to zero."""
+    if isinstance(lives.size, Continuous) and Spread(lives.size).highest < inf:
+        return 0.0
     shrunk = np.exp(np.real(lives.size_trend) * year)
-    own_power, own_rate = _decay(lambda u: lives.sizes.log_exceeds(shrunk * np.exp(u)), np.exp)
+    if isinstance(size := lives.size, Continuous):
+        own_power, own_rate = _decay(size._log_weight, lambda u: size._value(u) / shrunk)
+    else:
+        own_power, own_rate = inf, shrunk / np.real(size)
     if own_power < inf:
-        return power / own_power
+        return float(power / own_power)
     if 0 < own_rate < inf and rate:
-        return rate / own_rate
+        return float(rate / own_rate)
     return inf if rate > own_rate else 1e-9
 
 
