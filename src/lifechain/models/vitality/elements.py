@@ -8,9 +8,11 @@ nodes are negative; over any time that the mesh resolves, the shares that they g
 from __future__ import annotations
 
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy import special
 
 from lifechain.arrays import Array, group_sum
@@ -62,7 +64,7 @@ class Elements:
 
     def __init__(self, mesh: Mesh) -> None:
         size, kind = mesh.degrees.sum() + 1, mesh.edges.dtype
-        self.bandwidth, self._escape = int(mesh.degrees.max()), mesh.escape
+        self._mesh, self.bandwidth = mesh, int(mesh.degrees.max())
         self.vitality, self.weights = np.zeros(size, kind), np.zeros(size, kind)
         self.drift, self.diffusion = np.zeros((2, size, size), kind)
         nodes, inside, shares, first = [], [], [], 0
@@ -88,9 +90,12 @@ class Elements:
 
     def exit_rates(self, forces: Forces, ages: Array) -> Array:
         """By age, cause and node. The intrinsic rates mean something only summed over a cohort."""
-        intrinsic = np.outer(forces.at("decline", ages), self.drift[0])
-        intrinsic = intrinsic + np.outer(forces.at("spread", ages) ** 2, self.diffusion[0])
-        return np.stack([intrinsic, self.killing(forces, ages)], axis=1)
+        return np.stack([self.inflow(forces, ages), self.killing(forces, ages)], axis=1)
+
+    def inflow(self, forces: Forces, ages: Array) -> Array:
+        """Rates of reaching zero vitality, by age and node."""
+        falling = np.outer(forces.at("decline", ages), self.drift[0])
+        return falling + np.outer(forces.at("spread", ages) ** 2, self.diffusion[0])
 
     def killing(self, forces: Forces, ages: Array) -> Array:
         """The extrinsic hazard by age and node."""
@@ -98,9 +103,23 @@ class Elements:
         rates = forces.killing(own[:, None], self._inside) * self._shares
         rates = group_sum(self._nodes, rates, len(self.weights))
         rates[:, 0] = 0
-        if self._escape:
+        if self._mesh.escape:
             rates[:, -1] = forces.unavoidable(own)
         return np.broadcast_to(rates, (len(ages), len(self.weights)))
+
+    def density(self, shares: Array, vitality: Array) -> Array:
+        """From shares by node, on the last axis, to the density at any vitalities."""
+        at_nodes = shares / self.weights
+        at_nodes[..., 0] = 0
+        density, first = np.zeros((*shares.shape[:-1], len(vitality))), 0
+        for (lo, hi), degree in zip(pairwise(self._mesh.edges), self._mesh.degrees, strict=True):
+            inside = (lo <= vitality) & (vitality < hi)
+            known = legvander(2 * _lobatto(degree)[0] - 1, degree)
+            wanted = legvander(2 * (vitality[inside] - lo) / (hi - lo) - 1, degree)
+            own = at_nodes[..., first : first + degree + 1]
+            density[..., inside] = own @ np.linalg.solve(known.T, wanted.T)
+            first += degree
+        return np.maximum(density, 0)
 
     def generator(self, forces: Forces) -> Array:
         """All rates, for forces that do not vary. Columns sum to 0."""

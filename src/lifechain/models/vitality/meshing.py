@@ -3,58 +3,46 @@
 from __future__ import annotations
 
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from lifechain.arrays import Array
+from lifechain.chain.quadrature import WEIGHTS, nodes_between
 from lifechain.errors import InputError
 from lifechain.models.grids import Request
 from lifechain.models.vitality.challenges import corners, quantiles
+from lifechain.models.vitality.course import DEEPEST, MARGIN, Course
 from lifechain.models.vitality.elements import LEAST_SD, Mesh
 from lifechain.models.vitality.forces import Forces
+from lifechain.models.vitality.radau import STAGE_WEIGHTS, stage_ages
 
 MOST_NODES = 1200
 #: The limit on ``decline / spread ** 2``, the squared ratio of an intrinsic life to its sd.
 MOST_SHARPNESS = 10_000
 
-_PER_OCTAVE = 16
 #: An element spans this many of the cohort's standard deviations,
 _WIDTH = 3.0
 #: plus this share of its distance from the cohort.
 _GROWTH = 0.8
-#: How far log survival falls, past the oldest age asked, before nobody counts.
-_DEPTH = 45.0
 _MOST_CORNERS = 60
-
-
-class _Path(NamedTuple):
-    """By age, the mean and sd of vitality if nobody died, and a floor under ``-log(survival)``."""
-
-    ages: Array
-    mean: Array
-    sd: Array
-    depth: Array
-
-    def until(self, age: float) -> _Path:
-        return _Path(*(column[: np.searchsorted(self.ages, age) + 1] for column in self))
+_MOST_HALVINGS = 20
+_MOST_STEPS = 5000
 
 
 def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
     """Each level raises the degree of every element, and the top of the mesh."""
     escape = forces.tail().index == 0
-    path = _follow(forces, request.oldest, escape)
-    timescale = _timescale(forces, path)
-    _check_sharpness(path)
+    course = Course.of(forces, initial_sd, request.oldest, escape)
+    timescale = course.timescale(forces)
+    _check_sharpness(course)
     degree = int(np.clip(2 - np.log10(request.tolerance), 4, 12)) + 2 * request.level
 
     youngest = min(
         [timescale * min(2.0**-7 * (request.tolerance / 1e-6) ** 0.25, 0.25), *request.ages]
     )
     youngest = max(min(youngest, request.oldest or inf), timescale / 4096)
-    top = _top(forces, path, initial_sd, escape, request.level)
-    centres, widths = _features(forces, path, initial_sd, youngest, request.oldest)
+    top = _top(forces, course, initial_sd, escape, request.level)
+    centres, widths = _features(forces, course, initial_sd, youngest, request.oldest)
     fixed = np.array([0.0, 1.0, top])
     if forces.sizes is not None:
         bends = corners(forces.sizes)
@@ -63,51 +51,18 @@ def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
 
     cuts = jumps = np.empty(0)
     if forces.varying:
-        ends = path.ages[-1]
-        jumps = forces.jumps(np.union1d(path.ages, np.linspace(0, min(ends, 4 * timescale), 4097)))
-        cuts = _cuts(timescale, ends, jumps, degree)
+        cuts, jumps = course.steps(forces, 2 ** min(degree // 2, 9))
+        cuts = _resolving(forces, cuts, request.tolerance / 10 ** (2 + request.level))
     # With an escape, survival is right at any age; only vitality is cut off at the top.
-    reach = inf if escape else path.ages[np.argmax(path.depth >= path.depth[-1] - _DEPTH / 3)]
+    reach = inf if escape else course.age_at(course.depth[-1] - MARGIN / 3)
     return Mesh(edges, degrees, escape, timescale, max(reach, request.oldest), cuts, jumps)
 
 
-def _follow(forces: Forces, oldest: float, escape: bool) -> _Path:
-    """Go on until nobody counts. A function of age is not called far beyond that."""
-    birth = np.zeros(1)
-    guess = 1 / (np.abs(forces.at("decline", birth)) + forces.at("spread", birth) ** 2)[0]
-    guess = min(guess, 1 / (forces.killing(birth, birth + 1)[0] + 1e-300))
-    octaves = np.arange(-20 * _PER_OCTAVE, 90 * _PER_OCTAVE) / _PER_OCTAVE
-    ladder = guess * 2.0**octaves
-    counts = range(16 * _PER_OCTAVE, len(ladder), _PER_OCTAVE // 4) if forces.varying else []
-    for count in [*counts, len(ladder)]:
-        ages = ladder[:count]
-        widths = np.diff(ages, prepend=0)
-        middles = ages - widths / 2
-        mean = 1 - np.cumsum(forces.at("decline", middles) * widths)
-        sd = np.sqrt(np.cumsum(forces.at("spread", middles) ** 2 * widths))
-        passage = -special.log_ndtr(mean / sd)
-        depth = np.maximum.accumulate(passage) + np.cumsum(forces.unavoidable(middles) * widths)
-        done = depth > min(np.interp(oldest, ages, depth), 750) + _DEPTH
-        # With no decline, survival is about 1 / sd; with a rise, the cohort leaves zero behind.
-        away = (ages > max(oldest, guess)) & (mean > 2) & (mean > 9 * sd)
-        done |= away if escape else (sd > 1e11) & (mean >= 1)
-        if done.any():
-            break
-    return _Path(ages, mean, sd, depth).until(ages[np.argmax(done)] if done.any() else inf)
-
-
-def _timescale(forces: Forces, path: _Path) -> float:
-    """A power of 2, so that the engine's intervals are whole rungs of a `Ladder`."""
-    killed = forces.killing(path.ages, np.maximum(path.mean, 0)) * np.diff(path.ages, prepend=0)
-    spent = np.abs(1 - path.mean) + path.sd + np.cumsum(killed)
-    return float(2.0 ** np.round(np.log2(np.interp(1.0, np.maximum.accumulate(spent), path.ages))))
-
-
-def _check_sharpness(path: _Path) -> None:
-    travelled = np.maximum.accumulate(np.abs(1 - path.mean))
-    sd = np.interp(1.0, travelled, path.sd)
+def _check_sharpness(course: Course) -> None:
+    travelled = np.maximum.accumulate(np.abs(1 - course.mean))
+    sd = np.interp(1.0, travelled, course.sd)
     if travelled[-1] >= 1 and sd**2 * MOST_SHARPNESS < 0.999:
-        spread = sd / np.sqrt(np.interp(1.0, travelled, path.ages))
+        spread = sd / np.sqrt(np.interp(1.0, travelled, course.ages))
         raise InputError(
             f"Vitality's spread, {spread:.3g}, is too small for a grid to resolve. At this decline "
             f"the limit is {spread / sd / np.sqrt(MOST_SHARPNESS):.3g}, which is "
@@ -116,43 +71,43 @@ def _check_sharpness(path: _Path) -> None:
         )
 
 
-def _top(forces: Forces, path: _Path, initial_sd: float, escape: bool, level: int) -> float:
+def _top(forces: Forces, course: Course, initial_sd: float, escape: bool, level: int) -> float:
     """Above the free paths, and above the bridges that are still alive at the last age."""
     margin = 7.0 + level
-    free = (path.mean + margin * np.hypot(path.sd, initial_sd)).max()
-    bridge = 0.5 + np.hypot(0.5, margin * path.sd[-1] / 2) + margin * initial_sd
+    free = (course.mean + margin * np.hypot(course.sd, initial_sd)).max()
+    bridge = 0.5 + np.hypot(0.5, margin * course.sd[-1] / 2) + margin * initial_sd
     if not escape:
         return float(max(free, bridge))
     if forces.sizes is None:
-        return float(max(free, 40 * forces.at("challenge_size", path.ages).max()))
+        return float(max(free, 40 * forces.at("challenge_size", course.ages).max()))
     return float(max(free, 2 * quantiles(forces.sizes, np.array([1 - 1e-15]))[0]))
 
 
 def _features(
-    forces: Forces, path: _Path, initial_sd: float, youngest: float, oldest: float
+    forces: Forces, course: Course, initial_sd: float, youngest: float, oldest: float
 ) -> tuple[Array, Array]:
     """Vitalities at which something is narrow, and the widest element that resolves it."""
-    later = path.ages >= min(youngest, path.ages[-1])
-    sd = np.hypot(path.sd, initial_sd)
-    features = [(np.maximum(path.mean[later], 0), _WIDTH * sd[later])]
+    later = course.ages >= min(youngest, course.ages[-1])
+    sd = np.hypot(course.sd, initial_sd)
+    features = [(np.maximum(course.mean[later], 0), _WIDTH * sd[later])]
     if initial_sd >= LEAST_SD:
         features.append((1 + initial_sd * np.arange(-4, 5), np.full(9, 2.5 * initial_sd)))
 
     # The density falls to nothing across a layer at zero, thinnest at first if some start there.
-    dying = path.until(np.interp(_DEPTH / 3, path.depth, path.ages)).ages
+    dying = course.until(course.age_at(MARGIN / 3)).ages
     pull = (np.abs(forces.at("decline", dying)) / forces.at("spread", dying) ** 2).max()
-    layer = min(3 / (pull + 1e-300), _WIDTH * path.sd[later][0] if initial_sd > 0.15 else inf)
+    layer = min(3 / (pull + 1e-300), _WIDTH * course.sd[later][0] if initial_sd > 0.15 else inf)
     features.append((np.zeros(1), np.array([max(layer, 1e-5)])))
 
     # Those alive at a great age come from the far flank of the cohort, where it is steep.
-    old = path.until(min(oldest, np.interp(750, path.depth, path.ages)))
+    old = course.until(min(oldest, course.age_at(DEEPEST)))
     spread = np.hypot(old.sd[-1], initial_sd)
     if (steepness := -old.mean[-1] / spread**2) > 0:
         span = np.linspace(0, 1 + spread + steepness * initial_sd**2, 200)
-        features.append((span, np.full(200, 6 / steepness)))
+        features.append((span, np.full(200, 5 / steepness)))
 
     if forces.sizes is None:
-        size = forces.at("challenge_size", path.ages).min()
+        size = forces.at("challenge_size", course.ages).min()
         features.append((np.zeros(1), np.array([max(3 * size, 1e-4)])))
     else:
         low, middle, high = quantiles(forces.sizes, np.array([0.25, 0.5, 0.75]))
@@ -204,15 +159,16 @@ def _elements(
     return np.concatenate([*edges, fixed[-1:]]), degrees
 
 
-def _cuts(timescale: float, ends: float, jumps: Array, degree: int) -> Array:
-    """Steps that start short at birth and at each jump, and lengthen again in old age."""
-    step = timescale / 2 ** np.ceil(degree / 2 + 1)
-    opening = step * 2.0 ** np.arange(-8, 1.1, 0.5)
-    even = step * np.arange(4 * timescale / step)
-    late = (
-        4
-        * timescale
-        * (1 + step / timescale) ** np.arange(np.log(max(ends / timescale, 1)) * timescale / step)
-    )
-    fresh = (jumps[:, None] + opening[:-1:4]).ravel() if len(jumps) < 20 else []
-    return np.unique(np.concatenate([even, late, opening, jumps, fresh]))
+def _resolving(forces: Forces, cuts: Array, allowed: float) -> Array:
+    """Halve the steps across which a parameter bends too sharply for Radau's rule."""
+    for _ in range(_MOST_HALVINGS):
+        nodes, rough = nodes_between(cuts)[0], np.zeros(len(cuts) - 1, bool)
+        for name in forces.varying:
+            values = forces.at(name, nodes)
+            missed = np.abs(values @ WEIGHTS - forces.at(name, stage_ages(cuts)) @ STAGE_WEIGHTS)
+            so_far = np.cumsum(np.abs(values) @ WEIGHTS * np.diff(cuts))
+            rough |= missed * np.diff(cuts) > allowed * np.maximum(so_far, so_far[len(cuts) // 4])
+        if not rough.any() or len(cuts) + rough.sum() > _MOST_STEPS:
+            break
+        cuts = np.union1d(cuts, (cuts[:-1] + np.diff(cuts) / 2)[rough])
+    return cuts

@@ -1,8 +1,8 @@
-"""`Vitality`, and Li's correction for the bias of its approximation."""
+"""`Vitality`: a diffusion that is absorbed at zero and killed by challenges."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifechain.arrays import Array, numbers
+from lifechain.arrays import LOG_ZERO, Array, numbers
 from lifechain.chain.process import Process
-from lifechain.errors import InputError, listing
+from lifechain.errors import InputError
 from lifechain.models.distributions import Distribution
 from lifechain.models.grids import Request, settle
 from lifechain.models.model import Model
@@ -27,10 +27,11 @@ from lifechain.models.parameters import (
 )
 from lifechain.models.scipy_distribution import as_distribution
 from lifechain.models.vitality.approximate import ApproximateProcess
-from lifechain.models.vitality.elements import Elements, Mesh
+from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
 from lifechain.models.vitality.forces import DOMAINS, Forces
 from lifechain.models.vitality.meshing import choose_mesh
 from lifechain.models.vitality.process import VitalityProcess
+from lifechain.models.vitality.simulation import Paths
 
 
 @dataclass(frozen=True)
@@ -121,23 +122,32 @@ class Vitality(Model):
         >>> int(lc.Vitality(0.02, 0.02, 0.05, 0.2).hazard_variance(range(100)).idxmax())
         49
         """
-        if self.approximate:
-            raise InputError(
-                "Vitality's approximation gives everyone the same hazard. Use the exact model."
-            )
-        asked = np.atleast_1d(numbers(ages, "ages"))
-        if asked.ndim > 1 or not len(asked) or not ((asked >= 0) & (asked < np.inf)).all():
-            raise InputError(f"ages is {ages!r}. List one or more finite ages from 0 on.")
-        at, order = np.unique(asked, return_inverse=True)
-        plan = settle(self, Request(reach=at[-1], order=2))
-        engine = plan.chain._engine
-        shares = np.vstack([shares for _, shares in engine.cohort(at)])
-        hazards = Elements(plan.grid).killing(self._forces, at)
+        index, elements, shares, total = self._survivors(ages)
+        hazards = elements.killing(self._forces, index.to_numpy())
         gaps = hazards - (shares * hazards).sum(axis=1, keepdims=True)
         variance = np.maximum((shares * gaps**2).sum(axis=1), 0)
         if relative:
-            variance /= np.maximum(engine.curve(at)[1].sum(axis=1) ** 2, 1e-300)
-        return pd.Series(variance[order], pd.Index(asked, name="age"), name="hazard_variance")
+            variance /= np.maximum(total**2, 1e-300)
+        return pd.Series(variance, index, name="hazard_variance")
+
+    def density(self, vitality: ArrayLike, *, ages: ArrayLike) -> pd.DataFrame:
+        """The density of vitality among survivors, with a row a vitality and a column an age.
+
+        `composition` gives the same distribution as masses on unevenly spaced states.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lc.Vitality(0.012, 0.01, 0.08, 0.2).density([0.1, 0.3, 0.5], ages=[50, 80]).round(2)
+        """
+        levels = np.atleast_1d(numbers(vitality, "vitality"))
+        if levels.ndim > 1 or np.isnan(levels).any():
+            raise InputError(f"vitality is {vitality!r}. List one or more numbers.")
+        index, elements, shares, _ = self._survivors(ages)
+        if self.initial_sd < LEAST_SD and 0 in index:
+            raise InputError("At age 0 everyone's vitality is 1, so it has no density. Ask later.")
+        density = elements.density(shares, levels).T
+        return pd.DataFrame(density, pd.Index(levels, name="vitality"), index)
 
     @property
     def _forces(self) -> Forces:
@@ -162,46 +172,28 @@ class Vitality(Model):
             return None
         return ApproximateProcess(self._forces, self.initial_sd).closed_form(ages)
 
+    def _without(self, cause: Hashable) -> Model | None:
+        # The model does not say how life would go on at zero vitality.
+        return self.replace(challenge_rate=0.0) if cause == "extrinsic" else None
 
-def correct_vitality_bias(model: Model) -> Model:
-    """Turn a fit of the approximate model into an exact model, by Li's regressions (2.3.2).
+    def _sampler(self, **options: Any) -> Paths | None:
+        return None if self.approximate or options else Paths(self._forces, self.initial_sd)
 
-    They were made for human life tables in years. Fitting the exact model needs no correction.
-
-    Parameters
-    ----------
-    model
-        ``Vitality(..., approximate=True)``, alone or in a sum.
-
-    Examples
-    --------
-    >>> import lifechain as lc
-    >>> fitted = lc.Vitality(0.01145, 0.01027, 0.09606, 0.19887, approximate=True)
-    >>> round(lc.correct_vitality_bias(fitted).challenge_rate, 4)
-    0.0761
-    """
-    parts = getattr(model, "parts", (model,))
-    found = [k for k, part in enumerate(parts) if isinstance(part, Vitality) and part.approximate]
-    if not found:
-        raise InputError(
-            f"The correction is for Vitality(..., approximate=True), not {model!r}. From a fit, "
-            "pass its .model."
-        )
-    if len(parts) > 1:
-        return model._with({k: correct_vitality_bias(parts[k]) for k in found})
-    names = ("decline", "spread", "challenge_rate", "challenge_size")
-    if missing := [name for name in names if not isinstance(getattr(model, name), float)]:
-        raise InputError(f"The correction needs a number for {listing(missing)}.")
-    decline, spread, rate, size = (getattr(model, name) for name in names)
-    if size >= 1:
-        raise InputError(
-            f"The fitted challenge_size is {size:g}, and the correction holds only below 1. Fit "
-            "the exact model instead."
-        )
-    return model.replace(
-        decline=decline / (0.94 + 0.094 * size),
-        spread=spread / (1.39 - 1.03 * size),
-        challenge_rate=rate / (1.57 - 1.55 * size),
-        challenge_size=size / 1.02,
-        approximate=False,
-    )
+    def _survivors(self, ages: ArrayLike) -> tuple[pd.Index, Elements, Array, Array]:
+        """The ages and the nodes; then by age, the survivors' shares by node and their hazard."""
+        if self.approximate:
+            raise InputError(
+                "Vitality's approximation has no distribution of vitality. Use the exact model."
+            )
+        asked = np.atleast_1d(numbers(ages, "ages"))
+        if asked.ndim > 1 or not len(asked) or not ((asked >= 0) & (asked < np.inf)).all():
+            raise InputError(f"ages is {ages!r}. List one or more finite ages from 0 on.")
+        at, order = np.unique(asked, return_inverse=True)
+        # The mesh must resolve the youngest, who are the most alike.
+        plan = settle(self, Request(tuple(at[at > 0][:1]), at[-1], order=2))
+        engine = plan.chain._engine
+        log_survival, hazards = engine.curve(at)
+        shares = np.vstack([shares for _, shares in engine.cohort(at)])
+        shares[log_survival < LOG_ZERO / 2] = np.nan
+        index = pd.Index(asked, name="age")
+        return index, Elements(plan.grid), shares[order], hazards.sum(axis=1)[order]

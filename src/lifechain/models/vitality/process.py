@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import LOG_ZERO, Array, log, log1p, normalised, ratio
+from lifechain.arrays import LOG_ZERO, Array, normalised, ratio
 from lifechain.chain.axes import Axes
 from lifechain.chain.process import Process, Slab, Transfer
-from lifechain.chain.quadrature import NODES, WEIGHTS
+from lifechain.chain.quadrature import WEIGHTS, interpolation
+from lifechain.models.vitality.course import DEEPEST
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
 from lifechain.models.vitality.forces import CAUSES, Forces
-from lifechain.models.vitality.ladder import Ladder
+from lifechain.models.vitality.ladder import Ladder, log_chance
+from lifechain.models.vitality.limit import quasi_stationary
 from lifechain.models.vitality.radau import Radau
 
 #: The life left at zero vitality, as a share of the timescale.
 _INSTANT = 1e-15
 _CACHED_INTERVALS = 512
+_STEPS_TO_AN_INTERVAL = 4
+_AGES_TO_A_BLOCK = 1024
+_AT_ONCE = interpolation(np.zeros(1))[0]
 
 
 class VitalityProcess(Process):
@@ -38,7 +44,7 @@ class VitalityProcess(Process):
         self.tail, self.reach = forces.tail(), mesh.reach
         self.instant = _INSTANT * mesh.timescale
         self._steady = not forces.varying
-        self._slabs: dict[Any, tuple[Array, Array]] = {}
+        self._slabs: dict[Any, tuple[Array, Array, Array]] = {}
         self._stays: dict[Any, tuple[Array, Array]] = {}
         vitality = self.elements.vitality
         if initial_sd.real < LEAST_SD:
@@ -61,12 +67,10 @@ class VitalityProcess(Process):
     def motion(self) -> Ladder | Radau:
         if not self._steady:
             return Radau(self.elements, self.forces, self._mesh.cuts)
-        exits, decline, spread = self._exits, self.forces.decline.real, self.forces.spread.real
-        pace = exits[1].real.max() + (decline / spread) ** 2 / 2 + 1 / self.timescale
-        return Ladder(self.elements.generator(self.forces), exits, pace)
+        return Ladder(self.elements.generator(self.forces), self._exits, self._pace)
 
     def kinks(self, lo: float, hi: float) -> Array:
-        return self._mesh.jumps
+        return np.append(self._mesh.jumps, self._mesh.cuts[::_STEPS_TO_AN_INTERVAL])
 
     def exit_rates(self, ages: Array) -> Array:
         killing = self.elements.killing(self.forces, ages)
@@ -74,11 +78,28 @@ class VitalityProcess(Process):
         rates[:, 0, 0] = 1 / self.instant
         return rates
 
-    def inflow(self, age: float) -> Array:
-        """Weights on the shares by state that give the flow into zero vitality."""
+    def at_zero(self, ages: Array, shares: Array) -> Array:
+        """The share of state 0, from the shares by state and age: an instant's flow into it."""
         if self._steady:
-            return self._exits[0]
-        return self.elements.exit_rates(self.forces, np.array([age * (1 - 1e-12)]))[0, 0]
+            inflow = self._exits[0] @ shares
+        else:
+            inflow = (self.elements.inflow(self.forces, ages * (1 - 1e-12)).T * shares).sum(axis=0)
+        return self.instant * inflow * (inflow.real > 0)
+
+    def follow(self, ages: Array) -> Iterator[tuple[Array, Array]]:
+        age, log_survival, start = 0.0, 0.0, normalised(self.log_start)[1]
+        start[0] = 0
+        for block in np.split(ages, range(_AGES_TO_A_BLOCK, len(ages), _AGES_TO_A_BLOCK)):
+            logs, shares = self.motion.follow(age, block, start)
+            logs = logs + log_survival
+            age, log_survival, start = block[-1], logs[-1], shares[:, -1].copy()
+            shares[0] = self.at_zero(block, shares)
+            yield np.where(logs.real > -DEEPEST, logs, LOG_ZERO), shares.T
+
+    def limit_shares(self) -> Array | None:
+        if not self._steady or self.forces.decline.real <= 0:
+            return None
+        return quasi_stationary(self.forces, self.elements)
 
     def transfer(self, lo: Array, hi: Array) -> Transfer:
         spans = list(zip(lo.tolist(), hi.tolist(), strict=True))
@@ -89,9 +110,18 @@ class VitalityProcess(Process):
     def slab(self, lo: Array, hi: Array) -> Slab:
         spans = zip(lo.tolist(), hi.tolist(), strict=True)
         within = [self._remembered(self._slabs, self._within, *span) for span in spans]
-        deaths, alive = (np.array(column) for column in zip(*within, strict=True))
-        blame = np.abs(deaths.real).sum(axis=1)
-        return Slab.settled(self.transfer(lo, hi), deaths, alive, blame)
+        deaths, alive, defect = (np.array(part) for part in zip(*within, strict=True))
+        # No true change is faster than the pace. What is left there is the mesh's own noise, among
+        # survivors too few for it, and no shorter interval would cure that.
+        defect[((hi - lo) * self._pace < 2) & (hi - lo < lo / 8)] = 0
+        return Slab(self.transfer(lo, hi), deaths, alive, defect)
+
+    @cached_property
+    def _pace(self) -> float:
+        """A bound on the hazard of a cohort, under the forces at birth."""
+        birth = np.zeros(1)
+        decline, spread = (self.forces.at(name, birth)[0].real for name in ("decline", "spread"))
+        return self._exits[1].real.max() + (decline / spread) ** 2 / 2 + 1 / self.timescale
 
     @cached_property
     def _exits(self) -> Array:
@@ -108,20 +138,19 @@ class VitalityProcess(Process):
     def _stay(self, lo: float, hi: float) -> tuple[Array, Array]:
         """By state, the log of the chance to survive, and one over that chance."""
         alive, dead = self.motion.backward(lo, hi, self._fates).T
-        alive = np.where(alive.real > 1e-200, alive, 0)
-        rare = dead.real < 0.5
-        return np.where(rare, log1p(-np.where(rare, dead, 0)), log(alive)), ratio(1.0, alive)
+        log_stay = log_chance(alive, dead)
+        return log_stay, ratio(1.0, np.where(log_stay.real > LOG_ZERO, alive, 0))
 
-    def _within(self, lo: float, hi: float) -> tuple[Array, Array]:
-        """`Slab.deaths` and `Slab.alive` for one interval."""
-        outlook = self.motion.outlook(lo, lo + (hi - lo) * NODES, self._fates[:, 0]).swapaxes(1, 2)
-        deaths = outlook[:, 1:] * ((hi - lo) * WEIGHTS)[:, None, None]
-        deaths[0, 0, 0] = 1
-        return deaths, outlook[:, 0]
+    def _within(self, lo: float, hi: float) -> tuple[Array, Array, Array]:
+        """A `Slab`'s deaths, alive and defect for one interval."""
+        gathered, defect = self.motion.gather(lo, hi)
+        lived, deaths = gathered[:, 0].T, gathered[:, 1:].T
+        deaths[:, 0, 0] = _AT_ONCE
+        return deaths, lived / ((hi - lo) * WEIGHTS[:, None]), defect
 
 
 class _Moves:
-    """The survivors' moves over one interval: a matrix that is applied, and formed only if asked."""
+    """The survivors' moves over one interval: a matrix that is applied, and seldom formed."""
 
     def __init__(self, process: VitalityProcess, lo: float, hi: float, scale: Array) -> None:
         self._process, self._lo, self._hi, self._scale = process, lo, hi, scale
@@ -140,9 +169,9 @@ class _Moves:
             living[0] = 0
             return scale * process.motion.backward(self._lo, self._hi, living)
         shares = process.motion.forward(self._lo, self._hi, scale * other)
-        inflow = process.inflow(self._hi) @ shares
-        shares[0] = process.instant * inflow * (inflow.real > 0)
-        return shares
+        columns = shares.reshape(len(shares), -1)
+        columns[0] = process.at_zero(np.array([self._hi]), columns)
+        return columns.reshape(shares.shape)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return np.asarray(self @ np.eye(len(self._scale)), dtype)

@@ -15,8 +15,10 @@ from numpy.polynomial import legendre
 from scipy.linalg import get_lapack_funcs
 
 from lifechain.arrays import Array
+from lifechain.chain.quadrature import NODES, WEIGHTS, interpolation
 from lifechain.models.vitality.elements import Elements
 from lifechain.models.vitality.forces import Forces
+from lifechain.models.vitality.ladder import survivors
 
 _STAGES = 4
 _TIMES = (np.sort(legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real) + 1) / 2
@@ -24,6 +26,9 @@ _POWERS = np.arange(1, _STAGES + 1)
 # From the values at the stages, less that at the start, to the slopes at the stages.
 _SLOPES = _POWERS * _TIMES[:, None] ** (_POWERS - 1) @ np.linalg.inv(_TIMES[:, None] ** _POWERS)
 _FROM_START = _SLOPES.sum(axis=1)
+# From the values at the stages to the cubic through them, weighted at Gauss's nodes.
+_AT_NODES = np.linalg.inv(np.vander(_TIMES)).T @ np.vander(NODES, _STAGES).T * WEIGHTS
+STAGE_WEIGHTS = _AT_NODES.sum(axis=1)
 _CACHED_BYTES = 40e6
 
 
@@ -56,23 +61,38 @@ class Radau:
             gains = _FROM_START @ self._step(start, end)(last, 1)
         return np.vstack([columns[0], gains + columns[0]]).reshape(values.shape)
 
-    def outlook(self, lo: float, ages: Array, values: Array) -> Array:
-        """One sweep back from the oldest age, which takes up the others on its way."""
-        exits = self._elements.exit_rates(self._forces, ages)
-        carried = np.empty((self._size + 1, 0))
-        for k, (start, end) in reversed(list(enumerate(pairwise([lo, *ages])))):
-            carried = self.backward(start, end, np.column_stack([values, exits[k].T, carried]))
-        return carried.reshape(self._size + 1, len(ages), -1).swapaxes(0, 1)
+    def follow(self, lo: float, ages: Array, shares: Array) -> tuple[Array, Array]:
+        found = [(np.zeros((), self.dtype), shares)]
+        for start, end in pairwise([lo, *ages]):
+            state = found[-1]
+            for step in self._steps(start, end):
+                state = survivors(state[0], self.forward(*step, state[1]))
+            found.append(state)
+        logs, columns = zip(*found[1:], strict=True)
+        return np.array(logs), np.array(columns).T
+
+    def gather(self, lo: float, hi: float) -> tuple[Array, Array]:
+        """The intervals are a few steps long, so sampling would miss nothing that the steps see."""
+        total = np.zeros((self._size + 1, 3 * len(NODES)), self.dtype)
+        for start, end in reversed(self._steps(lo, hi)):
+            ages = stage_ages(np.array([start, end]))[0]
+            exits = self._elements.exit_rates(self._forces, ages)[..., 1:]
+            watched = np.concatenate([np.ones((_STAGES, 1, self._size)), exits], axis=1)
+            fractions = (start - lo + (end - start) * NODES) / (hi - lo)
+            weights = (end - start) * _AT_NODES @ interpolation(fractions)
+            sides = watched.transpose(2, 0, 1)[..., None] * weights[:, None]
+            sides = sides.reshape(self._size, _STAGES, -1)
+            sides[:, -1] += total[1:]
+            total[1:] = _FROM_START @ self._step(start, end)(sides, 1)
+        return total.reshape(-1, 3, len(NODES)), np.zeros(len(total))
 
     def _steps(self, lo: float, hi: float) -> list[tuple[float, float]]:
         inside = self._cuts[(self._cuts > lo) & (self._cuts < hi)]
-        return list(pairwise([lo, *inside, hi]))
+        return list(pairwise([lo, *inside, hi])) if hi > lo else []
 
     def _factorise(self, lo: float, hi: float) -> Callable[[Array, int], Array]:
         """A solver for the stages, by state, stage and column; transposed if its flag is 1."""
-        # The last stage is taken just short of the end, to stay on this side of any jump.
-        ages = np.minimum(lo + (hi - lo) * _TIMES, hi - 1e-12 * (hi - lo) - 1e-12 * hi)
-        ages = np.maximum(ages, lo)
+        ages = stage_ages(np.array([lo, hi]))[0]
         forces, half = self._forces, self._elements.bandwidth
         drift, diffusion = (band[..., None] for band in self._bands)
         rates = drift * forces.at("decline", ages) + diffusion * forces.at("spread", ages) ** 2
@@ -94,6 +114,12 @@ class Radau:
             return solve(factors, wide, wide, flat, pivots, transposed)[0].reshape(sides.shape)
 
         return solver
+
+
+def stage_ages(cuts: Array) -> Array:
+    """By step and stage. The last is just short of the end, to stay on this side of any jump."""
+    lo, hi = cuts[:-1, None], cuts[1:, None]
+    return np.clip(lo + (hi - lo) * _TIMES, lo, np.maximum(hi * (1 - 1e-12), lo))
 
 
 def _banded(matrix: Array, half: int) -> Array:
