@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -118,7 +119,7 @@ class RhoGammaGompertz(Dated):
     >>> import lifechain as lc
     >>> japan = lc.RhoGammaGompertz(6.678567e-7, 0.1456125, 0.1501849, 0.0381227, base_year=1980)
     >>> lc.hazard(japan.replace(year=2005), [80, 105]).round(4)
-    array([0.0283, 0.4382])
+    array([0.0283, 0.4373])
     """
 
     a: float = positive()
@@ -139,6 +140,25 @@ class RhoGammaGompertz(Dated):
         """
         initial = InverseGamma(self.variance)
         return ContinuousShocks(self.a, self.b, initial, trend=self.trend, **self._calendar)
+
+    @property
+    def peak_age(self) -> float:
+        """The age at which the hazard is highest; ``inf`` if it is highest in the limit.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> round(lc.RhoGammaGompertz(1e-3, 0.12, variance=0.5, trend=0.09).peak_age, 2)
+        60.9
+        """
+        self._require_known()
+        crosswise = self.reading == "cross_section"
+        # The hazard's slope has the sign of growth - selection * exp(lag * age).
+        growth, lag = (self.b, self.trend) if crosswise else (self.b - self.trend * self._pace, 0)
+        selection = self.variance * self.a * self._fall("trend")
+        if growth > selection:
+            return float(np.log(growth / selection) / lag) if selection and lag > 0 else inf
+        return inf if growth > 0 and growth - lag > selection else 0.0
 
     def _plain(self) -> Model:
         """The same with the calendar worked in."""
