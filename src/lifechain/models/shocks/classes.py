@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from lifechain.arrays import Array, count, normalised, ratio
+from lifechain.arrays import Array, count, normalised
 from lifechain.chain.axes import Axes
 from lifechain.chain.hazards import Hazards
 from lifechain.chain.quadrature import NODES, nodes_between
@@ -161,7 +161,7 @@ def choose(mixture: Mixture, request: Request, tail: Tail) -> Grid | None:
         if not len(split) or not remaining or len(edges) + len(split) > MOST_PANELS:
             break
         edges = np.union1d(edges, (edges[split] + edges[split + 1]) / 2)
-    if (errors > 300 * limit).any():
+    if (errors > 100 * limit).any():
         warn(TOO_WIDE, AccuracyWarning)
     trusted = ages[allowed(ages) < 1e-2].max(initial=request.oldest)
     points, widths = nodes_between(edges)
@@ -172,7 +172,7 @@ def choose(mixture: Mixture, request: Request, tail: Tail) -> Grid | None:
 def _mendable(mixture: Mixture, spread: Spread, edges: Array, end: float) -> tuple[Array, ...]:
     """Mark the panels whose correction stays small.
 
-    The others are listed, with ages at which they hold a kink and their error there.
+    The others are listed, with ages at which they hold a kink and the error in survival there.
     """
     inside = edges[:-1, None] + np.diff(edges)[:, None] * np.array([0.1, 0.4, 0.6, 0.9])
     ages = mixture.lives.crossings(spread.value(inside), end, mixture.year)
@@ -182,13 +182,8 @@ def _mendable(mixture: Mixture, spread: Spread, edges: Array, end: float) -> tup
     large = (np.abs(spent) > 1e-3) | (np.abs(hazard) > 0.05 * least)
     left = np.isin(panels, panels[large])
     u, widths = (each.ravel() for each in nodes_between(edges))
-    alive, pooled = mixture.among(
-        ages[left], spread.value(u), spread.log_weight(u) + np.log(widths)
-    )
-    # The hazard converges an order more slowly than survival, and is allowed a hundredfold error.
-    of_hazard = ratio(np.abs(hazard[left]), 100 * (pooled + np.abs(hazard[left])))
-    shares = np.exp(np.minimum(log_mass[left] - alive, 0))
-    errors = shares * np.clip(np.abs(spent[left]), of_hazard, 1)
+    alive = mixture.among(ages[left], spread.value(u), spread.log_weight(u) + np.log(widths))[0]
+    errors = np.exp(np.minimum(log_mass[left] - alive, 0)) * np.minimum(np.abs(spent[left]), 1)
     return ~np.isin(np.arange(len(edges) - 1), panels[large]), panels[left], ages[left], errors
 
 

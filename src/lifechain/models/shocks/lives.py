@@ -197,7 +197,7 @@ def _by_class(method: Callable[..., Array], z: Array, born: Any, ages: Array) ->
 def _capped(age: Array, born: Any, pace: float, trend: Any, start: Any, slope: Any) -> Array:
     """Integrate ``exp(-trend * year - max(start - slope * age, 0))`` on each side of its kink."""
     kink = np.clip(ratio(np.real(start), np.real(slope), inf), 0, age)
-    total = 0
+    total: Any = 0
     for lo, hi in ((0, kink), (kink, age)):
         shielded = np.real(start - slope * (lo + hi) / 2) > 0
         first = -trend * (born + pace * lo) - shielded * (start - slope * lo)

@@ -156,7 +156,7 @@ class Mixture:
         held = lo[(fine / limit).max(axis=(0, 1)) > 1e-3]
         kept = np.flatnonzero((lo >= held.min()) & (lo <= held.max()))
         kept = kept[np.argsort(lo[kept])]
-        return np.append(lo[kept], hi[kept[-1]]), *finer[:, :, kept]
+        return np.append(lo[kept], hi[kept[-1]]), finer[0][:, kept], finer[1][:, kept]
 
     def _halves(self, at: Array, lo: Array, hi: Array) -> Array:
         edges = np.column_stack([lo, (lo + hi) / 2, hi])
