@@ -1,0 +1,207 @@
+"""Survival and the hazard, with data over the model."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lifechain.analysis import curves
+from lifechain.analysis.subject import Subject, chain_of
+from lifechain.arrays import Array
+from lifechain.errors import InputError
+from lifechain.models.life_table import LifeTable
+from lifechain.models.lifespans import Lifespans
+from lifechain.plot.scene import Data, Scene, as_subject, step_of
+from lifechain.plot.style import (
+    INK,
+    POINTS,
+    axes,
+    band,
+    finish,
+    log_scale,
+    next_line,
+    per_unit,
+    plain,
+)
+
+MOST_CAUSES = 10
+
+
+def survival(
+    x: Any,
+    *,
+    data: Data | None = None,
+    ages: tuple[float, float] | None = None,
+    label: Hashable | None = None,
+    unit: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw the share alive by age. Lifespans give Kaplan-Meier steps with a 95% band.
+
+    Where the data or a fit begin after birth, every curve counts from that age.
+
+    Parameters
+    ----------
+    x
+        A model, a chain, a life table, lifespans or a fit; or a mapping from names to those.
+    data
+        A life table or lifespans to draw over the curves. A fit brings its own.
+    ages
+        The first and last age to show. By default, those of the data or of nearly all deaths.
+    label
+        The curve's name in the legend.
+    unit
+        Of age, in the plural, for the axes. By default ``"years"`` if a table has a sex.
+    ax
+        Where to draw. By default, a new figure.
+    style
+        Properties of the line, such as ``color``.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> women = lc.example("us_decennial", period="1999-2001", sex="female")
+    >>> lc.plot.survival(lc.Gompertz(a=3e-5, b=0.093), data=women).get_xlabel()
+    'Age (years)'
+    """
+    scene = Scene.of(x, data, ages, unit, label)
+    found = [_survival(item, scene) for _, item in scene.subjects]
+    ax = axes(ax)
+    for (name, item), (at, alive, *bounds) in zip(scene.subjects, found, strict=True):
+        stepped: Any = {"drawstyle": "steps-post"} if bounds or step_of(item) else {}
+        line = stepped | next_line(ax, style)
+        ax.plot(at, alive, label=name, **line)
+        if bounds:
+            band(ax, at, bounds, line["color"], "post")
+    if isinstance(scene.data, Lifespans):
+        at, alive, *bounds = _survival(scene.data, scene)
+        ax.step(at, alive, where="post", color=INK, linewidth=0.9, label="data")
+        band(ax, at, bounds, INK, "post")
+    elif scene.data is not None:
+        at, alive = _survival(scene.data, scene)
+        own = np.isin(at, scene.data.ages)
+        ax.plot(at[own], alive[own], label="data", **POINTS)
+    since = f", of those at age {scene.origin:g}" if scene.origin else ""
+    return finish(ax, scene.age_label, f"Share alive{since}")
+
+
+def hazard(
+    x: Any,
+    *,
+    data: Data | None = None,
+    causes: bool = False,
+    ages: tuple[float, float] | None = None,
+    label: Hashable | None = None,
+    unit: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw the hazard by age on a log scale. Data give their death rates at mid-interval.
+
+    A rate of zero has no logarithm, and leaves a gap. The arguments are those of `survival`.
+
+    Parameters
+    ----------
+    causes
+        Add a curve for each cause of death.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> ax = lc.plot.hazard(lc.Gompertz(a=3e-5, b=0.09) + lc.Constant(5e-4), causes=True)
+    >>> ax.get_legend_handles_labels()[1]
+    ['all causes', 'gompertz', 'constant']
+    """
+    scene = Scene.of(x, data, ages, unit, label)
+    if causes:
+        scene.only("the hazard by cause")
+    found = [
+        curve for name, item in scene.subjects for curve in _hazards(name, item, scene, causes)
+    ]
+    ax = axes(ax)
+    log_scale(ax)
+    for name, at, rates, manner in found:
+        ax.plot(at, _positive(rates), label=name, **(manner | next_line(ax, style)))
+    if scene.data is not None:
+        at, rates = _death_rates(as_subject(scene.data), scene)
+        ax.plot(at, _positive(rates), label="data", **POINTS)
+    _frame_the_rates(ax, 1e-4 / scene.last)
+    return finish(ax, scene.age_label, per_unit("Hazard", scene.unit))
+
+
+def _survival(x: Subject | Lifespans, scene: Scene) -> tuple[Array, ...]:
+    """Ages and the share alive; for lifespans, its lower and upper bounds too."""
+    if isinstance(x, Lifespans):
+        table = _survivors(x, scene.origin).kaplan_meier()
+        seen = table.index.to_numpy()
+        at = np.union1d(seen[scene.covers(seen)], [scene.first, min(scene.last, seen[-1])])
+        row = np.searchsorted(seen, at, side="right")
+        return at, *(np.append(1.0, table[name])[row] for name in ("survival", "lower", "upper"))
+    at = scene.ages(x)
+    if isinstance(x, LifeTable):  # survival is curved within a wide interval
+        at = np.union1d(at, np.linspace(scene.first, scene.last, 200))
+    alive = curves.survival(x, np.append(scene.origin, at))
+    if not alive[0] > 0:
+        raise InputError(f"Nobody in {x!r} lives to {scene.origin:g}, where the curves begin.")
+    return at, alive[1:] / alive[0]
+
+
+def _survivors(sample: Lifespans, age: float) -> Lifespans:
+    if age <= sample.entry.min():
+        return sample
+    kept = sample.ages > age
+    if not kept.any():
+        raise InputError(f"Nobody in {sample!r} lives past {age:g}, where the curves begin.")
+    columns = sample.ages[kept], sample.censored[kept], sample.entry[kept]
+    return Lifespans(*columns, counts=sample.counts[kept])
+
+
+def _hazards(
+    name: str | None, item: Subject | Lifespans, scene: Scene, by_cause: bool
+) -> list[tuple[str | None, Array, Array, dict[str, Any]]]:
+    x = as_subject(item)
+    if isinstance(x, LifeTable):
+        at, rates = _death_rates(x, scene)
+        return [(name, at, rates, {"marker": "o", "markersize": 3} if len(at) < 40 else {})]
+    at, manner = scene.ages(x), {"drawstyle": "steps-post"} if step_of(x) else {}
+    engine = chain_of(x, order=2, reach=at[-1])._engine
+    by_age = engine.curve(at)[1]
+    total = by_age.sum(axis=1)
+    if not by_cause or len(engine.causes) == 1:
+        return [(name, at, total, manner)]
+    if len(engine.causes) > MOST_CAUSES:
+        raise InputError(
+            f"{len(engine.causes)} causes are too many to tell apart; the limit is {MOST_CAUSES}. "
+            "Draw those that matter from hazard(x, ages, cause=...)."
+        )
+    parts = zip(engine.causes, by_age.T, strict=True)
+    return [("all causes", at, total, manner)] + [(plain(c), at, h, manner) for c, h in parts]
+
+
+def _death_rates(table: LifeTable, scene: Scene) -> tuple[Array, Array]:
+    """The last interval is left out: all who enter it die, whatever the hazard."""
+    rows = slice(None, -1 if len(table.ages) > 1 else None)
+    middles = (table.ages + np.where(np.isinf(table.widths), 0, table.widths) / 2)[rows]
+    shown = scene.covers(middles)
+    return middles[shown], table.mx[rows][shown]
+
+
+def _positive(rates: Array) -> Array:
+    return np.where((rates > 0) & (rates < 1e200), rates, np.nan)
+
+
+def _frame_the_rates(ax: Axes, floor: float) -> None:
+    low, high = ax.dataLim.intervaly
+    if not 0 < high < np.inf:
+        ax.set_ylim(floor, 1e4 * floor)
+        ax.text(0.5, 0.5, "No rate to draw at these ages.", transform=ax.transAxes, ha="center")
+    elif not ax.get_autoscaley_on():
+        return
+    elif low < floor < high / 100:  # a first-passage hazard begins at 1e-300
+        ax.set_ylim(floor, high * (high / floor) ** 0.05, auto=None)
+    elif high < 1.5 * low:  # or rounding error would fill the figure
+        ax.set_ylim(low / 1.5, high * 1.5, auto=None)

@@ -1,0 +1,134 @@
+"""Sensitivities, elasticities and contributions, as bars by input or as steps by age."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from lifechain.analysis.sensitivity import contributions as contributions_of
+from lifechain.analysis.sensitivity import elasticity as elasticity_of
+from lifechain.analysis.sensitivity import sensitivity as sensitivity_of
+from lifechain.chain.chain import Chain
+from lifechain.errors import InputError
+from lifechain.plot.scene import as_subject
+from lifechain.plot.style import (
+    BLUE,
+    GREY,
+    VERMILION,
+    axes,
+    finish,
+    height_for,
+    name_rows,
+    plain,
+    signed,
+    words,
+)
+
+MOST_BARS = 15
+
+
+def sensitivity(x: Any, of: str = "mean", *, ax: Axes | None = None, **options: Any) -> Axes:
+    """Draw `lifechain.sensitivity`, whose arguments it takes, by parameter, age or entry.
+
+    Of more than 15 parameters or entries, the largest are shown.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> plant = lc.Chain([[0.2, 0], [0.4, 0.5]], states=["young", "old"])
+    >>> lc.plot.sensitivity(plant).get_yticklabels()[1].get_text()
+    'young → old'
+    """
+    subject = as_subject(x)
+    slopes = _series(sensitivity_of(subject, of, **options), subject, of, options)
+    return _draw(slopes, f"Sensitivity of the {of}", ax)
+
+
+def elasticity(x: Any, of: str = "mean", *, ax: Axes | None = None, **options: Any) -> Axes:
+    """Draw `lifechain.elasticity`, whose arguments it takes, by parameter, age or entry.
+
+    Of more than 15 parameters or entries, the largest are shown.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.plot.elasticity(lc.Gompertz(a=1e-4, b=0.1), of="sd").get_xlabel()
+    'Elasticity of the sd'
+    """
+    subject = as_subject(x)
+    slopes = _series(elasticity_of(subject, of, **options), subject, of, options)
+    return _draw(slopes, f"Elasticity of the {of}", ax)
+
+
+def contributions(
+    before: Any, after: Any, of: str = "mean", *, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """Draw `lifechain.contributions`, whose arguments it takes, by parameter, age or entry.
+
+    Of more than 15 parameters or entries, the largest are shown.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lc.plot.contributions(lc.Gompertz(2e-4, 0.08), lc.Gompertz(5e-5, 0.09)).get_xlabel()
+    'Contribution to the mean (+9.04 in all)'
+    """
+    found = contributions_of(as_subject(before), as_subject(after), of, **options)
+    parts = _series(found, before, of, options)
+    return _draw(parts, f"Contribution to the {of} ({signed(parts.sum(), '+.3g')} in all)", ax)
+
+
+def _series(found: Any, x: Any, of: str, options: dict[str, Any]) -> pd.Series:
+    if isinstance(found, pd.Series):
+        return found
+    if isinstance(found, pd.DataFrame) or found.ndim != 2:
+        raise InputError(
+            f"{of!r} is a table, and this figure shows one statistic. Choose one such as 'mean', "
+            "or draw the table that the analysis gives."
+        )
+    chain = x if isinstance(x, Chain) else x(**options.get("parameters", {}))
+    entries, states = found.tocoo(), chain.states
+    ends = [states[end].to_flat_index() for end in (entries.col, entries.row)]
+    return pd.Series(entries.data, pd.MultiIndex.from_arrays(ends, names=["from", "to"]))
+
+
+def _draw(values: pd.Series, title: str, ax: Axes | None) -> Axes:
+    if values.index.name == "age" and len(values) > 1:
+        return _by_age(values, title, ax)
+    moves = list(values.index.names) == ["from", "to"]
+    kind = "Move" if moves else words(tuple(values.index.names)).capitalize()
+    if len(values) > MOST_BARS:
+        kind += f" ({MOST_BARS} of {len(values):,})"
+    if moves or len(values) > MOST_BARS:
+        values = values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")[:MOST_BARS]]
+    ax = axes(ax, height=height_for(len(values)))
+    sizes = values.to_numpy()
+    colours = [VERMILION if size < 0 else BLUE for size in sizes]
+    bars = ax.barh(np.arange(len(sizes)), np.nan_to_num(sizes), 0.65, color=colours)
+    ax.bar_label(bars, [signed(size) for size in sizes], padding=3, fontsize="small")
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    low, high = np.nanmin(sizes, initial=0), np.nanmax(sizes, initial=0)
+    room = 0.25 * (high - low) or 1.0
+    ax.set_xlim(low - room * (low < 0), high + room * (high > 0 or low == 0))
+    name_rows(ax, [_move(*label) if moves else label for label in values.index])
+    return finish(ax, title, plain(kind), grid="x")
+
+
+def _move(source: Any, target: Any) -> str:
+    if source == target:
+        return f"{words(source, 27)} (stays)"
+    return f"{words(source, 16)} → {words(target, 16)}"
+
+
+def _by_age(values: pd.Series, title: str, ax: Axes | None) -> Axes:
+    """A bar over each interval; the open one is drawn as wide as the one before it."""
+    ages, sizes = values.index.to_numpy(float), np.nan_to_num(values.to_numpy())
+    edges = np.append(ages, 2 * ages[-1] - ages[-2])
+    ax = axes(ax)
+    for part, colour in ((np.maximum(sizes, 0), BLUE), (np.minimum(sizes, 0), VERMILION)):
+        ax.stairs(part, edges, fill=True, color=colour)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    return finish(ax, "Age", title)

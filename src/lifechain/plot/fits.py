@@ -1,0 +1,137 @@
+"""The residuals of a fit, and a parameter across many fits."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from lifechain.errors import InputError, unknown
+from lifechain.fitting.result import Fit
+from lifechain.plot.scene import unit_of
+from lifechain.plot.style import GREY, axes, band, finish, in_units, next_line, plain
+
+_RESIDUALS = {
+    "deviance": "Deviance residual",
+    "log_rate": "Log of observed over fitted rate",
+    "survival": "Observed less fitted survival",
+}
+_MARKERS = "osD^vP"
+_MOST_NAMED_TICKS = 12
+
+
+def residuals(
+    fit: Fit,
+    of: Literal["deviance", "log_rate", "survival"] | None = None,
+    *,
+    label: Any = None,
+    unit: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw what a fit leaves unexplained, by age. The other arguments are those of `survival`.
+
+    Parameters
+    ----------
+    of
+        By default ``"deviance"`` where there are real counts: if the model is right, about 95% of
+        those lie in the shaded band. Otherwise ``"log_rate"``.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> best = lc.fit(lc.Gompertz(), lc.LifeTable(range(6), deaths=[10, 20, 35, 50, 45, 20]))
+    >>> lc.plot.residuals(best).get_ylabel()
+    'Deviance residual'
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"Residuals need what fit() returns, not a {type(fit).__name__}.")
+    table = fit.residuals()
+    counted = table.deviance_residual.notna().any()
+    of = of or ("deviance" if counted else "log_rate")
+    if of not in _RESIDUALS:
+        raise unknown("residual", of, _RESIDUALS)
+    if of == "deviance" and not counted:
+        raise InputError("Deviance needs real counts. Fit with n=, or pass of='log_rate'.")
+    with np.errstate(all="ignore"):
+        kinds = {"deviance": table.deviance_residual, "survival": table.residual}
+        values = kinds.get(of, np.log(table.rate / table.fitted_rate))
+    values = values.where(np.isfinite(values))
+
+    ax = axes(ax)
+    for name, series in _lines(values, "age", label):
+        look = {"marker": "o", "markersize": 3, "linewidth": 0.7} | style
+        ax.plot(series.index, series.to_numpy(), label=name, **next_line(ax, look))
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    if of == "deviance":
+        ax.axhspan(-1.96, 1.96, color=GREY, alpha=0.15, linewidth=0)
+    return finish(ax, in_units("Age", unit or unit_of([fit.data])), _RESIDUALS[of])
+
+
+def parameters(
+    fits: pd.DataFrame, name: str, *, label: Any = None, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw one column of `fit_many`'s table along its index, such as the year.
+
+    An index with several levels gives a line for each sex or place, along the level with the most
+    values. Standard errors give a 95% band, and a cross marks a fit that did not converge.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> tables = {year: lc.LifeTable([0, 1], qx=[q, 1]) for year, q in [(1900, 0.2), (2000, 0.1)]}
+    >>> lc.plot.parameters(lc.fit_many(lc.Constant(), tables), "rate").get_ylabel()
+    'rate'
+    """
+    if not isinstance(fits, pd.DataFrame) or fits.empty:
+        raise InputError(f"Pass the table that fit_many() returns, not {type(fits).__name__}.")
+    numeric = fits.select_dtypes("number").columns
+    if name not in numeric:
+        raise unknown("column", name, numeric)
+    along = int(np.argmax([len(fits.index.unique(k)) for k in range(fits.index.nlevels)]))
+    keys = fits.index.unique(along)
+    dated = keys.dtype.kind in "iuf"
+
+    ax = axes(ax)
+    for k, (group, rows) in enumerate(_lines(fits, along, label)):
+        rows = rows.sort_index() if dated else rows
+        at = rows.index.to_numpy() if dated else keys.get_indexer(rows.index)
+        values = rows[name].to_numpy(float)
+        marked = {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 4} if len(at) < 40 else {}
+        line = next_line(ax, marked | style)
+        ax.plot(at, values, label=group, **line)
+        if f"{name}_se" in rows:
+            margin = 1.96 * rows[f"{name}_se"].replace(np.inf, np.nan).to_numpy(float)
+            bounds = values - margin, values + margin
+            band(ax, at, bounds, line["color"])
+        if (
+            "converged" in rows
+            and (failed := ~rows.converged.to_numpy(bool) & (values == values)).any()
+        ):
+            named = "not converged" not in ax.get_legend_handles_labels()[1]
+            ax.plot(
+                at[failed], values[failed], "kx", ms=9, label="not converged" if named else None
+            )
+    if not dated:
+        ticks = range(0, len(keys), -(-len(keys) // _MOST_NAMED_TICKS))
+        ax.set_xticks(ticks, [plain(keys[k], 20) for k in ticks], rotation=30, ha="right")
+    elif keys.dtype.kind != "f":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return finish(ax, plain(str(keys.name or "table").capitalize()), plain(name))
+
+
+def _lines(table: Any, along: int | str, label: Any) -> list[tuple[str | None, Any]]:
+    """Split the rows by every level of the index but one, and name each group."""
+    index = table.index
+    along = index.names.index(along) if isinstance(along, str) else along
+    others = [level for level in range(index.nlevels) if level != along]
+    if not others:
+        return [(None if label is None else plain(label), table)]
+    groups = table.groupby(level=others if len(others) > 1 else others[0], sort=False, dropna=False)
+    return [
+        (plain(key if label is None else (label, key)), rows.droplevel(others))
+        for key, rows in groups
+    ]

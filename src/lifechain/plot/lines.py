@@ -1,0 +1,68 @@
+"""Economos's two straight lines."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lifechain.models.economos import TwoLine
+from lifechain.plot.scene import Data, as_subject, unit_of
+from lifechain.plot.style import (
+    BLUE,
+    GREY,
+    POINTS,
+    VERMILION,
+    axes,
+    finish,
+    in_units,
+    log_scale,
+    signed,
+)
+
+
+def two_lines(
+    data: Data,
+    *,
+    trim: float = 0.0,
+    transition: float | None = None,
+    unit: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the shares dead and alive on a log scale, with Economos's two regression lines.
+
+    `trim` and `transition` go to `TwoLine.regress`. Points that neither line uses are faint.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> flies = lc.LifeTable(range(9), lx=[1000, 980, 960, 920, 840, 680, 340, 170, 85])
+    >>> lc.plot.two_lines(flies).get_legend_handles_labels()[1]
+    ['dead: slope 0.693, r² 1.000', 'alive: slope \N{MINUS SIGN}0.693, r² 1.000']
+    """
+    table = as_subject(data)
+    lines = TwoLine.regress(table, trim=trim, transition=transition)
+    law, ages, alive = lines.model, table.ages, table.lx
+    used = (alive > 0) & (alive < 1) & (np.minimum(alive, 1 - alive) >= trim * (1 - 1e-12))
+    early, late = used & (ages <= law.transition), used & (ages > law.transition)
+
+    ax = axes(ax)
+    log_scale(ax)
+    parts = (
+        ("dead", 1 - alive, early, law.slope, lines.early_r2, VERMILION, "^", "--"),
+        ("alive", alive, late, -law.late_rate, lines.late_r2, BLUE, "o", "-"),
+    )
+    for name, share, fitted, slope, r2, colour, marker, dashes in parts:
+        points: Any = POINTS | {"marker": marker, "color": colour}
+        others = ~fitted & (share > 0)
+        ax.plot(ages[fitted], share[fitted], **points)
+        ax.plot(ages[others], share[others], alpha=0.25, **points)
+        # The law joins its lines at the transition; the regression passes through the centroid.
+        span = np.append(ages[fitted], law.transition)
+        ends = np.array([span.min(), span.max()])
+        line = np.exp(np.log(share[fitted]).mean() + slope * (ends - ages[fitted].mean()))
+        label = f"{name}: slope {signed(slope)}, r² {r2:.3f}"
+        ax.plot(ends, line, color=colour, linestyle=dashes, linewidth=1.6, label=label)
+    ax.axvline(law.transition, color=GREY, linewidth=0.8, linestyle=":")
+    return finish(ax, in_units("Age", unit or unit_of([table])), "Share of the cohort")

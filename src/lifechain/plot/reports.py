@@ -1,0 +1,133 @@
+"""One self-contained page about a table, a cohort, a matrix, a model or a fit."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from lifechain.chain.chain import Chain
+from lifechain.errors import InputError, held_warnings
+from lifechain.fitting.result import Fit, model_name
+from lifechain.io.writing import atomic_write
+from lifechain.models.life_table import LifeTable
+from lifechain.models.lifespans import Lifespans
+from lifechain.plot.page import document
+from lifechain.plot.scene import Data, Scene
+from lifechain.plot.sections import Contents
+from lifechain.plot.style import words
+
+
+def report(
+    x: Any,
+    path: str | os.PathLike[str],
+    *,
+    data: Data | None = None,
+    title: str | None = None,
+    source: str | None = None,
+    unit: str | None = None,
+    notes: Iterable[str] = (),
+) -> None:
+    """Write figures, tables and the assumptions behind them as one HTML page.
+
+    The page loads nothing and runs no script, and the file appears whole or not at all. Warnings
+    go into the page, as does the reason for any figure that cannot be drawn.
+
+    Parameters
+    ----------
+    x
+        A life table, lifespans, a chain, a model or a fit.
+    data
+        A life table or lifespans to draw over a model. A fit brings its own.
+    title, source
+        The heading, and a line on where `x` came from.
+    unit
+        Of age, in the plural. By default ``"years"`` if a table has a sex.
+    notes
+        More lines for the list of assumptions.
+
+    Examples
+    --------
+    >>> import lifechain as lc, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "report.html")
+    ...     lc.plot.report(lc.Gompertz(a=1e-4, b=0.09), path, title="A cohort", unit="years")
+    ...     "<h1>A cohort</h1>" in path.read_text("utf-8")
+    True
+    """
+    notes = [notes] if isinstance(notes, str) else list(notes)
+    with held_warnings() as warned, atomic_write(path) as file:
+        scene = Scene.of({None: x}, data, unit=unit)
+        contents = Contents(x, scene.data, scene.unit)
+        headlines = _headlines(contents)
+        sections: dict[str, list[str]] = {}
+        left_out = []
+        for part in contents.parts():
+            try:
+                sections.setdefault(part.section, []).append(part.make())
+            except InputError as reason:
+                left_out.append(f"{part.name}. {reason}")
+        assumptions = dict.fromkeys([*notes, *warned, *_assumptions(contents)])
+        lists = {"Assumptions": list(assumptions), "Left out": left_out}
+        kind, description = _describe(x)
+        about = [line for line in (source, description) if line]
+        file.write(document(kind if title is None else title, about, headlines, sections, lists))
+
+
+def _headlines(contents: Contents) -> dict[str, Any]:
+    life, x = contents.life, contents.x
+    unit = f" ({contents.unit})" if contents.unit else ""
+    since = f" at {life.age:g}" if life.age else ""
+    observed = isinstance(x, Lifespans)
+    return {
+        f"Life expectancy{since}{unit}": life.mean,
+        "Standard deviation": life.sd,
+        "Kaplan-Meier median age" if observed else "Median": x.median if observed else life.median,
+        "Skewness": life.skewness,
+    }
+
+
+def _describe(x: Any) -> tuple[str, str]:
+    if isinstance(x, Fit):
+        return "Fitted model", f"{model_name(x.model)}, fitted to: {_describe(x.data)[1]}"
+    kinds = {LifeTable: "Life table", Lifespans: "Lifespans", Chain: "Markov chain"}
+    kind = kinds.get(type(x), "Model")
+    return kind, repr(x) if kind == "Model" else repr(x)[1:-1].replace("LifeTable", "Life table", 1)
+
+
+def _assumptions(contents: Contents) -> Iterator[str]:
+    x, subject, chain = contents.x, contents.subject, contents.chain
+    yield from getattr(x, "notes", ())
+    yield from (*subject.notes, *chain.notes)
+    yield from (f"In the data: {note}" for note in getattr(contents.data, "notes", ()))
+    if isinstance(x, Lifespans):
+        yield (
+            "Survival is the Kaplan-Meier estimate, with a pointwise 95% band; it takes censoring "
+            "and late entry to say nothing about the risk of death. The other figures and the "
+            "tables come from the life table below, which groups the deaths by age."
+        )
+    if isinstance(subject, LifeTable):
+        yield (
+            "Results are those of a cohort that meets the table's rates at every age. Deaths "
+            "within an interval follow the exponential curve whose mean is ax."
+        )
+    elif chain.clock == "steps":
+        yield (
+            f"Life is counted in whole steps of length {chain.step:g}, and the step of death "
+            "counts. The hazard is the constant rate that gives each step's chance of death."
+        )
+    else:
+        yield "Time is continuous: lifespans are not rounded to whole steps."
+    if isinstance(subject, Chain):
+        starts = chain.start[chain.start > 0]
+        shares = (f"{words(state)} ({share:.1%})" for state, share in starts.iloc[:8].items())
+        more = f" and {len(starts) - 8:,} more" if len(starts) > 8 else ""
+        where = words(starts.index[0]) if len(starts) == 1 else "; ".join(shares) + more
+        yield f"The starting {' and '.join(chain.axes)}: {where}."
+        yield "What happens next depends only on the present state, not on the path to it."
+    if isinstance(x, Fit) and x.ages and x.ages[0] > contents.life.age:
+        yield (
+            f"The fit begins at age {x.ages[0]:g}. The moments and the life table count from age "
+            f"{contents.life.age:g}, so they carry the model back to ages it was not fitted on."
+        )
+    yield "Standard deviations describe individuals. They are not errors of estimation."

@@ -1,0 +1,208 @@
+"""What a report holds: each figure and table that its subject can answer for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lifechain.analysis.curves import life_table
+from lifechain.analysis.deaths import deaths
+from lifechain.analysis.inequality import inequality
+from lifechain.analysis.longevity import Longevity, longevity, remaining
+from lifechain.analysis.occupancy import occupancy
+from lifechain.analysis.subject import Subject, chain_of
+from lifechain.analysis.tables import table_ages
+from lifechain.chain.chain import Chain
+from lifechain.fitting.result import Fit
+from lifechain.models.life_table import LifeTable
+from lifechain.models.model import Model
+from lifechain.models.network import Network
+from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks
+from lifechain.plot.page import figure, table
+from lifechain.plot.scene import Data, as_subject
+
+_MOST_TABLE_ROWS = 500
+
+
+class Part(NamedTuple):
+    """`name` says what is missing if `make` refuses."""
+
+    section: str
+    name: str
+    make: Callable[[], str]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`x` is what the user passed, and `subject` is the model or chain that stands for it."""
+
+    x: Any
+    data: Data | None
+    unit: str | None
+
+    @cached_property
+    def subject(self) -> Subject:
+        return as_subject(self.x)
+
+    @cached_property
+    def chain(self) -> Chain:
+        return chain_of(self.subject)
+
+    @cached_property
+    def life(self) -> Longevity:
+        return longevity(self.subject)
+
+    @property
+    def axes(self) -> list[str]:
+        return [name for name in self.chain.axes if name != "age"]
+
+    def parts(self) -> Iterator[Part]:
+        groups = {
+            "Model": self._model,
+            "Survival and mortality": self._mortality,
+            "Length of life": self._length_of_life,
+            "States": self._states if isinstance(self.subject, Chain) else self._hidden_states,
+            "Sensitivity": self._sensitivity,
+            "Life table": self._life_table,
+        }
+        for section, group in groups.items():
+            for name, make in group():
+                yield Part(section, name, make)
+
+    def _by_age(self, draw: Callable[..., Any], caption: str, **options: Any) -> Any:
+        drawn = partial(draw, self.x, data=self.data, unit=self.unit, **options)
+        return partial(figure, drawn, caption)
+
+    def _model(self) -> Iterator[tuple[str, Any]]:
+        if isinstance(self.x, Fit):
+            yield "Estimates", self._estimates
+            caption = "Residuals: above zero, more died than the model expects."
+            yield (
+                "Residuals",
+                partial(figure, partial(fits.residuals, self.x, unit=self.unit), caption),
+            )
+        elif isinstance(self.subject, Model) and self.subject.parameters:
+            values = pd.Series(self.subject.parameters, name="value").rename_axis("parameter")
+            yield "Parameters", partial(table, values.to_frame(), "The model's parameters.")
+        if isinstance(self.subject, Network) and self.subject.graph is not None:
+            caption = "Life ends when all mortality nodes are damaged."
+            yield "The network", partial(figure, partial(networks.network, self.subject), caption)
+
+    def _estimates(self) -> str:
+        fit = self.x
+        columns = {"estimate": fit.parameters, "standard error": fit.standard_errors}
+        frame = pd.DataFrame(columns).dropna(axis="columns", how="all")
+        quality = f"Survival is matched with a root mean square error of {fit.rmse:.3g}."
+        failed = "" if fit.converged else " The fit did not converge."
+        return table(frame.rename_axis("parameter"), quality + failed)
+
+    def _mortality(self) -> Iterator[tuple[str, Any]]:
+        yield "Survival", self._by_age(curves.survival, "The share still alive at each age.")
+        caption = "The death rate among the living, on a log scale."
+        by_cause = 1 < len(self.chain.causes) <= curves.MOST_CAUSES
+        yield "The hazard", self._by_age(curves.hazard, caption, causes=by_cause)
+        yield "Deaths", self._by_age(stacks.deaths, "The distribution of age at death.")
+        caption = "Life expectancy by age. The band is the spread between individuals."
+        yield "Remaining life", self._by_age(spreads.remaining, caption, by="age")
+
+    def _length_of_life(self) -> Iterator[tuple[str, Any]]:
+        yield "Moments", self._moments
+        yield "Inequality", self._inequality
+        if len(self.chain.causes) > 1:
+            shares = deaths(self.subject, by="cause").to_frame("share")
+            yield "Causes", partial(table, shares, "How lives end.")
+
+    def _moments(self) -> str:
+        values = self.life.to_dict()
+        names = {"sd": "standard deviation", "cv": "coefficient of variation"}
+        frame = pd.Series(values, name="value").rename(names | {"kurtosis": "excess kurtosis"})
+        return table(
+            frame.to_frame(), f"Moments of the life that remains at age {self.life.age:g}."
+        )
+
+    def _inequality(self) -> str:
+        indices, tails = inequality(self.subject), self.life.quantile([0.1, 0.9])
+        values = {
+            "time until 10% have died": tails[0],
+            "time until 90% have died": tails[1],
+            "interquartile range": indices.iqr,
+            "life disparity (e†)": indices.disparity,
+            "Keyfitz entropy": indices.entropy,
+            "Gini index": indices.gini,
+        }
+        return table(pd.Series(values, name="value").to_frame(), "How unequal lives are.")
+
+    def _states(self) -> Iterator[tuple[str, Any]]:
+        chain = self.chain
+        if not self.axes:
+            return
+        if "age" not in chain.axes:
+            caption = "The life cycle. A heavy border marks where life starts."
+            height, drawn = (
+                life_cycles.life_cycle_height(chain),
+                partial(life_cycles.life_cycle, chain),
+            )
+            yield "The life cycle", partial(figure, drawn, caption, height=height)
+        axis = min(self.axes, key=lambda name: len(set(chain._engine.axes[name].tolist())))
+        for name, draw, caption in (
+            ("Life by state", spreads.remaining, "The life ahead of one who is in each state."),
+            ("Time in states", spreads.occupancy, "The time spent in each state, from the start."),
+            ("Survivors", stacks.composition, "The states of the survivors to each age."),
+        ):
+            yield name, partial(figure, partial(draw, chain, axis, unit=self.unit), caption)
+        yield "The table of states", partial(self._state_table, axis)
+        if np.count_nonzero(chain.start.to_numpy()) > 1:
+            yield self._variance()
+
+    def _state_table(self, axis: str) -> str:
+        frame = remaining(self.chain, axis)[["mean", "variance", "sd", "skewness"]]
+        frame["time spent"] = occupancy(self.chain, axis, moments=False)["mean"]
+        frame["share of deaths"] = deaths(self.chain, by=axis)
+        caption = "Remaining life from each state; then time and deaths there, from the start."
+        if len(frame) > _MOST_TABLE_ROWS:
+            caption += f" These are the first {_MOST_TABLE_ROWS} of {len(frame):,} states."
+        return table(frame.iloc[:_MOST_TABLE_ROWS], caption, aligned=True)
+
+    def _hidden_states(self) -> Iterator[tuple[str, Any]]:
+        for axis in self.axes:
+            drawn = partial(stacks.composition, self.x, axis, unit=self.unit)
+            yield f"Survivors by {axis}", partial(figure, drawn, "The survivors to each age.")
+        if self.chain._homogeneous is not None:
+            yield self._variance()
+
+    def _variance(self) -> tuple[str, Any]:
+        caption = "The variance due to differences at the start, and that due to chance."
+        return "The split of variance", partial(figure, partial(spreads.decompose, self.x), caption)
+
+    def _sensitivity(self) -> Iterator[tuple[str, Any]]:
+        subject = self.subject
+        if isinstance(subject, LifeTable):
+            inputs = "the death rate at each age"
+        elif isinstance(subject, Chain):
+            inputs = "each move" + (", at the expense of death" if subject.clock == "steps" else "")
+        elif subject.parameters:
+            inputs = "each parameter"
+        else:
+            return
+        for of in ("mean", "variance"):
+            caption = f"The percentage change in the {of} for a rise of 1% in {inputs}."
+            drawn = partial(effects.elasticity, subject, of)
+            yield f"Elasticity of the {of}", partial(figure, drawn, caption)
+
+    def _life_table(self) -> Iterator[tuple[str, Any]]:
+        ages = table_ages(self.subject, None)
+        stride = -(-len(ages) // _MOST_TABLE_ROWS)
+        caption = "For 100,000 alive at the first age; sd is that of remaining life."
+        caption += f" Intervals are joined by {stride:,}." if stride > 1 else ""
+
+        def make() -> str:
+            frame = life_table(self.subject, ages=ages[::stride], radix=100_000)
+            frame["sd"] = remaining(self.subject, "age", ages=ages[::stride])["sd"].to_numpy()
+            return table(frame, caption, aligned=True)
+
+        yield "The life table", make

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import lifechain as lc
+from lifechain import plot
+
+
+def bars(ax):
+    names = [tick.get_text() for tick in ax.get_yticklabels()]
+    return dict(zip(names, (bar.get_width() for bar in ax.patches), strict=True))
+
+
+def test_each_move_is_named_from_its_source(ax, plant):
+    visits = np.linalg.inv(np.eye(2) - plant.matrix.toarray())
+    ahead, before = visits.sum(axis=0), visits[:, 0]
+    assert bars(plot.sensitivity(plant, ax=ax)) == pytest.approx(
+        {
+            "young (stays)": before[0] * ahead[0],
+            "young → old": before[0] * ahead[1],
+            "old → young": before[1] * ahead[0],
+            "old (stays)": before[1] * ahead[1],
+        }
+    )
+
+
+def test_elasticities_by_parameter(ax):
+    drawn = bars(plot.elasticity(lc.Constant(0.1), "variance", ax=ax))
+    assert drawn == pytest.approx({"rate": -2})
+
+
+def test_the_largest_of_many_are_shown_and_counted(ax):
+    drawn = bars(plot.sensitivity(lc.Chain(np.eye(30, k=-1) / 2), ax=ax))
+    assert list(drawn) == [f"{k} → {k + 1}" for k in range(15)]
+    assert ax.get_ylabel() == "Move (15 of 29)"
+
+
+def test_contributions_by_age_sum_to_the_change(ax):
+    before, after = (lc.LifeTable([0, 1, 2], qx=[q, r, 1]) for q, r in [(0.5, 0.2), (0.1, 0.3)])
+    gains, losses = (p.get_data().values for p in plot.contributions(before, after, ax=ax).patches)
+    assert gains[0] > 0 > losses[1]
+    assert_allclose((gains + losses).sum(), lc.longevity(after).mean - lc.longevity(before).mean)
+
+
+def test_a_table_is_refused(ax):
+    with pytest.raises(lc.InputError, match="'survival' is a table"):
+        plot.sensitivity(lc.Constant(0.1), "survival", ages=[1, 2], ax=ax)
