@@ -36,6 +36,7 @@ class Dense(NamedTuple):
     def random(cls, structure, size, step, seed):
         rng = np.random.default_rng(seed)
         moves = rng.uniform(0.1, 1, (size, size)) * pattern(structure, size, rng)
+        moves[0, 0] = 0.5  # so that no life has a fixed length
         exits = rng.uniform(0.05, 0.3, (2, size))
         if step:
             total = moves.sum(axis=0) + exits.sum(axis=0)

@@ -125,7 +125,8 @@ def test_le_bras():
     assert np.exp(model._closed_form(ages)[0]) == approx(expected, rel=1e-12)
     assert lc.survival(model + lc.Constant(0.01), ages) == approx(expected * np.exp(-ages / 100))
     assert lc.plateau(model).hazard == approx(0.021)
-    assert lc.inequality(model).gini == approx(0.2567, abs=0.005)
+    squared = from_survival(lambda t: np.exp(2 * model._closed_form(np.array(t))[0]), 100, 1)[0]
+    assert lc.inequality(model).gini == approx(1 - squared / 112.4774604, rel=1e-6)
 
 
 def test_two_states_with_an_onset_that_ages():

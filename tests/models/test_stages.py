@@ -43,7 +43,7 @@ def test_three_axes():
 
 
 def test_survival_above_one_names_age_and_stage():
-    with pytest.raises(lc.InputError, match="age 1, stage 'b' sums to 1.2"):
+    with pytest.raises(lc.InputError, match=r"age 1, stage 'b' sums to 1.2"):
         lc.age_by_stage([np.eye(2) / 2, [[0.5, 0.6], [0, 0.6]]], states=["a", "b"])
 
 
@@ -97,5 +97,5 @@ def test_long_and_wide_tables_agree():
     long = wide.melt("age", value_name="probability")
     long["from"], long["to"] = long["variable"].str[0], long.pop("variable").str[1]
     assert years(long, "H") == approx(years(wide, "H")) == [2.19, 0.46]
-    with pytest.raises(lc.InputError, match="At age 80.*'H' sum to 1.1"):
+    with pytest.raises(lc.InputError, match=r"At age 80.*'H' sum to 1.1"):
         lc.multistate(wide.assign(HD=0.2))

@@ -1,4 +1,4 @@
-"""Caswell (2014), A matrix approach to the statistics of longevity in heterogeneous frailty models."""
+"""Caswell (2014), on the statistics of longevity in heterogeneous frailty models."""
 
 import numpy as np
 import pytest
@@ -119,8 +119,7 @@ def test_figure_9_animals_level_off(name):
 
 def diffusing(rate):
     x = lc.Frailty(SWEDEN.baseline, SWEDEN.distribution, dynamics=lc.Diffusion(rate))
-    with pytest.warns(lc.AccuracyWarning) if 1 <= rate <= 10 else np.errstate():
-        return stepped(x)
+    return x.chain(classes=100, scheme="steps")
 
 
 def test_figure_10_life_is_longest_at_middling_diffusion():

@@ -37,6 +37,7 @@ def fit_layers(
         breaks, kept = anchors[0] + process.timescale * 2.0**doublings, anchors[-1]
     else:
         kept = max(breaks[-1], anchors[-1])
+    kept = max(kept, np.nextafter(anchors[-1], np.inf))  # the tail grows from an interval after it
     breaks = np.union1d(breaks, anchors)
     if breaks[-1] == anchors[-1]:
         breaks = np.append(breaks, breaks[-1] + max(process.timescale / 4, 1e-9 * breaks[-1]))

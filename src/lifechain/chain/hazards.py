@@ -67,7 +67,11 @@ class Hazards(Process):
             alive = np.exp(-_gained(total[:, :1], total[:, 1:-1]).sum(axis=2))
             deaths = finite(deaths * alive[:, :, None], 0.0)
         transfer = Transfer(-gained.sum(axis=1), self.moves(lo, hi))
-        return Slab.settled(transfer, deaths, alive, gained)
+        # A jump at the very middle leaves the total right, but not the time lived.
+        lived = np.einsum("g,lgcj->lj", NODES, deaths.real) + np.exp(transfer.log_stay.real)
+        lived -= np.einsum("g,lgj->lj", WEIGHTS, alive.real)
+        slab = Slab.settled(transfer, deaths, alive, gained)
+        return slab._replace(defect=slab.defect + lived)
 
 
 def _gained(before: Array, after: Array) -> Array:

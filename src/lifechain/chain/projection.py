@@ -7,10 +7,11 @@ counter, deaths by cause and the time that the dead have lost, so neither is fou
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import comb, floor, log2
+from math import floor, log2
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import laguerre
 
 from lifechain.arrays import LOG_ZERO, Array, log, log1p
 from lifechain.chain.moves import Moves
@@ -142,37 +143,56 @@ class Implicit:
 
     It is a polynomial in the resolvent ``R = (I - 0.2 h Q) ** -1``, of order 7 and L-stable
     (Hairer and Wanner, Solving ODEs II, table IV.6.4). ``R`` is the fundamental matrix of the same
-    chain with one more exit, so the usual solvers apply it.
+    chain with one more exit, so the usual solvers apply it. The terms of one stride give every time
+    within it, so hops must follow one cohort in order.
     """
 
     _POLE = 0.2
+    _TERMS = 8
     _TOLERANCE = 1e-8
 
     def __init__(self, moves: Moves, exits: Array, first: float) -> None:
         self._moves, self._exits = moves, exits
-        self._length = 2.0 ** floor(log2(first))
+        self._next = 2.0 ** floor(log2(first))
         self._solvers: dict[float, Solver] = {}
-        # exp(z) / R as a series in R - 1: Laguerre polynomials at 1 / pole, with alternating signs.
-        self._series = [
-            (-1) ** n
-            * sum(comb(n, k) * np.prod(-1 / self._POLE / np.arange(1, k + 1)) for k in range(n + 1))
-            for n in range(8)
-        ]
+        self._stride = self._left = 0.0
 
     def hop(self, state: Array, length: float) -> tuple[float, Array]:
         size = self._moves.size
+        if not self._left:
+            self._terms, self._state = self._expand(state), state
+        taken = min(length, self._left)
+        self._left -= taken
+        before, self._state = self._state, self._series(1 - self._left / self._stride) @ self._terms
+        result = self._state.copy()
+        result[size:] -= before[size:]
+        result[-1] -= before[size:-1].sum() * taken
+        return taken, result / before[:size].sum()
+
+    def _series(self, fraction: float) -> Array:
+        """``exp(fraction * h Q) / R`` in powers of ``1 - R``: Laguerre's polynomials.
+
+        A last term, which fades over the stride, makes up what the others lack at its start.
+        """
+        polynomials = laguerre.lagvander(fraction / self._POLE, self._TERMS - 1)
+        return np.append(polynomials, (1 - fraction) ** self._TERMS)
+
+    def _expand(self, state: Array) -> Array:
+        """The terms for the longest stride that meets the tolerance."""
+        size = self._moves.size
+        terms = np.empty((self._TERMS + 1, len(state)), state.dtype)
         while True:
-            taken = min(length, self._length)
-            term = result = self._resolve(state, taken)
-            for coefficient in self._series[1:]:
-                term = self._resolve(term, taken) - term
-                result = result + coefficient * term
-            error = np.abs(term.real[:size]).sum() / max(result.real[:size].sum(), 1e-300)
+            self._stride = self._left = self._next
+            terms[0] = self._resolve(state, self._stride)
+            for n in range(1, self._TERMS):
+                terms[n] = terms[n - 1] - self._resolve(terms[n - 1], self._stride)
+            terms[-1] = state - terms[:-1].sum(axis=0)
+            alive = self._series(1.0) @ terms[:, :size].real.sum(axis=1)
+            error = np.abs(terms[-2, :size].real).sum() / max(alive, 1e-300)
             if error <= self._TOLERANCE:
-                if error < self._TOLERANCE / 128 and taken == self._length:
-                    self._length *= 2
-                return taken, result
-            self._length = 2.0 ** floor(log2(taken * 0.75))
+                self._next *= 2 if error < self._TOLERANCE / 128 else 1
+                return terms
+            self._next /= 2
 
     def _resolve(self, state: Array, length: float) -> Array:
         size, time = self._moves.size, self._POLE * length

@@ -17,11 +17,11 @@ WEIGHTS: Array = _w / 2
 # From values at the nodes to the Legendre series through them.
 _SERIES = np.linalg.inv(legendre.legvander(_x, len(_x) - 1))
 
-# Lobatto's rule samples the ends too, so it notices a jump that Gauss's nodes would all miss.
-_last = legendre.Legendre.basis(7)
+# Lobatto's rule samples the ends and the middle, so it notices a jump between Gauss's nodes.
+_last = legendre.Legendre.basis(8)
 _lobatto = np.concatenate([[-1.0], np.sort(_last.deriv().roots().real), [1.0]])
 _CHECK_NODES = np.clip((_lobatto + 1) / 2, 1e-13, 1 - 1e-13)
-_CHECK_WEIGHTS = 1 / (56 * _last(_lobatto) ** 2)
+_CHECK_WEIGHTS = 1 / (72 * _last(_lobatto) ** 2)
 
 
 def nodes_between(breaks: Array) -> tuple[Array, Array]:
@@ -77,12 +77,12 @@ def integrate(function: Callable[[Array], Array], first: float, ages: Array) -> 
 def _two_rules(function: Callable[[Array], Array], lo: Array, hi: Array) -> tuple[Array, Array]:
     width = hi - lo
     values = function((lo + width * np.append(NODES, _CHECK_NODES)[:, None]).ravel())
-    values = values.reshape(2, len(NODES), len(lo), *values.shape[1:])
-    width = width.reshape(-1, *[1] * (values.ndim - 3))
+    values = values.reshape(-1, len(lo), *values.shape[1:])
+    width = width.reshape(-1, *[1] * (values.ndim - 2))
     with np.errstate(over="ignore", invalid="ignore"):
         return (
-            width * np.tensordot(WEIGHTS, values[0], 1),
-            width * np.tensordot(_CHECK_WEIGHTS, values[1], 1),
+            width * np.tensordot(WEIGHTS, values[: len(NODES)], 1),
+            width * np.tensordot(_CHECK_WEIGHTS, values[len(NODES) :], 1),
         )
 
 

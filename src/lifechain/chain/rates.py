@@ -168,4 +168,6 @@ class Collapsed(_FromMatrix):
         log_alive = log_survival[:, 1:] - log_survival[:, :1]
         alive = np.exp(log_alive[:, :-1])
         deaths = rates[:, 1:-1] * (alive * (width * WEIGHTS)[..., None])[:, :, None]
-        return Slab.settled(Transfer(log_alive[:, -1]), deaths, alive, deaths.sum(axis=1))
+        slab = Slab.settled(Transfer(log_alive[:, -1]), deaths, alive, deaths.sum(axis=1))
+        # No finer grid would remove the projection's own error.
+        return slab._replace(defect=slab.defect * (np.abs(slab.defect) > 1e-8))

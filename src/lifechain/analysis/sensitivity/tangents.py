@@ -43,9 +43,16 @@ def complex_step() -> Iterator[None]:
 
 
 def plan_for(x: Subject, question: Question) -> Plan:
-    if isinstance(x, Model):
-        return settle(x, question.request(first_age(x)))
-    return Plan(Chain._of(as_matrix(x._engine)), None, Request())
+    if not isinstance(x, Model):
+        return Plan(Chain._of(as_matrix(x._engine)), None, Request())
+    plan = settle(x, question.request(first_age(x)))
+    engine = plan.chain._engine
+    if isinstance(engine, Layers) and not engine.moving and engine.own_ages is None:
+        # A smooth hazard can have a rough derivative at birth, as age ** power has by its power.
+        first, second = engine.breaks[:2]
+        graded = engine.split_at(first + (second - first) * 4.0 ** -np.arange(1, 6))
+        return plan._replace(chain=Chain._of(graded, plan.chain.notes))
+    return plan
 
 
 def as_matrix(engine: Engine) -> Engine:
