@@ -1,7 +1,8 @@
 """Files in and out, and the shipped examples."""
 
-from lifechain.io.reading import example, read, read_all, read_chain
-from lifechain.io.reading import load_subject as load_subject
+from lifechain.io.chains import load_subject as load_subject
+from lifechain.io.chains import read_chain
+from lifechain.io.reading import example, read, read_all
 from lifechain.io.storage import load, save
 from lifechain.io.writing import write_csv
 from lifechain.models.lifespans import Lifespans

@@ -1,59 +1,163 @@
-"""Read life tables and matrices from files."""
+"""`read`, `read_all` and `example`: life tables and lifespans from files as their users have them."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from lifechain.chain.chain import Chain
-from lifechain.errors import InputError, listing
+from lifechain.errors import InputError, unknown
+from lifechain.io.catalogue import Entry, Tables, entries_in, frames_in, only
+from lifechain.io.grid import NoTable, Part, parts_of
+from lifechain.io.options import Options
 from lifechain.models.life_table import LifeTable
+from lifechain.models.lifespans import Lifespans
 
-_MEASURES = ["qx", "mx", "ax", "lx", "dx", "Lx", "Tx", "ex", "deaths", "exposure"]
-
-
-def read_all(path: Any, **selectors: Any) -> dict[Any, LifeTable]:
-    """Every table in a tidy CSV or a Human Mortality Database life table."""
-    if str(path).endswith(".txt"):
-        frame = pd.read_csv(path, sep=r"\s+", skiprows=2, na_values=".", dtype={"Age": str})
-        frame = frame.rename(columns={"Year": "year", "Age": "age"})
-        frame["age"] = frame.age.str.extract(r"(\d+)")[0].astype(float)
-    else:
-        frame = pd.read_csv(path)
-    for name, value in selectors.items():
-        name = "period" if name == "year" and "period" in frame else name
-        frame = frame[frame[name].astype(str) == str(value)]
-    keys = [name for name in ("year", "period", "sex") if name in frame]
-    groups = frame.groupby(keys[0] if len(keys) == 1 else keys) if keys else [((), frame)]
-    return {
-        key: LifeTable(
-            rows.age,
-            sex=rows.sex.iloc[0] if "sex" in rows else None,
-            **{name: rows[name] for name in _MEASURES if name in rows},
-        )
-        for key, rows in groups
-    }
+_EXAMPLES = {
+    "us_decennial": "Data: US decennial life tables, by the National Center for Health Statistics "
+    "and its predecessors.",
+}
 
 
-def read(path: Any, **selectors: Any) -> LifeTable:
-    """The one table that the selectors pick."""
-    tables = read_all(path, **selectors)
-    if len(tables) != 1:
-        raise InputError(f"Pick one table from {listing(tables)}.")
-    return next(iter(tables.values()))
+def read(
+    path: Any,
+    *,
+    columns: Mapping[Any, Any] | None = None,
+    measure: str | None = None,
+    exposure: Any = None,
+    censored: Any = None,
+    dead: Any = None,
+    per: float | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    **selectors: Any,
+) -> LifeTable | Lifespans:
+    """Read one life table, or one sample of lifespans.
+
+    The table is found among titles and notes, its columns are named from a vocabulary and checked
+    against each other. The options settle what a file leaves open, and an error asks for each
+    when it is needed. Ages stay in the file's unit.
+
+    Parameters
+    ----------
+    path
+        A text file or an .xlsx workbook, plain or in zip, gzip, bzip2 or xz; an open file; or a
+        DataFrame.
+    columns
+        The heading or position for each meaning, as ``{"age": "NewAge"}``; None sets a column
+        aside. The meanings are ``age``, ``qx mx px lx dx ax Lx Tx ex``, ``deaths``, ``exposure``,
+        ``alive``, ``censored`` (counts), ``width``, ``status``, ``entry``, ``count``, ``year``,
+        ``sex``, ``indicator`` and ``value``.
+    measure
+        What the numbers are, such as ``"mx"``, where columns are headed only by years or groups;
+        or ``"lifespans"`` if each row is one death.
+    exposure
+        A second file, with the exposures that go with the deaths in `path`.
+    censored, dead
+        The code or codes in the status column for those last seen alive, or for deaths.
+    per
+        What qx and mx were multiplied by, such as 1000.
+    decimal, separator, encoding
+        Of a text file, in place of what is detected.
+    selectors
+        ``year``, ``sex``, ``sheet``, ``file`` (in an archive) or any column's name, matched as
+        text or as numbers. A year also finds the period that holds it. With no ``sex``, the total
+        is taken if there is one.
+
+    Examples
+    --------
+    >>> import lifechain as lc, io
+    >>> file = io.StringIO("Day;Dead;Censored\\n10;3;0\\n20;4;1\\n30;2;0")
+    >>> lc.read(file)
+    <Lifespans of 10 individuals, 1 censored, ages 10 to 30>
+    """
+    selectors |= {"columns": columns, "measure": measure, "censored": censored, "dead": dead}
+    selectors |= {"per": per, "decimal": decimal, "separator": separator, "encoding": encoding}
+    options = Options.taken_from(selectors)
+    return one_table(parts_of(path, options), name_of_source(path), options, exposure, selectors)
+
+
+def read_all(path: Any, *, by: str | Sequence[str] | None = None, **keywords: Any) -> Tables:
+    """Every table in a file, as a mapping from keys such as the year, or ``(year, sex)``.
+
+    The mapping's ``names`` says what the keys are. A table is built when it is looked up, so a
+    faulty one raises `InputError` for its own key and no other.
+
+    Parameters
+    ----------
+    by
+        The columns by which to group individuals or counts. By default sex and treatment.
+    keywords
+        The options and selectors of `read`. A selector may be a list or a range.
+
+    Examples
+    --------
+    >>> import lifechain as lc, pandas as pd
+    >>> rows = pd.DataFrame({"age": [0, 1, 2], 1990: [0.2, 0.5, 1], 2000: [0.1, 0.4, 1]})
+    >>> tables = lc.read_all(rows, measure="qx")
+    >>> tables.names, list(tables), tables[2000].qx
+    (('year',), [1990, 2000], array([0.1, 0.4, 1. ]))
+    """
+    exposure, options = keywords.pop("exposure", None), Options.taken_from(keywords)
+    by = [by] if isinstance(by, str) else by
+    return Tables(_entries(parts_of(path, options), options, exposure, keywords, by=by))
 
 
 def example(name: str = "us_decennial", **selectors: Any) -> LifeTable:
-    """A table that ships with the library."""
-    return read(Path(__file__).parent / "data" / f"{name}.csv", **selectors)
+    """A life table that ships with the library.
+
+    ``"us_decennial"`` has US women and men in six periods, from 1949-1951 to 1999-2001, by the
+    National Center for Health Statistics and its predecessors. Select with ``sex`` and either
+    ``period`` or a ``year`` within one.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> women = lc.example("us_decennial", year=2000, sex="female")
+    >>> round(lc.longevity(women).mean, 2)
+    79.47
+    """
+    parts = parts_of(example_path(name), Options())
+    table = one_table(parts, f"The example {name}", Options(), None, selectors)
+    assert isinstance(table, LifeTable)
+    table._set(remarks=(*table.remarks, _EXAMPLES[name]))
+    return table
 
 
-def read_chain(path: Any, start: Any = 0, **options: Any) -> Chain:
-    """A matrix with stage names."""
-    return Chain(pd.read_csv(path, index_col=0), start, **options)
+def example_path(name: str) -> Path:
+    if name not in _EXAMPLES:
+        raise unknown("example", name, _EXAMPLES)
+    return Path(__file__).parent / "data" / f"{name}.csv"
 
 
-def load_subject(path: Any, **selectors: Any) -> LifeTable | Chain:
-    """Whatever the file holds."""
-    is_matrix = Path(path).read_bytes().startswith(b",")
-    return read_chain(path, **selectors) if is_matrix else read(path, **selectors)
+def name_of_source(source: Any) -> str:
+    return str(source) if isinstance(source, str | Path) else "The source"
+
+
+def one_table(
+    parts: list[Part], place: str, options: Options, exposure: Any, selectors: dict[str, Any]
+) -> LifeTable | Lifespans:
+    return only(_entries(parts, options, exposure, selectors, pooled=True), place).build()
+
+
+def _entries(
+    parts: list[Part], options: Options, exposure: Any, selectors: dict[str, Any], **grouping: Any
+) -> list[Entry]:
+    if exposure is None:
+        return entries_in(parts, options, selectors, **grouping)
+    shared = {k: v for k, v in (options.columns or {}).items() if k in ("age", "year", "sex")}
+    second = replace(options, columns=shared, measure=None)
+    others = parts_of(exposure, second)
+    try:
+        exposures, _ = frames_in(others, second)
+    except NoTable:
+        exposures, _ = frames_in(others, replace(second, measure="exposure"))
+    if any(frame.kind != "table" for frame in exposures):
+        raise InputError(f"{name_of_source(exposure)} holds no exposures by age. Check the path.")
+    try:
+        return entries_in(parts, options, selectors, exposures=exposures, **grouping)
+    except NoTable:
+        options = replace(options, measure="deaths")
+        return entries_in(parts, options, selectors, exposures=exposures, **grouping)

@@ -83,7 +83,10 @@ def write_csv(
 def _as_frame(table: object) -> pd.DataFrame:
     if isinstance(table, LifeTable):
         frame = life_table(table, radix=table.n or 1)
-        counts = {"deaths": table.deaths, "exposure": table.exposure, "sex": table.sex}
+        frame = frame.assign(qx=table.qx, ax=table.ax)  # to the last bit
+        frame.loc[frame.index[-1], "ex"] = table.ax[-1]
+        counts: dict[str, Any] = {"deaths": table.deaths, "exposure": table.exposure}
+        counts |= {"sex": table.sex, "cohort_size": table.n}
         frame = frame.assign(**{name: v for name, v in counts.items() if v is not None})
         return frame.assign(width=table.widths)
     if isinstance(table, Lifespans):

@@ -108,9 +108,19 @@ def _given_ax(ages: Array, widths: Array, given: dict[str, Array]) -> Array:
         lived = given["Lx"] if "Lx" in given else -np.diff(given["Tx"], append=0)
         later = np.append(lx[1:], np.nan)
         implied = ratio(lived - widths * later, lx - later, np.nan)
-        enough = lx - later > 1e-3 * lx[0]
+        enough = lx - later > min(1e-3 * lx[0], 100 * max(last_digit(lx), last_digit(lived)))
         ax = np.where(np.isnan(ax) & enough & (implied > 0) & (implied < widths), implied, ax)
     return ax
+
+
+def last_digit(values: Array) -> float:
+    """The unit to which a column seems to have been rounded."""
+    known = values[np.isfinite(values) & (values > 0)]
+    if not len(known):
+        return 0.0
+    scaled = known * 10.0 ** np.arange(10)[:, None]
+    whole = (np.abs(scaled - np.round(scaled)) <= 1e-12 * scaled).all(axis=1)
+    return 10.0 ** -int(whole.argmax()) if whole.any() else 1e-10
 
 
 def _ax_by_rule(
@@ -147,8 +157,8 @@ def _chance(ages: Array, widths: Array, mx: Array, ax: Array) -> Array:
     qx = widths * mx / (1 + (widths - np.minimum(ax, widths)) * mx)
     if (wrong := np.flatnonzero(qx[:-1] > 1.02)).size:
         raise InputError(
-            f"At age {ages[wrong[0]]:g}, mx = {mx[wrong[0]]:g} with ax = {ax[wrong[0]]:g} kills more "
-            "than everyone. Correct one, or leave ax out."
+            f"At age {ages[wrong[0]]:g}, mx = {mx[wrong[0]]:g} with ax = {ax[wrong[0]]:g} kills "
+            "more than everyone. Correct one, or leave ax out."
         )
     return np.minimum(qx, 1.0)
 

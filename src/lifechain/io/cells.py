@@ -1,0 +1,122 @@
+"""Read one cell: a number in any notation, an age or age group, a year or period."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+MISSING = frozenset(
+    {"", ".", "..", "...", "-", "--", ":", "/", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
+)
+_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-") | {0x2019: "'"}
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?=[{mark}]?\d)([1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|\d*)(?:[{mark}]\d*)?"
+        r"(?:e[+-]?\d+)?( ?%)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+_UNIT = r"(?: ?(years?|yrs?|y|jahren?|ans?|anos?|anni|jaar|ar|days?|d|weeks?|months?|hours?|h)\.?)?"
+_AGE = r"(\d+(?:\.\d+)?)"
+_PREFIX = r"(?:agegroup_)?(?:age[ds]?|years?|y|x|(day|week|month))?[ _]?"
+_UNDER = r"(?:<|under|less than|lt|unter|moins de?|menos de) ?"
+_OVER = (
+    r"(?:\+|plus|-|(?:and|or|&|und|et|ou|y|o|e) (?:over|older|above|up|more|mehr|alter|plus|mas))"
+)
+_THROUGH = r" ?(?:-|to|t|bis|bis unter|a) ?"
+
+
+class Age(NamedTuple):
+    """`last` is the upper figure of a group, ``inf`` for an open one, and NaN for a single age."""
+
+    first: float
+    last: float = math.nan
+    unit: str = ""
+
+
+def plain(text: str) -> str:
+    """Without accents, typographic variants or repeated blanks."""
+    if not text.isascii():
+        split = unicodedata.normalize("NFKD", text.translate(_DASHES))
+        text = "".join(c for c in split if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join(text.split())
+
+
+def is_missing(text: str) -> bool:
+    return plain(text).lower() in MISSING
+
+
+def is_number(text: str) -> bool:
+    text = plain(text).lower()
+    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+
+
+def number_in(text: str, decimal: str) -> float | None:
+    """NaN for a missing value, and None for what is not a number."""
+    text = plain(text).lower()
+    if text in MISSING:
+        return math.nan
+    if text in ("inf", "infinity"):
+        return math.inf
+    if not (match := _NUMBER[decimal].fullmatch(text)):
+        return None
+    digits = re.sub(f"[ '%{',' if decimal == '.' else '.'}]", "", text).replace(",", ".")
+    return float(digits) / (100 if match[2] else 1)
+
+
+def decimal_votes(texts: Iterable[str]) -> tuple[Counter[str], str | None]:
+    """How many cells can be read with one decimal mark only, and a cell that reads both ways."""
+    votes: Counter[str] = Counter()
+    doubtful = None
+    for text in texts:
+        if "." in text or "," in text:
+            marks = [mark for mark in ".," if _NUMBER[mark].fullmatch(plain(text).lower())]
+            if len(marks) == 2:
+                doubtful = doubtful or text
+            elif marks:
+                votes[marks[0]] += 1
+                if votes[marks[0]] == 200:
+                    break
+    return votes, doubtful
+
+
+def age_in(text: str, decimal: str = ".") -> Age | None:
+    """Read ``7``, ``1-4``, ``<1 year``, ``85+``, ``100 and over``, ``Y_GE85``, ``[0,5)``."""
+    if (value := number_in(text, decimal)) is not None:
+        return Age(value) if math.isfinite(value) else None
+    if len(text := plain(text).lower()) > 40:
+        return None
+    if text in ("birth", "at birth"):
+        return Age(0.0)
+    if match := re.fullmatch(rf"[\[(]{_AGE}, ?(\d+(?:\.\d+)?|inf)[\])]", text):
+        return Age(float(match[1]), float(match[2]))
+    if match := re.fullmatch(_PREFIX + _UNDER + _AGE + _UNIT, text):
+        return Age(0.0, float(match[2]), _unit(match[1] or match[3]))
+    if match := re.fullmatch(_PREFIX + "(?:>=|≥|ge) ?" + _AGE + _UNIT, text):
+        return Age(float(match[2]), math.inf, _unit(match[1] or match[3]))
+    ending = f"(?: ?({_OVER})|{_THROUGH}{_AGE})?"
+    if match := re.fullmatch(_PREFIX + _AGE + _UNIT + ending + _UNIT, text):
+        last = math.inf if match[4] else float(match[5] or "nan")
+        return Age(float(match[2]), last, _unit(match[1] or match[3] or match[6]))
+    return None
+
+
+def _unit(word: str | None) -> str:
+    return {"d": "day", "w": "week", "m": "month", "h": "hour"}.get(word[0], "year") if word else ""
+
+
+def period_in(text: str) -> tuple[int, int] | None:
+    """The first and last year of ``2010``, ``1999-2001`` or ``2022/24``."""
+    year = r"(1[5-9]\d\d|2[01]\d\d)"
+    match = re.fullmatch(rf"{year}(?:\.0+)?(?: ?(?:[-/_]|to) ?(\d\d|\d{{4}}))?", plain(text))
+    if not match:
+        return None
+    first, last = int(match[1]), int(match[2] or match[1])
+    if last < 100:
+        last = first + (last - first) % 100
+    return (first, last) if first <= last <= first + 30 else None

@@ -1,0 +1,177 @@
+"""Build `Lifespans` from a row for each individual, or from counts of the dead and censored."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import Array
+from lifechain.errors import DataWarning, InputError, listing, quoted, warn
+from lifechain.io.cells import age_in, is_missing, is_number, number_in
+from lifechain.io.frames import Frame
+from lifechain.io.headers import Column
+from lifechain.io.selection import key_of, matches
+from lifechain.io.vocabulary import CENSORED_WORDS, DEAD_WORDS, name_of, slug
+from lifechain.models.lifespans import Lifespans
+
+_TRUTH = {
+    **dict.fromkeys(["true", "yes", "t", "y"], 1),
+    **dict.fromkeys(["false", "no", "f", "n"], 0),
+}
+
+
+def lifespans_of(frame: Frame) -> Lifespans:
+    if frame.kind == "counts":
+        return _from_counts(frame)
+    fates = [column for column in frame.series if column.role in ("status", "flag")]
+    censored = [_censored(frame, column) for column in fates]
+    if any((flags != censored[0]).any() for flags in censored):
+        raise InputError(
+            f"The columns {listing(c.heading for c in fates)} disagree on who died. Choose one "
+            'with columns={"status": ...}.'
+        )
+    entry, count = (frame.first(role) for role in ("entry", "count"))
+    if entry is not None and not entry.told and entry.sample() and not entry.mostly(is_number):
+        entry = None  # a date
+    if not frame.age.told and frame.age.role != "lifespan" and (rival := _other_age(frame)):
+        warn(
+            f"Ages were taken from {quoted(frame.age.heading)}. For {quoted(rival)}, pass "
+            f'columns={{"age": {rival!r}}}.',
+            DataWarning,
+        )
+    return Lifespans(
+        _complete(frame, frame.age),
+        censored[0] if censored else None,
+        _complete(frame, entry) if entry else None,
+        counts=_complete(frame, count) if count else None,
+    )
+
+
+def _other_age(frame: Frame) -> str | None:
+    named = (c for c in frame.labels.values() if re.search(r"Age|AGE$|(\b|_|new)age", c.heading))
+    rivals = (c for c in named if c is not frame.age and c.mostly(is_number))
+    return next((c.heading for c in rivals if name_of(c.heading).role != "replicate"), None)
+
+
+def _complete(frame: Frame, column: Column, *, blank: float | None = None) -> Array:
+    """A column's numbers, none of which may be missing or negative."""
+    cells = column.cells[frame.rows]
+    if column is frame.age and not is_number(cells[0]):  # "day 12"
+        ages = [age_in(cell, frame.decimal) for cell in cells]
+        if all(age and np.isnan(age.last) and age.unit == ages[0].unit for age in ages):  # type: ignore[union-attr]
+            return np.array([age.first for age in ages if age])
+    values = frame.numbers(column)
+    if blank is not None:
+        values[cells == ""] = blank
+    if (wrong := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))).size:
+        raise InputError(
+            f"{quoted(column.heading)} is {quoted(cells[wrong[0]])} in row "
+            f"{frame.body.lines[frame.rows[wrong[0]]]}. Give a number, 0 or more, or remove the row."
+        )
+    return values
+
+
+def _censored(frame: Frame, column: Column) -> Array:
+    codes, texts = pd.factorize(column.cells[frame.rows])
+    for code, text in enumerate(texts):
+        if is_missing(text) and text not in _listed(frame.options.censored) + _listed(
+            frame.options.dead
+        ):
+            raise InputError(
+                f"{quoted(column.heading)} is missing in row "
+                f"{frame.body.lines[frame.rows[np.argmax(codes == code)]]}. Fill it in, or remove "
+                "the row."
+            )
+    meanings = _told_fates(frame, column, texts) or _usual_fates(frame, column, texts)
+    return np.array(meanings)[codes]
+
+
+def _listed(codes: Any) -> list[Any]:
+    if isinstance(codes, Iterable) and not isinstance(codes, str):
+        return list(codes)
+    return [] if codes is None else [codes]
+
+
+def _told_fates(frame: Frame, column: Column, texts: Array) -> list[bool] | None:
+    """By the caller's codes. One that the whole file lacks is more likely a slip than unused."""
+    everyone = pd.unique(column.cells)
+    censored, dead = (
+        set(matches(f"code of {quoted(column.heading)}", _listed(codes), everyone))
+        for codes in (frame.options.censored, frame.options.dead)
+    )
+    if not censored and not dead:
+        return None
+    unclear = [text for text in texts if (text in censored) == (text in dead)]
+    if censored and dead and unclear:
+        raise InputError(
+            f"Code {quoted(unclear[0])} of {quoted(column.heading)} must be in just one of "
+            "censored= and dead=. Each takes a list."
+        )
+    return [text in censored if censored else text not in dead for text in texts]
+
+
+def _usual_fates(frame: Frame, column: Column, texts: Array) -> list[bool]:
+    """Words, or 0 and 1 under a heading that says which is which. R's ``cens`` is 1 for deaths."""
+    unclear_heading = slug(column.heading) in ("censor", "cens", "censoring")
+    one_is_censored = name_of(column.heading).role in ("censored", "alive")
+
+    def fate(text: str) -> bool | None:
+        word = slug(text)
+        if word in DEAD_WORDS | CENSORED_WORDS:
+            return word in CENSORED_WORDS
+        flag = _TRUTH.get(word, number_in(text, frame.decimal))
+        return None if unclear_heading or flag not in (0, 1) else bool(flag) == one_is_censored
+
+    everyone = pd.Series(column.cells).value_counts(sort=False)
+    coded = [text for text in everyone.index if text in texts or is_number(text)]
+    if any(fate(text) is None for text in coded):
+        counts = ", ".join(f"{quoted(key_of(t))} ({everyone[t]:,})" for t in coded[:10])
+        raise InputError(
+            f"{quoted(column.heading)} has the codes {counts}, which do not say who died. Pass the "
+            "code of those last seen alive as censored=, or that of deaths as dead=."
+        )
+    return [bool(fate(text)) for text in texts]
+
+
+def _from_counts(frame: Frame) -> Lifespans:
+    """Deaths and losses are at the age of their row; any still alive after the last are censored."""
+    ages = _complete(frame, frame.age)
+    found = {role: [c for c in frame.series if c.role == role] for role in ("deaths", "censored")}
+    if len(found["deaths"]) != 1:
+        raise InputError(
+            f"{len(found['deaths'])} columns count deaths. Choose one with "
+            'columns={"deaths": ...}.'
+        )
+    (column,) = found["deaths"]
+    deaths = _complete(frame, column, blank=0)
+    if blanks := int((column.cells[frame.rows] == "").sum()):
+        warn(f"Empty cells under {quoted(column.heading)} ({blanks}) were read as 0.", DataWarning)
+    censored = sum((_complete(frame, c, blank=0) for c in found["censored"]), np.zeros(len(ages)))
+    if alive := frame.first("alive"):
+        censored += _left_over(ages, _complete(frame, alive), deaths + censored)
+    counts, flags = np.append(deaths, censored), np.repeat([False, True], len(ages))
+    if not counts.any():
+        raise InputError("Every count is 0. Choose a group that has individuals.")
+    return Lifespans(np.tile(ages, 2)[counts > 0], flags[counts > 0], counts=counts[counts > 0])
+
+
+def _left_over(ages: Array, alive: Array, leaving: Array) -> Array:
+    """Those alive after the last row, whether `alive` was counted before each row or after."""
+    order = np.argsort(ages, kind="stable")
+    fall, gone, left = -np.diff(alive[order]), leaving[order], np.zeros(len(ages))
+    before, after = ~np.isclose(fall, gone[:-1]), ~np.isclose(fall, gone[1:])
+    if not before.any() and alive[order[-1]] >= gone[-1]:
+        left[order[-1]] = alive[order[-1]] - gone[-1]
+    elif not after.any():
+        left[order[-1]] = alive[order[-1]]
+    else:
+        row = order[min(before, after, key=np.sum).argmax()]
+        raise InputError(
+            f"After age {ages[row]:g} the number alive, {alive[row]:.10g}, does not fall by the dead "
+            'and censored. Correct the counts, or pass columns={"alive": None}.'
+        )
+    return left

@@ -1,0 +1,133 @@
+"""Tell a table's rows of data from its notes, and name the columns that label those rows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import Array
+from lifechain.errors import InputError, quoted
+from lifechain.io.cells import age_in, is_missing, is_number, number_in, period_in
+from lifechain.io.grid import Grid
+from lifechain.io.headers import Column
+from lifechain.io.vocabulary import SEX_CODES, TOTAL_ROWS, facts_in, sex_in, slug
+
+_CODED_SEX = "Sex codes were read as 1 for male and 2 for female."
+
+
+def data_rows(
+    body: Grid, age: Column, series: list[Column], decimal: str, individuals: bool
+) -> tuple[Array, dict[str, Column]]:
+    """The rows that have an age, and the sexes or years that head sections of them.
+
+    A row with no age is passed over only if it holds no data either.
+    """
+    codes, texts = pd.factorize(age.cells)
+    aged = np.array([_is_age(text, decimal) for text in texts])[codes]
+    if not individuals:
+        yearly = np.array([len(text) >= 4 and bool(period_in(text)) for text in texts])[codes]
+        aged[yearly] &= (body.cells[yearly] != "").sum(axis=1) > 1
+    if body.separator == " ":  # the words of a note fall under the headings by chance
+        for row in np.flatnonzero(aged)[::-1]:
+            if not _is_prose(body.cells[row]):
+                break
+            aged[row] = False
+    rows = np.flatnonzero(aged)
+    headings: dict[str, dict[int, str]] = {}
+    for row in np.flatnonzero(~aged):
+        filled = [cell for cell in body.cells[row] if cell]
+        inside = len(rows) > 0 and row < rows[-1]
+        if slug(age.cells[row]) in TOTAL_ROWS and len(filled) > 1:
+            continue
+        if filled[0].startswith(("#", "```")) and not filled[0].endswith(("!", "?", "N/A")):
+            continue
+        if body.separator == " " and _is_prose(body.cells[row]):
+            lost = individuals and inside
+        elif individuals:
+            note = not any(map(is_number, filled)) and (" " in filled[0] or ":" in filled[0])
+            lost = inside or not note or any(c.cells[row] in c.cells[rows[:500]] for c in series)
+            lost = lost or (
+                len(filled) == 1
+                and any(map(is_number, filled[0].split()[1:2]))
+                and len(filled[0].split()) == 2
+            )
+        else:
+            lost = any(is_number(column.cells[row]) for column in series)
+        if lost:
+            raise InputError(
+                f"{body.at(row)}: {quoted(age.cells[row][:60])} under {quoted(age.heading)} is not "
+                "an age. Write it as 7, 5-9 or 85+, or remove the row."
+            )
+        if inside and len(filled) <= (12 if body.separator == " " else 2):
+            for name, value in facts_in(" ".join(filled)).items():
+                headings.setdefault(name, {})[row] = value
+    if not len(rows):
+        raise InputError(f"{body.place} has no ages under {quoted(age.heading)}. Check the export.")
+    return rows, {name: _section(name, found, len(body)) for name, found in headings.items()}
+
+
+def _is_age(text: str, decimal: str) -> bool:
+    return (
+        text.isdecimal() or text.replace(decimal, "", 1).isdecimal() or bool(age_in(text, decimal))
+    )
+
+
+def _is_prose(row: Array) -> bool:
+    filled = [cell for cell in row if cell]
+    words = sum(
+        not is_missing(cell) and not age_in(cell) and not is_number(cell) for cell in filled
+    )
+    return words > 0.6 * len(filled) and (len(filled) != len(row) or words == len(filled))
+
+
+def _section(name: str, headings: dict[int, str], size: int) -> Column:
+    latest = np.searchsorted(list(headings), np.arange(size), side="right")
+    return Column(name, np.array(["", *headings.values()], object)[latest], name)
+
+
+def labels_of(columns: list[Column], rows: Array) -> tuple[dict[str, Column], tuple[str, ...]]:
+    """Columns by the name that selects on them. The best for year and for sex take those names."""
+    labels: dict[str, Column] = {}
+    notes: tuple[str, ...] = ()
+    best = {
+        role: min((c for c in columns if c.role == role), key=lambda c: c.rank, default=None)
+        for role in ("year", "sex", "country")
+    }
+    by_slug = {slug(column.heading): column for column in columns}
+    for position, column in enumerate(columns):
+        name = column.heading.lower() or f"column{position}"
+        if column.role in best and column is not best[column.role]:
+            column = replace(column, role="")
+        elif column.role == "year" and name not in ("period", "cohort"):
+            if slug(name) == "year1" and "year2" in by_slug:
+                column = replace(column, cells=_periods(column.cells, by_slug["year2"].cells))
+            labels[name], name = (
+                replace(column, role="ignored", cells=columns[position].cells),
+                "year",
+            )
+        elif column.role == "sex":
+            cells, coded = _sexes(column.cells, rows)
+            labels[name], name = replace(column, role="ignored"), "sex"
+            column, notes = replace(column, cells=cells), (_CODED_SEX,) * coded
+        if column.role in ("year", "sex") or name not in labels:
+            labels[name] = column
+    return labels, notes
+
+
+def _periods(first: Array, last: Array) -> Array:
+    codes, pairs = pd.MultiIndex.from_arrays([first, last]).factorize()
+    return np.array([a if a == b else f"{a}-{b}" for a, b in pairs], object)[codes]
+
+
+def _sexes(cells: Array, rows: Array) -> tuple[Array, bool]:
+    """Words for the sexes, and whether they come from codes. Other codes stay as they are."""
+    codes, texts = pd.factorize(cells)
+    used = texts[np.unique(codes[rows])]
+    if all(number_in(text, ".") in SEX_CODES for text in used):
+        words = [SEX_CODES.get(number_in(text, "."), text) for text in texts]  # type: ignore[arg-type]
+        return np.array(words, object)[codes], True
+    if {"h", "m"} <= {slug(text) for text in used}:  # hombres and mujeres
+        return cells, False
+    return np.array([sex_in(text) or text for text in texts], object)[codes], False

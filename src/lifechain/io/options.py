@@ -1,0 +1,59 @@
+"""What the caller may say about a file, to settle what the file leaves open."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from lifechain.arrays import number
+from lifechain.errors import InputError, unknown
+from lifechain.io.vocabulary import MEASURES
+
+MEASURE_OPTIONS = (*MEASURES, "lifespans")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read` that are not selectors."""
+
+    columns: Mapping[Any, Any] | None = None
+    measure: str | None = None
+    censored: Any = None
+    dead: Any = None
+    per: float | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.columns, Mapping | None):
+            raise InputError(
+                f"columns is {self.columns!r}. Map each meaning to a heading or a position, as in "
+                'columns={"age": "NewAge"}.'
+            )
+        if self.decimal not in (None, ".", ","):
+            raise unknown("decimal mark", self.decimal, ".,")
+        if self.per is not None:
+            number(self.per, "per", above=0)
+        if self.separator is not None and not (
+            isinstance(self.separator, str)
+            and len(self.separator) == 1
+            and self.separator not in '"\r\n'
+        ):
+            raise InputError(f'separator is {self.separator!r}. Pass one character, such as ";".')
+        try:
+            codecs.encode("", self.encoding or "utf-8").decode(self.encoding or "utf-8")
+        except (LookupError, TypeError, AttributeError):
+            raise InputError(
+                f'Unknown encoding {self.encoding!r}. Pass a name such as "utf-8" or "cp1252".'
+            ) from None
+
+    @classmethod
+    def taken_from(cls, keywords: dict[str, Any]) -> Options:
+        """Remove the options from `keywords`, which leaves the selectors."""
+        names = [field.name for field in fields(cls)]
+        if keywords.get("measure") not in MEASURE_OPTIONS:  # then it selects by a column so named
+            names.remove("measure")
+        return cls(**{name: keywords.pop(name, None) for name in names})

@@ -1,0 +1,111 @@
+"""Find a text file's encoding and separator, and split it into rows."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from io import BytesIO, TextIOWrapper
+from itertools import islice
+
+from lifechain.errors import InputError
+from lifechain.io.cells import is_number
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
+    b"%PDF": "a PDF",
+    b"PAR1": "a Parquet file",
+    b"version https://git-lfs": "a Git LFS pointer, not the data",
+    b"<!doctype html": "a web page, perhaps from a download that failed",
+    b"<html": "a web page, perhaps from a download that failed",
+}
+
+
+def encoding_of(content: bytes, place: str, given: str | None) -> str:
+    for magic, kind in _FOREIGN.items():
+        if content[:100].lstrip().lower().startswith(magic.lower()):
+            raise InputError(f"{place} is {kind}. Pass the table as CSV or .xlsx, or a DataFrame.")
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if marked or given:
+        return marked or str(given)
+    if b"\0" in (head := content[:4000]):
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 40:
+            raise InputError(f"{place} is not text. Pass CSV, plain text or an .xlsx workbook.")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        content.isascii() or content.decode()
+    except UnicodeDecodeError:
+        return _code_page(content, place)
+    return "utf-8"
+
+
+def _code_page(content: bytes, place: str) -> str:
+    words = list(islice(re.finditer(rb"[\x80-\xff][A-Za-z\x80-\xff ]{0,60}", content), 500))
+    sample = b" ".join(content[max(word.start() - 20, 0) : word.end()] for word in words)
+    # Among digits a detector has little to go on, and lone accents are nearly always Western.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[a-z][\x80-\x8a][a-z]", sample):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    if (best := from_bytes(sample).best() or from_bytes(content[:1_000_000]).best()) is None:
+        raise InputError(f"The encoding of {place} is unclear. Pass encoding=, or save as UTF-8.")
+    return best.encoding
+
+
+def separator_of(content: bytes, encoding: str) -> str:
+    """The separator: a space for any run of blanks, and "" if there is one column."""
+    head = content[:200_000].decode(encoding, "ignore")
+    if declared := re.match(r'"?sep=(.)"?\s', head):
+        return declared[1]
+    lines = re.sub(r'"[^"]*"', lambda m: "0" if re.search(r"\d", m[0]) else "a", head).splitlines()
+    lines = [line for line in lines if re.search(r"\d", line)][:300]
+    words = [line.split() for line in lines]
+    spaced = sum(sum(map(is_number, row)) > max(1, len(row) / 2) for row in words)
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
+    if spaced > len(lines) / 2:  # then any commas lie within numbers
+        counts[","] = 0
+    most = max(counts.values())
+    if most > len(lines) / 2 or most > max(spaced, sum(map(is_number, lines))):
+        return next(mark for mark, count in counts.items() if count >= 0.6 * most)
+    if not lines:
+        return max(",;\t", key=head.count)
+    return " " if sum(len(row) > 1 for row in words) > len(lines) / 2 or spaced else ""
+
+
+def rows_of(
+    content: bytes, encoding: str, separator: str, place: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line number and cells."""
+    lines: Iterator[str] = TextIOWrapper(BytesIO(content), encoding)
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
+    ended = 0
+    try:
+        for row in reader:
+            if reader.line_num > ended + 1 and _swallowed_rows(row, separator):
+                raise csv.Error("a quotation mark is never closed")
+            yield ended + 1, row
+            ended = reader.line_num
+    except csv.Error as error:
+        raise InputError(f"{place}, line {ended + 1}: {error}. Check its quotes.") from None
+    except UnicodeError as error:
+        raise InputError(f"{place} is not all {encoding}: {error}. Pass encoding=.") from None
+
+
+def _swallowed_rows(row: list[str], separator: str) -> bool:
+    """Whether a cell of several lines holds rows of numbers, and so is no footnote."""
+    inner = [line for cell in row for line in cell.split("\n")[1:]]
+    split = [line.replace('"', "").split(separator or None) for line in inner]
+    return any(sum(map(is_number, cells)) >= max(len(cells) / 2, 1) for cells in split) or (
+        row[-1].endswith("\n") and any(map(is_number, row[-1].split(separator or None)))
+    )
