@@ -42,6 +42,7 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
     qx, widths, alive = table.qx[:rows], table.widths[:rows], table.lx[:rows]
     column = {name: measure.values for name, measure in given.items()}
     unit = {name: last_digit(values) for name, values in column.items()}
+    unit |= {name: min(unit[name], 0.01) for name in unit.keys() & {"qx", "px", "mx"}}
     own = unit[source] * (widths if source == "mx" else source in ("qx", "px"))
     slack = own + qx * (0.15 if source == "mx" else 0.02) + 1e-9
     wrong = {}
@@ -62,10 +63,10 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
     for name, rows_wrong in wrong.items():
         if rows_wrong.any():
             row, basis = int(rows_wrong.argmax()), "lx" if name == "dx" else source
+            one, other = (f"{quoted(given[n].heading)} ({column[n][row]:g})" for n in (name, basis))
             raise InputError(
-                f"At age {table.ages[row]:g}, {quoted(given[name].heading)} ({column[name][row]:g}) "
-                f"disagrees with {quoted(given[basis].heading)} ({column[basis][row]:g}). Correct "
-                f'it, or set one aside with columns={{"{name}": None}} or columns={{"{basis}": None}}.'
+                f"At age {table.ages[row]:g}, {one} disagrees with {other}. Correct it, or set one "
+                f'aside with columns={{"{name}": None}} or columns={{"{basis}": None}}.'
             )
     if "ex" in column:
         _check_expectancy(table, column["ex"][: rows + 1], unit["ex"], source)

@@ -29,6 +29,7 @@ class Frame:
 
     body: Grid
     rows: Array
+    all_rows: Array
     kind: Kind
     age: Column
     series: list[Column]

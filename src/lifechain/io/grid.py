@@ -9,6 +9,7 @@ from functools import partial
 from io import BytesIO
 from itertools import chain
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ class Grid:
     def __getitem__(self, rows: Any) -> Grid:
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
-    def at(self, row: int) -> str:
+    def at(self, row: int | np.integer) -> str:
         """A row's place, for a message."""
         return f"{self.place}, {'row' if self.separator is None else 'line'} {self.lines[row]}"
 
@@ -95,7 +96,7 @@ def _sheets(content: bytes, place: str) -> list[Part]:
     def rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
         sheet.reset_dimensions()  # some writers state them wrongly, which would cut the table
         for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            cells = ["" if value is None else str(value) for value in row]
+            cells = ["" if value is None else normalize("NFC", str(value)) for value in row]
             while cells and not cells[-1]:
                 cells.pop()
             yield line, cells
@@ -121,7 +122,7 @@ def _guarded(place: str, action: Callable[[], Any]) -> Any:
 
 def _from_pandas(frame: pd.DataFrame) -> Grid:
     place = "The DataFrame"
-    _check_shape(*frame.shape, place)
+    _check_shape(len(frame), frame.shape[1], place)
     if any(frame.index.names) and not set(frame.index.names) <= set(frame.columns):
         frame = frame.reset_index(allow_duplicates=True)
     levels = frame.columns.nlevels
@@ -140,7 +141,8 @@ def _assemble(
     rows: Iterable[tuple[int, list[str]]], place: str, separator: str | None = None
 ) -> Grid:
     """Work in batches, so that equal cells share one string and memory stays near the file's."""
-    blocks, lines, batch = [], [], []
+    blocks, lines = [], []
+    batch: list[list[str]] = []
     held = width = 0
     for line, row in rows:
         if line > MOST_ROWS or len(row) > width or held > _BATCH:

@@ -68,13 +68,10 @@ def columns_of(block: Block, told: Mapping[Any, Any]) -> list[Column]:
 def _spread(band: list[str], headings: list[str], names: list[Name]) -> list[str]:
     """Carry a band's sexes, years and measures over the columns that each of them spans."""
     keyed = [j for j, cell in enumerate(band) if name_of(cell).keys]
-    if (
-        len(keyed) == 1
-        and not band[keyed[0] - 1 : keyed[0]] == [""]
-        and len(set(headings)) == len(headings)
-    ):
+    if len(keyed) == 1 and keyed[0] and band[keyed[0] - 1] and len(set(headings)) == len(headings):
         return [""] * len(band)  # a title that happens to hold a separator
-    starts, seen = [0], set()
+    starts = [0]
+    seen: set[str] = set()
     for j, (heading, name) in enumerate(zip(headings, names, strict=True)):
         if name.role in MEASURES or name.keys:
             if heading in seen:

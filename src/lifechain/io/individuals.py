@@ -70,7 +70,7 @@ def _complete(frame: Frame, column: Column, *, blank: float | None = None) -> Ar
     if (wrong := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))).size:
         raise InputError(
             f"{quoted(column.heading)} is {quoted(cells[wrong[0]])} in row "
-            f"{frame.body.lines[frame.rows[wrong[0]]]}. Give a number, 0 or more, or remove the row."
+            f"{frame.body.lines[frame.rows[wrong[0]]]}. Give a number from 0 up, or drop the row."
         )
     return values
 
@@ -98,7 +98,7 @@ def _listed(codes: Any) -> list[Any]:
 
 def _told_fates(frame: Frame, column: Column, texts: Array) -> list[bool] | None:
     """By the caller's codes. One that the whole file lacks is more likely a slip than unused."""
-    everyone = pd.unique(column.cells)
+    everyone = pd.unique(column.cells[frame.all_rows])
     censored, dead = (
         set(matches(f"code of {quoted(column.heading)}", _listed(codes), everyone))
         for codes in (frame.options.censored, frame.options.dead)
@@ -126,8 +126,8 @@ def _usual_fates(frame: Frame, column: Column, texts: Array) -> list[bool]:
         flag = _TRUTH.get(word, number_in(text, frame.decimal))
         return None if unclear_heading or flag not in (0, 1) else bool(flag) == one_is_censored
 
-    everyone = pd.Series(column.cells).value_counts(sort=False)
-    coded = [text for text in everyone.index if text in texts or is_number(text)]
+    everyone = pd.Series(column.cells[frame.all_rows]).value_counts(sort=False)
+    coded = [text for text in everyone.index if text in texts or is_number(text)]  # in any group
     if any(fate(text) is None for text in coded):
         counts = ", ".join(f"{quoted(key_of(t))} ({everyone[t]:,})" for t in coded[:10])
         raise InputError(
@@ -138,7 +138,7 @@ def _usual_fates(frame: Frame, column: Column, texts: Array) -> list[bool]:
 
 
 def _from_counts(frame: Frame) -> Lifespans:
-    """Deaths and losses are at the age of their row; any still alive after the last are censored."""
+    """Deaths and losses are at the age of their row. Any alive after the last are censored."""
     ages = _complete(frame, frame.age)
     found = {role: [c for c in frame.series if c.role == role] for role in ("deaths", "censored")}
     if len(found["deaths"]) != 1:
@@ -171,7 +171,7 @@ def _left_over(ages: Array, alive: Array, leaving: Array) -> Array:
     else:
         row = order[min(before, after, key=np.sum).argmax()]
         raise InputError(
-            f"After age {ages[row]:g} the number alive, {alive[row]:.10g}, does not fall by the dead "
-            'and censored. Correct the counts, or pass columns={"alive": None}.'
+            f"After age {ages[row]:g} the number alive, {alive[row]:.10g}, does not fall by the "
+            'dead and censored. Correct the counts, or pass columns={"alive": None}.'
         )
     return left

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
-from lifechain.errors import InputError, quoted
+from lifechain.errors import InputError, listing, quoted
 from lifechain.io.cells import age_in, is_missing, is_number, number_in, period_in
 from lifechain.io.grid import Grid
 from lifechain.io.headers import Column
@@ -24,37 +26,28 @@ def data_rows(
 
     A row with no age is passed over only if it holds no data either.
     """
-    codes, texts = pd.factorize(age.cells)
-    aged = np.array([_is_age(text, decimal) for text in texts])[codes]
-    if not individuals:
-        yearly = np.array([len(text) >= 4 and bool(period_in(text)) for text in texts])[codes]
-        aged[yearly] &= (body.cells[yearly] != "").sum(axis=1) > 1
-    if body.separator == " ":  # the words of a note fall under the headings by chance
-        for row in np.flatnonzero(aged)[::-1]:
-            if not _is_prose(body.cells[row]):
-                break
-            aged[row] = False
+    aged = _aged(body, age, decimal, individuals)
+    if not aged.any():
+        raise InputError(
+            f"{body.place} has no ages under {quoted(age.heading)}, only "
+            f'{listing(age.sample(), 3)}. Name the column of ages with columns={{"age": ...}}.'
+        )
     rows = np.flatnonzero(aged)
+    if _ends_in_total(body, rows):
+        rows = rows[:-1]
     headings: dict[str, dict[int, str]] = {}
-    for row in np.flatnonzero(~aged):
-        filled = [cell for cell in body.cells[row] if cell]
-        inside = len(rows) > 0 and row < rows[-1]
-        if slug(age.cells[row]) in TOTAL_ROWS and len(filled) > 1:
+    for row in np.flatnonzero(~aged).tolist():
+        filled, inside = [cell for cell in body.cells[row] if cell], row < rows[-1]
+        is_total = slug(age.cells[row]) in TOTAL_ROWS and len(filled) > 1
+        if is_total or re.match("```|#(?![A-Z/0]+[!?]?$)", filled[0]):  # a comment, but not #N/A
             continue
-        if filled[0].startswith(("#", "```")) and not filled[0].endswith(("!", "?", "N/A")):
-            continue
-        if body.separator == " " and _is_prose(body.cells[row]):
-            lost = individuals and inside
-        elif individuals:
-            note = not any(map(is_number, filled)) and (" " in filled[0] or ":" in filled[0])
-            lost = inside or not note or any(c.cells[row] in c.cells[rows[:500]] for c in series)
-            lost = lost or (
-                len(filled) == 1
-                and any(map(is_number, filled[0].split()[1:2]))
-                and len(filled[0].split()) == 2
-            )
+        if individuals:
+            lost = inside or not _is_footnote(filled, row, rows, series)
         else:
-            lost = any(is_number(column.cells[row]) for column in series)
+            prose = body.separator == " " and _is_prose(body.cells[row])
+            values = (column.cells[row] for column in series)
+            dated = not inside and ":" in filled[0]  # Source: someone, 2020
+            lost = not prose and not dated and any(map(is_number, values))
         if lost:
             raise InputError(
                 f"{body.at(row)}: {quoted(age.cells[row][:60])} under {quoted(age.heading)} is not "
@@ -63,9 +56,33 @@ def data_rows(
         if inside and len(filled) <= (12 if body.separator == " " else 2):
             for name, value in facts_in(" ".join(filled)).items():
                 headings.setdefault(name, {})[row] = value
-    if not len(rows):
-        raise InputError(f"{body.place} has no ages under {quoted(age.heading)}. Check the export.")
     return rows, {name: _section(name, found, len(body)) for name, found in headings.items()}
+
+
+def _aged(body: Grid, age: Column, decimal: str, individuals: bool) -> Array:
+    codes, texts = pd.factorize(age.cells)
+    aged = np.array([_is_age(text, decimal) for text in texts])[codes]
+    if not individuals:  # a year alone in its row heads a section
+        yearly = np.array([len(text) >= 4 and bool(period_in(text)) for text in texts])[codes]
+        aged[yearly] &= (body.cells[yearly] != "").sum(axis=1) > 1
+    if body.separator == " ":  # a footnote's words fall under the headings by chance
+        for row in takewhile(lambda row: _is_prose(body.cells[row]), np.flatnonzero(aged)[::-1]):
+            aged[row] = False
+    return aged
+
+
+def _ends_in_total(body: Grid, rows: Array) -> bool:
+    """Whether the last row is a spreadsheet's sums: it alone is labelled so."""
+    cells = body.cells[rows[-1]]
+    labelled = (j for j, cell in enumerate(cells) if slug(cell) in TOTAL_ROWS)
+    return len(rows) > 2 and any((body.cells[rows, j] == cells[j]).sum() == 1 for j in labelled)
+
+
+def _is_footnote(filled: list[str], row: int, rows: Array, series: list[Column]) -> bool:
+    """Whether a row after the last individual is a remark, and not one with a faulty age."""
+    has_fate = any(column.cells[row] in column.cells[rows[:500]] for column in series)
+    worded = len(" ".join(filled).split()) > 2 or ":" in filled[0]
+    return worded and not has_fate and sum(map(is_number, filled)) <= len(filled) / 4
 
 
 def _is_age(text: str, decimal: str) -> bool:
@@ -126,7 +143,7 @@ def _sexes(cells: Array, rows: Array) -> tuple[Array, bool]:
     codes, texts = pd.factorize(cells)
     used = texts[np.unique(codes[rows])]
     if all(number_in(text, ".") in SEX_CODES for text in used):
-        words = [SEX_CODES.get(number_in(text, "."), text) for text in texts]  # type: ignore[arg-type]
+        words = [SEX_CODES.get(number_in(text, "."), text) for text in texts]
         return np.array(words, object)[codes], True
     if {"h", "m"} <= {slug(text) for text in used}:  # hombres and mujeres
         return cells, False

@@ -41,7 +41,7 @@ def blocks_in(grid: Grid, named: frozenset[str] = frozenset()) -> list[Block]:
     wordy = np.array([not value[:1].isdigit() and not is_number(value) for value in values])[codes]
     named_here = np.array([bool(v) and not v[0].isdigit() and _is_name(v, named) for v in values])
     first = next((i for i in range(main, len(grid)) if _has_figures(grid.cells[i])), len(grid))
-    for row in np.flatnonzero(named_here[codes]):
+    for row in np.flatnonzero(named_here[codes]).tolist():
         if row > first and _score(grid.cells[row], named) >= min(2, _score(heading, named)):
             top = row
             while top - 1 > max(first, cuts[-1]) and wordy[top - 1]:
@@ -70,14 +70,17 @@ def _is_name(cell: str, named: frozenset[str]) -> bool:
 
 def _score(row: Array | list[str], named: frozenset[str]) -> int:
     """How many different things a row names."""
-    names = {cell: name_of(cell) for cell in row[:500] if cell}
+    names = {cell: name_of(cell) for cell in row[:500] if cell and cell[0] not in "(["}
     roles = {slug(cell) if slug(cell) in named else name.role for cell, name in names.items()}
     return len(roles - {""}) + (sum(bool(name.keys) for name in names.values()) > 1)
 
 
 def _has_figures(row: Array) -> bool:
     """Whether a row holds data. Years do not count, since they also head columns."""
-    return any((is_number(c) or age_in(c)) and not period_in(c) for c in row if c and len(c) < 50)
+    cells = [cell for cell in row if 0 < len(cell) < 50 and not period_in(cell)]
+    if any(map(is_number, cells)):
+        return True
+    return any(map(age_in, cells)) and _score(row, frozenset()) < 2  # Year1 and x2 are headings
 
 
 def _main_row(grid: Grid, named: frozenset[str]) -> int | None:
@@ -145,7 +148,7 @@ def _is_band(grid: Grid, main: int, row: int) -> bool:
         return False
     for j in np.flatnonzero(cells != ""):
         is_age = name_of(grid.cells[main, j]).role in ("age", "lifespan", "clock")
-        if is_age and (age_in(cells[j]) or is_missing(cells[j])):
+        if is_age and (age_in(cells[j]) or (is_missing(cells[j]) and cells[j] != "-")):
             return False
         if cells[j] in later[:, j] and not is_missing(cells[j]):
             return False
@@ -157,7 +160,11 @@ def _aligned(headings: list[str], body: Grid, width: int) -> list[str]:
     cells = body.cells
     sample = [row for row in cells[:_SEARCHED_ROWS] if _has_figures(row)]
     numbered = len({row[0] for row in sample}) == len(sample) > 1
-    if body.separator in " \t" and numbered and all(_width(row) == width + 1 for row in sample):
+    if (
+        body.separator in (" ", "\t")
+        and numbered
+        and all(_width(row) == width + 1 for row in sample)
+    ):
         headings, width = ["", *headings[:-1]], width + 1
     slipped = (cells[:, width:] != "").any(axis=1)
     if body.separator == " ":

@@ -26,6 +26,11 @@ def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) 
     present = [m for m in measures if not np.isnan(m.values).all()]
     if not any(m.name.role in MEASURES for m in present):
         raise InputError("Every value is missing, so there is no life table. Choose another.")
+    if any(m.name.role == "exposure" for m in measures) and {m.name.role for m in present} == {
+        "deaths"
+    }:
+        raise InputError("Every exposure is missing, so there are no rates. Fill them in.")
+    _warn_of_stray_row(frame, ages)
     given = by_role(present, ages)
     widths, size = _widths(given, ages), given.pop("size", None)
     notes = [*frame.notes, *_set_aside_births(given)]
@@ -69,7 +74,7 @@ def _measures(frame: Frame) -> tuple[Array, Array, bool, list[Measure]]:
     read = [age_in(text, frame.decimal) or Age(np.nan) for text in texts]
     units = {age.unit for age in read} - {""}
     if len(units) > 1:
-        raise InputError(f"The ages mix {' and '.join(sorted(units))}s. Write them in one unit.")
+        raise InputError(f"The ages mix {'s and '.join(sorted(units))}s. Write them in one unit.")
     ages, positions = np.unique([age.first for age in read], return_inverse=True)
     lasts = np.full(len(ages), np.nan)
     lasts[positions] = [age.last for age in read]
@@ -103,6 +108,19 @@ def _measures(frame: Frame) -> tuple[Array, Array, bool, list[Measure]]:
                 values /= frame.options.per or scale or 1
             measures.append(Measure(heading, name, values))
     return ages, lasts, frame.in_years and units <= {"year"}, measures
+
+
+def _warn_of_stray_row(frame: Frame, ages: Array) -> None:
+    """A mistyped label takes a row from its table. Only at the first age does that leave no gap."""
+    first = frame.rows[0]
+    before = [age_in(cell, frame.decimal) for cell in frame.age.cells[max(first - 2, 0) : first]]
+    starts = [np.inf, np.inf, *(age.first if age else np.inf for age in before)]
+    if len(ages) > 1 and starts[-1] < min(ages[0], starts[-2]):
+        warn(
+            f"The table starts at age {ages[0]:g}, since the row for age {starts[-1]:g} (row "
+            f"{frame.body.lines[first - 1]}) has other labels.",
+            DataWarning,
+        )
 
 
 def _exposures(frame: Frame, ages: Array) -> list[Measure]:

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifechain.arrays import Array
 from lifechain.errors import InputError, listing
-from lifechain.io.cells import is_missing, is_number
+from lifechain.io.cells import is_number, period_in
 from lifechain.io.frames import decimal_of, numbers_in
 from lifechain.io.grid import MOST_CELLS, MOST_ROWS, Grid, NoTable
 from lifechain.io.headers import Column
 from lifechain.io.selection import key_of
 from lifechain.io.sources import is_numpy, is_zip, open_zip
-from lifechain.io.vocabulary import slug
+from lifechain.io.text import encoding_of
+from lifechain.io.vocabulary import TOTAL_ROWS, slug
 
 _DAMAGE = ValueError, OSError, EOFError, KeyError, OverflowError, RuntimeError, NotImplementedError
 
@@ -26,8 +28,9 @@ _DAMAGE = ValueError, OSError, EOFError, KeyError, OverflowError, RuntimeError, 
 def stored_matrix(content: bytes, place: str) -> tuple[Any, Any] | None:
     """The matrix and any state names of a Matrix Market, .npy or .npz file; None for others."""
     try:
-        if content[:30].removeprefix(b"\xef\xbb\xbf").lower().startswith(b"%%matrixmarket"):
-            return _matrix_market(content.removeprefix(b"\xef\xbb\xbf"), place), None
+        if b"%%matrixmarket" in content[:200].replace(b"\0", b"").lower():
+            text = content.decode(encoding_of(content, place, None), "replace")
+            return _matrix_market(text.replace("\xa0", " ").lstrip().encode(), place), None
         if content.startswith(b"\x93NUMPY"):
             return _array(BytesIO(content), place), None
         if is_zip(content) and is_numpy(archive := open_zip(content, place)):
@@ -108,22 +111,19 @@ def labelled_matrix(grid: Grid, decimal: str | None) -> pd.DataFrame:
     if min(cells.shape) * 3 + 200 < len(cells):
         raise NoTable(f"{grid.place} has {len(cells):,} rows, too many for a square matrix.")
     codes, texts = pd.factorize(cells.ravel())
-    numeric = np.array([is_number(text) for text in texts])[codes].reshape(cells.shape)
+    figures = [is_number(text) and not period_in(text) for text in texts]
+    numeric = np.array(figures)[codes].reshape(cells.shape)
     counts = numeric.sum(axis=1)
-    rows = np.flatnonzero(counts > counts.max() / 2)
+    rows = np.flatnonzero(counts >= max(counts.max() / 2, 1))
     if not len(rows):
         raise NoTable(f"{grid.place} holds no numbers. Pass a square matrix.")
     rows = np.arange(rows[0], rows[-1] + 1)
+    rows = rows[:-1] if slug(cells[rows[-1], 0]) in TOTAL_ROWS and len(rows) > 1 else rows
     columns = np.flatnonzero(numeric[rows].mean(axis=0) >= 0.5)
-    if len(rows) == len(columns) + 1 or (
-        len(rows) == len(columns) > 1 and _is_corner(cells, rows, columns)
-    ):
+    extra_row = len(rows) == len(columns) + 1 and _are_numbered(cells[rows[0], columns])
+    if extra_row or _has_corner(cells[np.ix_(rows, columns)]):
         rows = rows[1:]  # the stages are named by numbers
-    if (
-        len(columns) == len(rows) + 1
-        and len(set(cells[rows, columns[0]])) == len(rows)
-        and (rows[0] or cells[0, 0] == "1")
-    ):
+    if len(columns) == len(rows) + 1 and _are_numbered(cells[rows, columns[0]]):
         columns = columns[1:]
     if len(rows) != len(columns):
         raise NoTable(
@@ -132,7 +132,7 @@ def labelled_matrix(grid: Grid, decimal: str | None) -> pd.DataFrame:
         )
     beside = [j for j in range(cells.shape[1]) if j not in columns and all(cells[rows, j])]
     sides = [list(cells[rows, j]) for j in beside]
-    tops = [[cell for cell in cells[i, columns]] for i in range(rows[0] - 1, -1, -1)][:4]
+    tops = [list(cells[i, columns]) for i in range(rows[0] - 1, -1, -1)][:4]
     if rows[0] and beside == [0] and not cells[rows[0] - 1, -1]:  # R leaves the corner out
         tops.insert(0, list(cells[rows[0] - 1, columns - 1]))
     tops = [top for top in tops if all(top)]
@@ -148,13 +148,20 @@ def labelled_matrix(grid: Grid, decimal: str | None) -> pd.DataFrame:
             "for a move that never happens."
         )
     index, names = ([key_of(x) for x in labels] if labels else None for labels in (side, top))
-    return pd.DataFrame(values, index, names)
+    matrix = pd.DataFrame(values, index, names)
+    alike = index and names and set(index) == set(names) and matrix.columns.is_unique
+    return matrix[index] if alike else matrix
 
 
-def _is_corner(cells: Any, rows: Any, columns: Any) -> bool:
-    corner = cells[rows[0], columns[0]]
-    across, down = cells[rows[0], columns[1:]], cells[rows[1:], columns[0]]
-    return (is_missing(corner) or not is_number(corner)) and set(across) == set(down)
+def _has_corner(cells: Array) -> bool:
+    """Whether the first row and the first column list the same numbers, round an empty corner."""
+    if min(cells.shape) < 2 or is_number(cells[0, 0]):
+        return False
+    return set(cells[0, 1:]) == set(cells[1:, 0])
+
+
+def _are_numbered(cells: Array) -> bool:
+    return all(cell.isdecimal() for cell in cells) and len(set(cells)) == len(cells)
 
 
 def _names(tops: list[list[str]], sides: list[list[str]]) -> tuple[Any, Any]:
@@ -167,9 +174,6 @@ def _names(tops: list[list[str]], sides: list[list[str]]) -> tuple[Any, Any]:
             spelling |= {"x" + key: name for key, name in spelling.items()}  # R's make.names
             if len({spelling.get(slug(name)) for name in top} - {None}) == len(top):
                 return [spelling[slug(name)] for name in top], side
-    top, side = (tops or [None])[0], (sides or [None])[0]  # type: ignore[list-item]
-    if side and side == [str(k + 1) for k in range(len(side))] and top:  # R's row numbers
-        return top, None
-    if side and top and side == [str(k) for k in range(len(side))]:
-        return top, None
-    return top, side
+    if tops and sides and _are_numbered(np.array(sides[0])):  # row numbers, from R or pandas
+        return tops[0], None
+    return next(iter(tops), None), next(iter(sides), None)

@@ -1,4 +1,4 @@
-"""`read`, `read_all` and `example`: life tables and lifespans from files as their users have them."""
+"""`read`, `read_all` and `example`: life tables and lifespans from files as users have them."""
 
 from __future__ import annotations
 

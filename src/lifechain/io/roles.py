@@ -53,7 +53,7 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     for name in sections.keys() & titled.keys():  # the first section's heading is in the title
         sections[name].cells[sections[name].cells == ""] = titled[name]
     parts = age, series, indicator, labels, facts, decimal, options, notes
-    return Frame(block.body, rows, kind, *parts)
+    return Frame(block.body, rows, rows, kind, *parts)
 
 
 def _with(columns: list[Column], *roles: str) -> list[Column]:
@@ -83,7 +83,7 @@ def age_column(columns: list[Column], block: Block) -> Column:
             other in timed and has_fates and age.role == "age"
         ):
             raise InputError(
-                f"{block.body.place}: either {quoted(age.heading)} (column {columns.index(age)}) or "
+                f"{block.body.place}: {quoted(age.heading)} (column {columns.index(age)}) or "
                 f"{quoted(other.heading)} (column {columns.index(other)}) could be the age. Choose "
                 'with columns={"age": ...}.'
             )

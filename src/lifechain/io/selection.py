@@ -34,16 +34,13 @@ def matches(name: str, wanted: Any, choices: Iterable[str]) -> list[str]:
         return [choice for one in wanted for choice in matches(name, one, choices)]
     text = plain(str(wanted)).lower()
     value, period, role = number_in(text, "."), period_in(text), name_of(name).role
-    tests = [
-        lambda c: c == str(wanted),
-        lambda c: plain(c).lower() == text or (value is not None and number_in(c, ".") == value),
+    path = PurePosixPath
+    tests = [  # from the strictest, since aa and Aa may both be there
+        lambda c: c == str(wanted) or (value is not None and number_in(c, ".") == value),
+        lambda c: plain(c).lower() == text,
         lambda c: period and period_in(c) == period,
-        lambda c: role == "sex" and sex_in(c) and sex_in(c) == sex_in(text),
-        lambda c: role == "sex" and c == SEX_CODES.get(value),  # type: ignore[arg-type]
-        lambda c: (
-            name == "file"
-            and text in (PurePosixPath(c.lower()).name, PurePosixPath(c.lower()).stem)
-        ),
+        lambda c: role == "sex" and c == SEX_CODES.get(value, sex_in(text)),
+        lambda c: name == "file" and text in (path(c.lower()).name, path(c.lower()).stem),
         lambda c: period and role == "year" and _spans(period_in(c), period),
     ]
     for test in tests:

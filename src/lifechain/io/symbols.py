@@ -30,11 +30,7 @@ def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:
         counted = has_deaths and (capital or not _could_be_expectancy(measure.values, ages))
         settled.append(("exposure" if counted else "ex", measure))
     settled += _deaths(found["d"], dict(settled))
-    annuities = (
-        [m for m in found["a"] if np.mean(m.values[:-1] > widths * 1.001) > 0.5]
-        if len(widths)
-        else []
-    )
+    annuities = [m for m in found["a"] if (m.values[:-1] > widths).sum() > len(widths) / 2]
     mixed_case = any(m.name.letter.islower() for m in measures)
     if not (annuities and tabled):  # beside an annuity, A(x) is an insurance
         settled += [("ax", m) for m in found["a"] if m.name.letter == "a" or not mixed_case]
@@ -82,9 +78,10 @@ def _deaths(found: list[Measure], others: dict[str, Measure]) -> list[tuple[str,
         lx, values = others["lx"].values, found[0].values
         if np.nansum(values) > 1.5 * lx[0]:  # the actuary's discounted survivors
             return []
-    real = [m.name.letter == "D" or (len(found) == 1 and "lx" not in others) for m in found]
-    roles = [
-        "deaths" if is_real and (counted or not others and m.name.letter == "D") else "dx"
-        for m, is_real in zip(found, real, strict=True)
-    ]
-    return list(zip(roles, found, strict=True))
+
+    def is_count(measure: Measure) -> bool:
+        if measure.name.letter == "D":
+            return counted or not others
+        return counted and len(found) == 1 and "lx" not in others
+
+    return [("deaths" if is_count(measure) else "dx", measure) for measure in found]

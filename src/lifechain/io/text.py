@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from io import BytesIO, TextIOWrapper
 from itertools import islice
@@ -19,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030", "cp949"]
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"%PDF": "a PDF",
@@ -41,11 +43,23 @@ def encoding_of(content: bytes, place: str, given: str | None) -> str:
         if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 40:
             raise InputError(f"{place} is not text. Pass CSV, plain text or an .xlsx workbook.")
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        content.isascii() or content.decode()
-    except UnicodeDecodeError:
-        return _code_page(content, place)
-    return "utf-8"
+    if content.isascii():
+        return "utf-8"
+    decoded = content.decode(errors="replace")
+    stray = decoded.count("\ufffd")
+    sound = len(decoded) - stray - len(decoded.encode("ascii", "ignore"))
+    return "utf-8" if sound >= 2 * stray else _code_page(content, place)
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+def _errors(encoding: str) -> str:
+    """A stray byte in UTF-8 comes from an edit in an older program, and is in its code page."""
+    codecs.register_error("lifechain.western", _as_western)
+    return "lifechain.western" if encoding.startswith("utf-8") else "strict"
 
 
 def _code_page(content: bytes, place: str) -> str:
@@ -56,7 +70,8 @@ def _code_page(content: bytes, place: str) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    if (best := from_bytes(sample).best() or from_bytes(content[:1_000_000]).best()) is None:
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best() or from_bytes(sample).best()
+    if best is None:
         raise InputError(f"The encoding of {place} is unclear. Pass encoding=, or save as UTF-8.")
     return best.encoding
 
@@ -69,7 +84,8 @@ def separator_of(content: bytes, encoding: str) -> str:
     lines = re.sub(r'"[^"]*"', lambda m: "0" if re.search(r"\d", m[0]) else "a", head).splitlines()
     lines = [line for line in lines if re.search(r"\d", line)][:300]
     words = [line.split() for line in lines]
-    spaced = sum(sum(map(is_number, row)) > max(1, len(row) / 2) for row in words)
+    figures = [sum(is_number(word) and not word.endswith(",") for word in row) for row in words]
+    spaced = sum(count > max(1, len(row) / 2) for count, row in zip(figures, words, strict=True))
     counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
     if spaced > len(lines) / 2:  # then any commas lie within numbers
         counts[","] = 0
@@ -85,9 +101,11 @@ def rows_of(
     content: bytes, encoding: str, separator: str, place: str
 ) -> Iterator[tuple[int, list[str]]]:
     """Each row's line number and cells."""
-    lines: Iterator[str] = TextIOWrapper(BytesIO(content), encoding)
+    lines: Iterator[str] = TextIOWrapper(BytesIO(content), encoding, _errors(encoding))
+    if not content.isascii():
+        lines = (unicodedata.normalize("NFC", line) for line in lines)
     if separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
+        lines = (" ".join(line.split()) for line in lines)
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
     ended = 0
     try:

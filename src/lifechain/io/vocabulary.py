@@ -84,7 +84,7 @@ _SEXES = {
 }
 _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
 #: ISO/IEC 5218, which the UN and the Human Life-Table Database follow; 3 is the UN's total.
-SEX_CODES = {1: "male", 2: "female", 3: "total"}
+SEX_CODES: dict[float | None, str] = {1: "male", 2: "female", 3: "total"}
 
 DEAD_WORDS = frozenset({"dead", "died", "death", "deceased", "event", "d"})
 CENSORED_WORDS = frozenset({"censored", "alive", "lost", "escaped", "withdrawn", "living", "c"})
@@ -142,8 +142,6 @@ def _whole(text: str) -> Name:
         return _by_letter(match[1] or match[2])
     if slug(text) in _WORDS:
         return Name(*_WORDS[slug(text)])
-    if slug(text) == "openinterval":
-        return Name()
     bare = re.sub(r"(?i)\(.*?\)|\[.*?\]|[ _]per[ _].*|[ _](in[ _])?(year|day|week)s?$", "", text)
     bare = re.sub(r"^1,?000 ?", "", bare).strip()
     name = _whole(bare) if bare and bare != text else Name()

@@ -69,7 +69,8 @@ def _mortality(widths: Array, given: dict[str, Array]) -> tuple[str, Array]:
         return "lx", ratio(lx - np.append(lx[1:], np.nan), lx, np.nan)
     if "dx" in given:
         return "dx", ratio(given["dx"], np.nancumsum(given["dx"][::-1])[::-1], np.nan)
-    ex, lived = given["ex"], np.nan_to_num(given.get("ax", np.nan), nan=widths / 2)
+    ex, ax = given["ex"], given.get("ax", np.nan)
+    lived = np.where(np.isnan(ax), widths / 2, ax)
     chances = 1 - (ex - lived) / (widths - lived + np.append(ex[1:], np.nan))
     if (chances < -0.01).any() or (chances > 1).any():
         row = int(np.argmax((chances < -0.01) | (chances > 1)))

@@ -1,0 +1,112 @@
+"""Read a table of moves between states: a column for each transition, or from and to in rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import Array
+from lifechain.chain.checks import ROUNDING
+from lifechain.errors import InputError, unknown
+from lifechain.io.frames import decimal_of, numbers_in
+from lifechain.io.grid import Grid
+from lifechain.io.headers import Column
+from lifechain.io.labels import data_rows, labels_of
+from lifechain.io.layout import blocks_in
+from lifechain.io.options import Options
+from lifechain.io.selection import matches
+from lifechain.io.vocabulary import name_of, slug
+from lifechain.models.multistate import transition_columns
+
+#: Keywords that go to the chain. Any other selects rows.
+CHAIN_OPTIONS = ("start", "last", "exits", "states", "step", "orientation", "rounding", "clock")
+_VALUES = ("probability", "prob", "p", "rate", "value")
+
+
+def moves_in(grid: Grid, options: Options, keywords: dict[str, Any]) -> pd.DataFrame | None:
+    """The selected rows, with numbers read; None if the grid is no table of moves."""
+    row = next((row for row in grid.cells[:200] if _heads_moves(row)), None)
+    if row is None:
+        return None
+    named = frozenset({"from", "to", *_VALUES, *map(slug, _transitions(row).values())})
+    block, *others = blocks_in(grid, named)
+    if not _heads_moves(block.headings):
+        return None
+    if others:
+        raise InputError(f"{grid.place} holds several tables. Join them, with a column of labels.")
+    body = block.body
+    columns = [
+        Column(heading, body.cells[:, j], *name_of(heading)[:2])
+        for j, heading in enumerate(block.headings)
+    ]
+    by_name = {slug(column.heading): column for column in columns}
+    values = {name: columns[j] for j, name in _transitions(block.headings).items()}
+    if "from" in by_name:
+        name = next(name for name in _VALUES if name in by_name)
+        values = {"rate" if name == "rate" else "probability": by_name[name]}
+    numeric = values | ({"age": by_name["age"]} if "age" in by_name else {})
+    decimal = decimal_of(list(numeric.values()), body, options.decimal)
+    if "age" in numeric:
+        rows, _ = data_rows(body, numeric["age"], list(values.values()), decimal, False)
+    else:
+        rows = np.flatnonzero((body.cells != "").sum(axis=1) > 1)
+    labels, _ = labels_of([c for c in columns if c not in numeric.values() and c.heading], rows)
+    rows = _selected(rows, labels, keywords)
+    table = pd.DataFrame(
+        {name: column.cells[rows] for name, column in labels.items() if column.role != "ignored"}
+        | {name: numbers_in(column, body, rows, decimal) for name, column in numeric.items()}
+    )
+    return table.astype({"age": int}) if "age" in table and not (table.age % 1).any() else table
+
+
+def _heads_moves(row: Iterable[str]) -> bool:
+    words = {slug(cell) for cell in row}
+    listed = {"from", "to"} <= words and not words.isdisjoint(_VALUES)
+    return listed or ("age" in words and bool(_transitions(row)))
+
+
+def _transitions(headings: Iterable[str]) -> dict[int, str]:
+    """The columns that name transitions. Some state must lead on, or QX and LX would count."""
+    spelt = {
+        j: heading.upper() if len(heading) == 2 else re.sub("(?i) to ", " to ", heading)
+        for j, heading in enumerate(headings)
+        if not heading.isdecimal() and not name_of(heading).role
+    }
+    pairs = transition_columns(list(spelt.values()))
+    sources, targets = ({pair[k] for pair in pairs.values()} for k in (0, 1))
+    return {j: name for j, name in spelt.items() if name in pairs} if sources & targets else {}
+
+
+def _selected(rows: Array, labels: dict[str, Column], keywords: dict[str, Any]) -> Array:
+    by_slug = {slug(name): column for name, column in labels.items()}
+    for name, wanted in keywords.items():
+        if name not in CHAIN_OPTIONS:
+            if slug(name) not in by_slug:
+                raise unknown("column", name, labels)
+            cells = by_slug[slug(name)].cells[rows]
+            rows = rows[np.isin(cells, matches(name, wanted, pd.unique(cells)))]
+    return rows
+
+
+def as_matrix(moves: pd.DataFrame, place: str) -> pd.DataFrame:
+    """A list of moves as a matrix. A state that nobody leaves is a death, and has no column."""
+    if (twice := moves.duplicated(["from", "to"])).any():
+        source, target = moves[twice].iloc[0][["from", "to"]]
+        raise InputError(f"{place} lists the move from {source!r} to {target!r} twice. Select one.")
+    living, is_rate = pd.unique(moves["from"]), "rate" in moves
+    values = moves.set_index(["to", "from"])["rate" if is_rate else "probability"]
+    whole = values.unstack(fill_value=0.0)[living]
+    matrix = whole.reindex(living, fill_value=0.0)
+    leaving, has_deaths = whole.sum(skipna=False), not set(whole.index) <= set(living)
+    if is_rate:
+        return matrix - np.diag(leaving) if not np.diag(matrix).any() else matrix
+    if has_deaths and (wrong := ~np.isclose(leaving, 1, rtol=0, atol=ROUNDING)).any():
+        raise InputError(
+            f"{place}: the moves from {living[wrong][0]!r}, deaths included, sum to "
+            f"{leaving[wrong].iloc[0]:.6g}. List staying too, and spell each state one way."
+        )
+    return matrix

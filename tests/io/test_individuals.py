@@ -1,0 +1,108 @@
+import pandas as pd
+import pytest
+
+import lifechain as lc
+
+FLIES = lc.Lifespans([12, 30, 8, 30], [False, True, False, False])
+
+
+def rows(heading, dead, censored):
+    return f"id,age,{heading}\na,12,{dead}\nb,30,{censored}\nc,8,{dead}\nd,30,{dead}\n"
+
+
+@pytest.mark.parametrize(
+    ("heading", "dead", "censored", "options"),
+    [
+        ("status", 1, 0, {}),
+        ("event", "TRUE", "FALSE", {}),
+        ("dead", "yes", "no", {}),
+        ("dead", 1, 0, {}),
+        ("censored", 0, 1, {}),
+        ("alive", 0, 1, {}),
+        ("fate", "Died", "escaped", {}),
+        ("status", 2, 3, {"censored": 3}),
+        ("status", 2, 3, {"dead": "2"}),
+        ("status", 0, 1, {"censored": 1}),
+        ("cens", 1, 0, {"censored": [0]}),
+        ("how", "x", "y", {"columns": {"status": "how"}, "dead": "x", "censored": "y"}),
+    ],
+)
+def test_fates(write, heading, dead, censored, options):
+    assert lc.read(write(rows(heading, dead, censored)), **options) == FLIES
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (rows("status", 2, 1), {}, r"codes 2 \(3\), 1 \(1\).*censored="),
+        (rows("cens", 1, 0), {}, "censored="),
+        (rows("status", 2, 3), {"censored": 4}, "Choose from 2, 3"),
+        (rows("status", 1, ""), {}, "missing in row 3"),
+        (rows("delta", 1, 0), {}, "no known measure"),
+        ("lifespan,delta\n3,1\n9,0\n4,1\n", {}, "no known measure"),
+        ("lifespan\n3\nNA\n4\n", {}, "line 3"),
+        ("lifespan\n3\n4\nabout 5\n", {}, "line 4"),
+        ("lifespan,status\nNA,dead\n3,dead\n4,alive\n", {}, "line 2"),
+        ("lifespan\n3\n-4\n", {}, "row 3"),
+        ("age,time,status\n60,3,1\n70,9,0\n", {}, "could be the age"),
+        ("day,dead\n1,0\n2,1\n3,0\n4,1\n5,1\n", {}, "each day's deaths"),
+        ("day,alive,deaths\n0,10,2\n1,7,3\n2,4,4\n3,0,0\n", {}, "from 10 to 7"),
+        ("day,alive,dead,censored\n0,10,2,0\n1,7,3,1\n", {}, "does not fall"),
+    ],
+)
+def test_refusals(write, content, options, message):
+    with pytest.raises(lc.InputError, match=message):
+        lc.read(write(content), **options)
+
+
+def test_a_bare_list_of_lifespans(write):
+    assert lc.read(write("Age at death\n1850\n1999\n2100\n")).ages.tolist() == [1850, 1999, 2100]
+    assert lc.read(write("3\n9\n4\n"), columns={"age": 0}).median == 4
+    assert lc.read(pd.DataFrame({"age": [3, 9, 4], "cause": "a"})).median == 4
+    assert lc.read(write("age,weight\n3,1.5\n9,2\n"), measure="lifespans").n == 2
+
+
+def test_a_row_of_sums_is_no_individual(write):
+    assert lc.read(write(rows("status", 1, 0) + "Total,80,3\nSource: our own flies\n")) == FLIES
+
+
+def test_late_entry_and_weights(write):
+    read = lc.read(write("enter,exit,event,n\n60,72,1,2\n65,70,0,1\n"))
+    assert read == lc.Lifespans([72, 70], [False, True], [60, 65], counts=[2, 1])
+
+
+def test_groups_are_pooled_unless_selected(write):
+    path = write("lifespan,diet,vial\n10,rich,1\n20,poor,1\n30,poor,2\n")
+    assert (lc.read(path).n, lc.read(path, diet="poor").n) == (3, 2)
+    assert list(lc.read_all(path)) == ["rich", "poor"]
+    assert list(lc.read_all(path, by=["vial", "diet"])) == [(1, "rich"), (1, "poor"), (2, "poor")]
+
+
+def test_a_second_column_of_ages_is_pointed_out(write):
+    with pytest.warns(lc.DataWarning, match="TrueAge"):
+        lc.read(write("age,TrueAge,status\n3,5,1\n9,11,0\n"))
+
+
+def test_counts_by_day(write):
+    expected = lc.Lifespans([2, 4, 6, 4], [0, 0, 0, 1], counts=[3, 4, 2, 1])
+    assert lc.read(write("day,dead,censored\n2,3,\n4,4,1\n6,2,\n")) == expected
+    assert lc.read(write("day,alive,dead,censored\n2,10,3,0\n4,7,4,1\n6,2,2,0\n")) == expected
+    assert lc.read(write("day,alive,dead,censored\n2,7,3,0\n4,2,4,1\n6,0,2,0\n")) == expected
+
+
+def test_those_alive_at_the_end_are_censored(write):
+    flies = lc.read(write("day,at risk,deaths,censored\n2,10,3,0\n4,7,2,1\n"))
+    assert flies.kaplan_meier().censored.tolist() == [0, 5]
+
+
+def test_counts_pool_vials_and_keep_treatments_apart(write):
+    lines = [f"{line},{vial},{day},2" for line in "AB" for vial in (1, 2) for day in (5, 9)]
+    path = write("\n".join(["line,vial,day,deaths", *lines]))
+    assert lc.read(path, line="A").n == 8
+    with pytest.raises(lc.InputError, match="line= one of 'A', 'B'"):
+        lc.read(path)
+
+
+def test_counts_alive_give_a_life_table_with_its_size(write):
+    table = lc.read(write("day,alive,deaths\n0,10,0\n1,10,5\n2,5,5\n3,0,0\n"))
+    assert (table.n, lc.longevity(table).mean) == (10, pytest.approx(2.0))
