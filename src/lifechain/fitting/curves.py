@@ -45,7 +45,7 @@ class Curve:
     def at(self, values: Array, held: Held | None = None) -> tuple[Array, Held | None]:
         """Log survival in the first row, and any hazard in the second; and the grid used."""
         model = self._model(values.tolist())
-        curve = None if held else model._closed_form(self.ages)
+        curve: tuple[Array, ...] | None = None if held else model._closed_form(self.ages)
         if curve is None:
             if held is None:
                 with held_warnings() as doubts:

@@ -27,12 +27,10 @@ class Diagnosis(NamedTuple):
 def diagnose(objective: Objective, optimum: Optimum) -> Diagnosis:
     names, space, values = objective.free, optimum.coordinates, optimum.point.values
     ended = (optimum.position <= space.low + 1e-9) | (optimum.position >= space.high - 1e-9)
-    notes = [
-        f"{names[k]} is {values[k]:.3g}, at the end of its range." for k in np.flatnonzero(ended)
-    ]
+    notes = [f"{names[k]} is {values[k]:.3g}, at the end of its range." for k in _where(ended)]
     information = np.nan_to_num(optimum.information, posinf=0, neginf=0)
     lost = ~ended & (np.diag(information) < _INERT)
-    for k in np.flatnonzero(lost):
+    for k in _where(lost):
         if way := _runs_off(objective, optimum, k):
             ended[k], lost[k] = True, False
             limit = objective.domains[k].low if way < 0 else objective.domains[k].high
@@ -44,10 +42,10 @@ def diagnose(objective: Objective, optimum: Optimum) -> Diagnosis:
     if (tied := working[(ridges**2).sum(axis=1) > 1e-6]).size:
         lost[tied] = True
         notes.append(
-            f"The data cannot separate {listing(names[k] for k in tied)}: other values fit as "
+            f"The data cannot separate {listing(names[k] for k in tied.tolist())}: other values fit as "
             "well. Give one of them a value."
         )
-    flagged = (tuple(names[k] for k in np.flatnonzero(flags)) for flags in (ended, lost))
+    flagged = (tuple(names[k] for k in _where(flags)) for flags in (ended, lost))
     return Diagnosis(next(flagged), next(flagged), tuple(notes))
 
 
@@ -56,6 +54,10 @@ def flat_directions(information: Array) -> Array:
     scale = np.sqrt(np.diag(information))
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     return vectors[:, values < _FLAT]
+
+
+def _where(flags: Array) -> list[int]:
+    return np.flatnonzero(flags).tolist()
 
 
 def _runs_off(objective: Objective, optimum: Optimum, k: int) -> int:

@@ -89,7 +89,9 @@ def fit(
     return Fit(
         model=solved.model,
         estimated=problem.free,
-        data=dict(zip(problem.years, data.values(), strict=True)) if problem.years else data,  # type: ignore[union-attr]
+        data=dict(zip(problem.years, data.values(), strict=True))
+        if isinstance(data, Mapping)
+        else data,
         ages=None if window is None else (window[0], None if window[1] == np.inf else window[1]),
         method=first.method,
         n=n,

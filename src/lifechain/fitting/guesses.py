@@ -21,7 +21,12 @@ def guesses(part: Parameterised, seen: Outline) -> Guesses:
     return rule(seen) if rule else [{}]
 
 
+def _senescence(seen: Outline) -> Guesses:
+    return [seen.line(steeper) for steeper in (1.1, 1.5, 0.8)]
+
+
 def _gompertz(seen: Outline) -> Guesses:
+    """Under frailty or a plateau the line may be far steeper, or start above the rates."""
     return [seen.line(1.1), seen.line(3), {"a": 2 * seen.first, "b": 2 * seen.slope}]
 
 
@@ -72,12 +77,15 @@ def _two_line(seen: Outline) -> Guesses:
 
 
 def _vitality(seen: Outline) -> Guesses:
-    """Intrinsic deaths gather near the age ``1 / decline``, and challenges take the younger."""
+    """Intrinsic deaths gather near the age ``1 / decline``, and challenges take the younger.
+
+    In the last guess they change places: a wide spread makes a hump of deaths among young adults.
+    """
     found = []
-    for later, width, gentler in ((1.15, 0.07, 0.85), (1.05, 0.13, 0.3), (1.4, 0.1, 1.0)):
-        span, slope = later * seen.age, gentler * seen.slope
-        young = seen.rate * exp(-seen.slope * seen.age / 3)
-        rate = young * exp(min(slope * (span - 2 * seen.age / 3), 100))
+    for later, width, steeper in ((1.15, 0.07, 0.85), (1.05, 0.13, 0.3), (3.0, 1.6, 2.0)):
+        span, slope = later * seen.age, steeper * seen.slope
+        pivot = seen.age * (2 / 3 if steeper < 1 else 1.15)
+        rate = seen.rate * exp(min(seen.slope * (pivot - seen.age) + slope * (span - pivot), 100))
         found.append(
             {"decline": 1 / span, "spread": width / span**0.5, "initial_sd": 0.05}
             | {"challenge_rate": rate, "challenge_size": 1 / (slope * span), "lethal_share": 1e-3}
@@ -110,16 +118,16 @@ def _joined(*rules: Callable[[Outline], Guesses]) -> Callable[[Outline], Guesses
 _RULES: dict[str, Callable[[Outline], Guesses]] = {
     "Constant": lambda seen: [{"rate": guess["c"]} for guess in _background(seen)],
     "Gompertz": _gompertz,
-    "Makeham": _joined(_gompertz, _background),
+    "Makeham": _joined(_senescence, _background),
     "Childhood": _childhood,
-    "Siler": _joined(_childhood, _gompertz, _background),
+    "Siler": _joined(_childhood, _senescence, _background),
     "Weibull": lambda seen: [{"shape": k, "scale": seen.age} for k in (seen.age / seen.sd, 0.7)],
     "ModalGompertz": lambda seen: [
         {"mode": seen.age + log(seen.slope / seen.rate) / seen.slope, "b": seen.slope}
     ],
     "Beard": _logistic,
     "Perks": _joined(_logistic, _background),
-    "Kannisto": _gompertz,
+    "Kannisto": _senescence,
     "FukudaYago": lambda seen: [{"a": 1.8 * seen.age / seen.sd, "b": 1.8 / seen.sd}],
     "Multihit": lambda seen: [
         {"rate": 1 / seen.sd, "hits": exp(min(seen.age / seen.sd, 100) - 0.6)},
@@ -137,4 +145,5 @@ _RULES: dict[str, Callable[[Outline], Guesses]] = {
     "Classes": _classes,
     "LeBras": _le_bras,
     "Vitality": _vitality,
+    "RhoGammaGompertz": _joined(_gompertz, _variance, lambda seen: [{"trend": 0.0}] * 3),
 }

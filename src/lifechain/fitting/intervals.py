@@ -70,7 +70,7 @@ def of_statistics(
             ends = value + scores * error
             if profile:
                 ends = [_statistic_end(peak, statistic, row, score) for score in scores]
-            rows.append([error, *ends])
+            rows.append([error, *np.clip(ends, *statistic.limits)])
     return np.array(rows)
 
 

@@ -23,6 +23,9 @@ _FINAL_DRIFT = 0.02
 #: A gain, for a unit of data, that can be lost in the rounding of the loss.
 _NOISE = 1e-9
 
+#: The longest step. Along a ridge every step succeeds, and longer ones reach absurd values.
+_WIDEST = 8.0
+
 
 class Optimum(NamedTuple):
     """Where a search ended. The slopes are by coordinate, from at most a tiny step before."""
@@ -74,7 +77,7 @@ def minimise(
                 converged = promise < max(_NOISE, tolerance)
                 break
             if gain > 0.7 * expected:
-                radius = max(radius, 2.5 * length)
+                radius = min(max(radius, 2.5 * length), _WIDEST)
             elif gain < 0.2 * expected:
                 radius = length / 2
             point, position = trial, position + step

@@ -20,6 +20,7 @@ from lifechain.fitting.bootstrap import bootstrap
 from lifechain.fitting.problem import Problem, read_problem
 from lifechain.fitting.residuals import residual_table
 from lifechain.fitting.samples import LIKELIHOODS, Data, read_window
+from lifechain.fitting.statistic import Statistic
 from lifechain.fitting.uncertainty import Peak
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN
@@ -169,8 +170,8 @@ class Fit:
         """
         self._check_intervals(of, method, level, options)
         peak, profile, size = self._peak, method == "profile", len(self.estimated)
+        statistics: list[Statistic] = []
         if of is None:
-            statistics = []
             estimates = pd.Series(peak.values, pd.Index(self.estimated, name="parameter"))
         else:
             statistics, estimates = intervals.read_statistics(peak, of, options)

@@ -36,7 +36,7 @@ def search(problem: Problem, objective: Objective, start: Mapping[str, float]) -
     optima = _explore(quick, objective if final else quick.objective(rough), start)
     if final and optima[0].converged:
         return optima[0]
-    rivals = [own for own in optima if own.point.loss < 1.5 * optima[0].point.loss + _PERFECT]
+    rivals = [own for own in optima if own.point.loss < 2 * optima[0].point.loss + _PERFECT]
     return _descend(objective, [own.point.values for own in rivals[: 1 if final else 3]])
 
 
@@ -44,7 +44,12 @@ def _descend(objective: Objective, starts: list[Array]) -> Optimum:
     points = [objective.at(values) for values in starts]
     if not (usable := [point for point in points if np.isfinite(point.loss)]):
         raise _no_start(objective, points)
-    return min((minimise(objective, point) for point in usable), key=lambda own: own.point.loss)
+    first, *others = sorted(usable, key=lambda point: point.loss)
+    optima = [minimise(objective, first)]
+    for point in others:
+        if point.loss < first.loss + 0.05:
+            optima += _scouted(objective, point, optima)
+    return min(optima, key=lambda own: own.point.loss)
 
 
 def _with_formulas(model: Model) -> Model:
@@ -69,17 +74,31 @@ def _explore(problem: Problem, objective: Objective, start: Mapping[str, float])
     if np.isfinite(table).all():
         for values in table:
             points.append(objective.at(values))
-            if np.isfinite(points[-1].loss):
-                optima.append(minimise(objective, points[-1], most_steps=2 * _SCOUTING_STEPS))
-                if _settles(optima[-1], _CLOSE if len(table) <= 3 else _PERFECT):
-                    break
+            optima += _scouted(objective, points[-1], optima)
+            if optima and _settles(optima[-1], _CLOSE if len(table) <= 3 else _PERFECT):
+                break
     if not any(own.converged for own in optima):
         optima += _at_large(objective, table, seen, points)
     if not optima:
         raise _no_start(objective, points)
-    optima.sort(key=lambda own: own.point.loss)
-    gaps = np.diff([own.point.loss for own in optima], prepend=-np.inf)
-    return [own for own, gap in zip(optima, gaps, strict=True) if gap > 1e-7]
+    distinct: list[Optimum] = []
+    for own in sorted(optima, key=lambda own: not own.converged):  # of equals, keep the first
+        if all(abs(own.point.loss - other.point.loss) > 1e-9 for other in distinct):
+            distinct.append(own)
+    return sorted(distinct, key=lambda own: own.point.loss)
+
+
+def _scouted(objective: Objective, point: Point, known: list[Optimum]) -> list[Optimum]:
+    """Descend, unless the first steps show that no better optimum than those known lies ahead."""
+    best = min((own.point.loss for own in known if own.converged), default=np.inf)
+    if not point.loss < 100 + 100 * abs(best):
+        return []
+    if np.isfinite(best):
+        scout = minimise(objective, point, tolerance=1e-6, most_steps=3 * len(point.values))
+        if scout.point.loss > best + (1e-9 if scout.converged else 0.3 * abs(best)):
+            return []
+        point = scout.point
+    return [minimise(objective, point, most_steps=2 * _SCOUTING_STEPS)]
 
 
 def _settles(optimum: Optimum, loss: float) -> bool:

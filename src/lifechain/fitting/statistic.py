@@ -16,6 +16,8 @@ from lifechain.fitting.placing import with_values
 from lifechain.models.model import Model
 
 _STEP = 1e-4
+_SIGNED = ("skewness", "kurtosis")
+_SHARES = ("share", "survival", "deaths", "causes", "gini")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,13 @@ class Statistic:
     free: Sequence[str]
     of: str | Callable[[Model], Any]
     options: dict[str, Any]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The range of values that it can take."""
+        if not isinstance(self.of, str) or self.of in _SIGNED or "rewards" in self.options:
+            return -np.inf, np.inf
+        return 0.0, 1.0 if self.of in _SHARES else np.inf
 
     def labelled(self) -> pd.Series:
         """Its value at the fit, with a row for each number."""
