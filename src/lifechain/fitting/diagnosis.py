@@ -42,8 +42,8 @@ def diagnose(objective: Objective, optimum: Optimum) -> Diagnosis:
     if (tied := working[(ridges**2).sum(axis=1) > 1e-6]).size:
         lost[tied] = True
         notes.append(
-            f"The data cannot separate {listing(names[k] for k in tied.tolist())}: other values fit as "
-            "well. Give one of them a value."
+            f"The data cannot separate {listing(names[k] for k in tied.tolist())}: other values "
+            "fit as well. Give one of them a value."
         )
     flagged = (tuple(names[k] for k in _where(flags)) for flags in (ended, lost))
     return Diagnosis(next(flagged), next(flagged), tuple(notes))

@@ -1,4 +1,4 @@
-"""Starting values for the library's own models, read from the outline of the data.
+"""Starting values for the library's own laws and frailties, read from the outline of the data.
 
 They only save time: a parameter with no guess here is found by a wider search. Each rule gives
 the likeliest guess first, and then one for each other kind of optimum that the model can have.
@@ -9,16 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from math import exp, log
 
-from lifechain.fitting.outline import Outline
-from lifechain.models.parameters import Parameterised
-
-Guesses = list[dict[str, float]]
-
-
-def guesses(part: Parameterised, seen: Outline) -> Guesses:
-    ours = type(part).__module__.startswith("lifechain.")
-    rule = _RULES.get(type(part).__name__) if ours else None
-    return rule(seen) if rule else [{}]
+from lifechain.fitting.outline import Guesses, Outline
 
 
 def _senescence(seen: Outline) -> Guesses:
@@ -76,33 +67,6 @@ def _two_line(seen: Outline) -> Guesses:
     ]
 
 
-def _vitality(seen: Outline) -> Guesses:
-    """Intrinsic deaths gather near the age ``1 / decline``, and challenges take the younger.
-
-    In the last guess they change places: a wide spread makes a hump of deaths among young adults.
-    """
-    found = []
-    for later, width, steeper in ((1.15, 0.07, 0.85), (1.05, 0.13, 0.3), (3.0, 1.6, 2.0)):
-        span, slope = later * seen.age, steeper * seen.slope
-        pivot = seen.age * (2 / 3 if steeper < 1 else 1.15)
-        rate = seen.rate * exp(min(seen.slope * (pivot - seen.age) + slope * (span - pivot), 100))
-        found.append(
-            {"decline": 1 / span, "spread": width / span**0.5, "initial_sd": 0.05}
-            | {"challenge_rate": rate, "challenge_size": 1 / (slope * span), "lethal_share": 1e-3}
-        )
-    return found
-
-
-def _le_bras(seen: Outline) -> Guesses:
-    line = seen.line(1.1)
-    step = line["b"] / 5
-    return [
-        {"mortality": seen.lowest / 2, "mortality_step": line["a"] * line["b"] / damage}
-        | {"damage": damage, "damage_step": line["b"]}
-        for damage in (25 * step, step)
-    ]
-
-
 def _classes(seen: Outline) -> Guesses:
     values = [{f"value{k + 1}": ratio**k / 2 for k in range(8)} for ratio in (3.0, 10.0)]
     return [own | {f"weight{k + 1}": 0.5 ** (k + 1) for k in range(8)} for own in values]
@@ -115,7 +79,7 @@ def _joined(*rules: Callable[[Outline], Guesses]) -> Callable[[Outline], Guesses
     ]
 
 
-_RULES: dict[str, Callable[[Outline], Guesses]] = {
+LAWS: dict[str, Callable[[Outline], Guesses]] = {
     "Constant": lambda seen: [{"rate": guess["c"]} for guess in _background(seen)],
     "Gompertz": _gompertz,
     "Makeham": _joined(_senescence, _background),
@@ -143,7 +107,5 @@ _RULES: dict[str, Callable[[Outline], Guesses]] = {
     "InverseGaussian": _variance,
     "LogNormal": lambda seen: _variance(seen)[:2],
     "Classes": _classes,
-    "LeBras": _le_bras,
-    "Vitality": _vitality,
     "RhoGammaGompertz": _joined(_gompertz, _variance, lambda seen: [{"trend": 0.0}] * 3),
 }

@@ -9,6 +9,8 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.fitting.likelihoods import Grouped
 
+Guesses = list[dict[str, float]]
+
 
 class Outline(NamedTuple):
     """Every field is in the data's own unit of time, so guesses made from them are too.

@@ -110,10 +110,10 @@ def _of_table(table: LifeTable, window: Window, method: str | None, n: float | N
     edges, qx, notes = table.ages[rows[0] : rows[-1] + 2], table.qx[rows], []
     counts: Grouped
     if exposure is None or method == "multinomial":
-        radix = n or (table.n if exposure is None else None)
-        at_risk = table.lx[rows] * (radix or 1 / table.lx[rows[0]])
+        real = n or (table.n * table.lx[rows[0]] if table.n and exposure is None else None)
+        at_risk = table.lx[rows] / table.lx[rows[0]] * (real or 1)
         counts = Binomial(edges, at_risk * qx, at_risk * (1 - qx), cohort=True)
-        n = float(at_risk[0]) if radix else None
+        n = float(real) if real else None
     else:
         assert table.deaths is not None
         known = np.isfinite(table.deaths[rows]) & (exposure[rows] > 0)

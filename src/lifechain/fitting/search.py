@@ -9,16 +9,12 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.errors import InputError, listing
-from lifechain.fitting.guesses import guesses
 from lifechain.fitting.objective import Objective, Point
 from lifechain.fitting.optimiser import Optimum, minimise
 from lifechain.fitting.outline import Outline, outline
 from lifechain.fitting.problem import Problem
+from lifechain.fitting.starts import drawn, guessed
 from lifechain.models.model import Model
-from lifechain.models.parameters import Domain
-
-#: The powers of time that a parameter's unit is likely to hold.
-_POWERS = np.array([0, 0, 0, -1, -1, -1, 1, 1, -2, -0.5])
 
 #: A loss, for each death, of a fit that no other could much improve; and of a perfect one.
 _CLOSE, _PERFECT = 0.004, 1e-12
@@ -33,7 +29,7 @@ def search(problem: Problem, objective: Objective, start: Mapping[str, float]) -
     quick = problem._replace(model=_with_formulas(problem.model))
     rough = [sample.rough for sample in problem.samples]
     final = quick.model is problem.model and rough[0] is objective.criteria[0]
-    optima = _explore(quick, objective if final else quick.objective(rough), start)
+    optima = _explore(problem, objective if final else quick.objective(rough), start)
     if final and optima[0].converged:
         return optima[0]
     rivals = [own for own in optima if own.point.loss < 2 * optima[0].point.loss + _PERFECT]
@@ -68,7 +64,7 @@ def _with_formulas(model: Model) -> Model:
 def _explore(problem: Problem, objective: Objective, start: Mapping[str, float]) -> list[Optimum]:
     """Distinct optima, the best first."""
     seen = outline(problem.samples[0].rough)
-    table = _guessed(problem, objective.domains, seen, start)
+    table = guessed(problem, seen, start)
     optima: list[Optimum] = []
     points = []
     if np.isfinite(table).all():
@@ -107,26 +103,6 @@ def _settles(optimum: Optimum, loss: float) -> bool:
     return optimum.converged and optimum.point.loss < (loss if working else _PERFECT)
 
 
-def _guessed(
-    problem: Problem, domains: list[Domain], seen: Outline, start: Mapping[str, float]
-) -> Array:
-    """A row for each set of guesses, with NaN where a parameter has none."""
-    slots = problem.model._slots()
-    parts = {slots[name].path: slots[name].owner for name in problem.free}
-    rules = {path: guesses(part, seen) for path, part in parts.items()}
-    table = np.full((max(map(len, rules.values())), len(domains)), np.nan)
-    kinds = [type(part) for part in parts.values()]
-    for column, (name, domain) in enumerate(zip(problem.free, domains, strict=True)):
-        slot = slots[name]
-        # Twins with one guess would never part, and a guess suits only a part's usual role.
-        guessable = kinds.count(type(slot.owner)) == 1
-        for row in range(len(table)):
-            guess = rules[slot.path][row % len(rules[slot.path])] if guessable else {}
-            value = start.get(name, guess.get(slot.name, np.nan))
-            table[row, column] = value if domain.holds(value) else np.nan
-    return table
-
-
 def _at_large(
     objective: Objective, table: Array, seen: Outline, tried: list[Point]
 ) -> list[Optimum]:
@@ -138,7 +114,7 @@ def _at_large(
         points = []
         for _ in range(draws):
             guess = table[rng.integers(len(table))] * np.exp(rng.normal(0, 0.5, size))
-            blind = [_draw(domain, seen, rng) for domain in objective.domains]
+            blind = [drawn(domain, seen, rng) for domain in objective.domains]
             points.append(objective.at(np.where(np.isnan(guess), blind, guess)))
             if points[-1].grids and len(points) >= draws / 4:  # a chain is dear
                 break
@@ -152,18 +128,6 @@ def _at_large(
             if best.grids and attempt >= size:
                 break
     return optima
-
-
-def _draw(domain: Domain, seen: Outline, rng: np.random.Generator) -> float:
-    """A value of some plausible size, for a parameter whose unit is not known."""
-    if np.isfinite(domain.high - domain.low):
-        return domain.low + (domain.high - domain.low) * rng.uniform() ** 2
-    size = seen.age ** rng.choice(_POWERS) * np.exp(rng.normal(0, 1.5))
-    if rng.uniform() < 0.15:
-        size *= seen.lowest * seen.age * rng.uniform() ** 4
-    if np.isfinite(domain.low):
-        return domain.low + size
-    return min(domain.high, 0) - size if domain.high < np.inf or rng.uniform() < 0.3 else size
 
 
 def _no_start(objective: Objective, points: list[Point]) -> InputError:
