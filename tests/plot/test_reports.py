@@ -90,7 +90,14 @@ def test_a_fit(report, women):
     estimate, error = map(float, made.after("b", 2))
     assert estimate == pytest.approx(best.parameters["b"], rel=1e-4)
     assert error == pytest.approx(best.standard_errors["b"], rel=1e-4)
-    assert made.says("The fit begins at age 60") and made.says("due to chance")
+    (remaining,) = made.after("Life expectancy at 60 (years)")
+    assert float(remaining) == pytest.approx(lc.longevity(women, 60).mean, rel=0.005)
+    assert made.says("Results count from age 60") and made.says("due to chance")
+
+
+def test_causes_include_those_who_never_die(report):
+    made = report(lc.Chain([[0, 0], [0.5, 1]], exits={"frost": [0.125, 0], "deer": [0.375, 0]}))
+    assert made.after("frost", 5) == ["0.125", "deer", "0.375", "never", "0.5"]
 
 
 def test_warnings_and_refusals_go_into_the_page(report):

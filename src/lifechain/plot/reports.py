@@ -125,9 +125,9 @@ def _assumptions(contents: Contents) -> Iterator[str]:
         where = words(starts.index[0]) if len(starts) == 1 else "; ".join(shares) + more
         yield f"The starting {' and '.join(chain.axes)}: {where}."
         yield "What happens next depends only on the present state, not on the path to it."
-    if isinstance(x, Fit) and x.ages and x.ages[0] > contents.life.age:
+    if isinstance(x, Fit):
         yield (
-            f"The fit begins at age {x.ages[0]:g}. The moments and the life table count from age "
-            f"{contents.life.age:g}, so they carry the model back to ages it was not fitted on."
+            f"Results count from age {contents.age:g}, where the fit begins, and carry the model "
+            "on past the last age fitted."
         )
     yield "Standard deviations describe individuals. They are not errors of estimation."

@@ -15,7 +15,7 @@ from lifechain.analysis.deaths import deaths
 from lifechain.analysis.inequality import inequality
 from lifechain.analysis.longevity import Longevity, longevity, remaining
 from lifechain.analysis.occupancy import occupancy
-from lifechain.analysis.subject import Subject, chain_of
+from lifechain.analysis.subject import Subject, chain_of, first_age
 from lifechain.analysis.tables import table_ages
 from lifechain.chain.chain import Chain
 from lifechain.fitting.result import Fit
@@ -24,7 +24,7 @@ from lifechain.models.model import Model
 from lifechain.models.network import Network
 from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks
 from lifechain.plot.page import figure, table
-from lifechain.plot.scene import Data, as_subject
+from lifechain.plot.scene import Data, Scene, as_subject
 
 _MOST_TABLE_ROWS = 500
 
@@ -55,7 +55,15 @@ class Contents:
 
     @cached_property
     def life(self) -> Longevity:
-        return longevity(self.subject)
+        return longevity(self.subject, self.age)
+
+    @cached_property
+    def age(self) -> float:
+        """Results count from the first age fitted, before which a fit says nothing."""
+        first = first_age(self.subject)
+        if not isinstance(self.x, Fit):
+            return first
+        return max(first, Scene.of(self.x).origin)
 
     @property
     def axes(self) -> list[str]:
@@ -114,8 +122,13 @@ class Contents:
         yield "Moments", self._moments
         yield "Inequality", self._inequality
         if len(self.chain.causes) > 1:
-            shares = deaths(self.subject, by="cause").to_frame("share")
-            yield "Causes", partial(table, shares, "How lives end.")
+            yield "Causes", self._causes
+
+    def _causes(self) -> str:
+        shares = deaths(self.subject, ["age", "cause"], ages=[self.age])
+        shares = shares[shares.index.get_level_values("age").isin([self.age, "never"])]
+        shares = (shares / shares.sum()).droplevel("age")
+        return table(shares.to_frame("share"), f"How life ends for those aged {self.age:g}.")
 
     def _moments(self) -> str:
         values = self.life.to_dict()
@@ -126,7 +139,7 @@ class Contents:
         )
 
     def _inequality(self) -> str:
-        indices, tails = inequality(self.subject), self.life.quantile([0.1, 0.9])
+        indices, tails = inequality(self.subject, self.age), self.life.quantile([0.1, 0.9])
         values = {
             "time until 10% have died": tails[0],
             "time until 90% have died": tails[1],
@@ -177,7 +190,9 @@ class Contents:
 
     def _variance(self) -> tuple[str, Any]:
         caption = "The variance due to differences at the start, and that due to chance."
-        return "The split of variance", partial(figure, partial(spreads.decompose, self.x), caption)
+        return "The split of variance", partial(
+            figure, partial(spreads.decompose, self.x, age=self.age), caption
+        )
 
     def _sensitivity(self) -> Iterator[tuple[str, Any]]:
         subject = self.subject
@@ -191,11 +206,12 @@ class Contents:
             return
         for of in ("mean", "variance"):
             caption = f"The percentage change in the {of} for a rise of 1% in {inputs}."
-            drawn = partial(effects.elasticity, subject, of)
+            drawn = partial(effects.elasticity, subject, of, age=self.age)
             yield f"Elasticity of the {of}", partial(figure, drawn, caption)
 
     def _life_table(self) -> Iterator[tuple[str, Any]]:
         ages = table_ages(self.subject, None)
+        ages = np.append(self.age, ages[ages > self.age])
         stride = -(-len(ages) // _MOST_TABLE_ROWS)
         caption = "For 100,000 alive at the first age; sd is that of remaining life."
         caption += f" Intervals are joined by {stride:,}." if stride > 1 else ""

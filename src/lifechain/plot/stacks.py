@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,8 @@ def deaths(
         observed = _density(table, edges, scene.origin).iloc[:, 0]
         ax.plot((edges[:-1] + edges[1:]) / 2, observed.to_numpy(), label="data", **POINTS)
     ax.set_ylim(bottom=0, auto=None)
-    return finish(ax, scene.age_label, per_unit("Share dying", scene.unit), above=True)
+    since = f", from age {scene.origin:g}" if scene.origin else ""
+    return finish(ax, scene.age_label, per_unit("Share dying", scene.unit) + since, above=True)
 
 
 def composition(
@@ -119,7 +121,7 @@ def composition(
         )
         line = next_line(ax, style)
         bounds = np.clip([mean - sd, mean + sd], values.min(), values.max())
-        ax.plot(at, mean, label=name, **line)
+        ax.plot(at, mean, label=name if isinstance(x, Mapping) else None, **line)
         band(ax, at, bounds, line["color"])
     title = plain(str(levels.name).replace("_", " ").capitalize())
     return finish(ax, scene.age_label, f"{title} of survivors, mean ± sd")
