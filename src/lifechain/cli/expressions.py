@@ -18,6 +18,7 @@ from lifechain.models.parameters import UNKNOWN, snake_case
 _WORDS = {"unknown": UNKNOWN, "true": True, "false": False, "none": None}
 _NEEDS_PYTHON = ("Hazard", "LifeTable", "Sum")
 _HYPHEN_IN_NAME = re.compile(r"""("[^"]*"|'[^']*')|(?<=[A-Za-z])-(?=[A-Za-z])""")
+_LITERAL = re.compile(r"""[-+]?[\d.]+([eE][-+]?\d+)?|[\[({"'].*""")
 _MOST_AGES = 100_000
 
 
@@ -64,14 +65,14 @@ def parse_model(text: str) -> Model:
 
 
 def parse_value(text: str, *, parts: bool = False) -> Any:
-    """A number, a list, a mapping, true, false or none; with `parts`, a model too. Else text."""
+    """A number, a list, a mapping, true or false; with `parts`, a model too. Else text."""
     try:
         node = ast.parse(text.strip(), mode="eval").body
         if parts:
             return _evaluate(node, words=True)
         if text.lower() in ("true", "false"):
             return _WORDS[text.lower()]
-        return text if re.fullmatch(r"\d+(_\d+)+", text) else ast.literal_eval(node)
+        return ast.literal_eval(node) if _LITERAL.fullmatch(text) else text
     except InputError:
         raise
     except (SyntaxError, ValueError, TypeError, ArithmeticError, RecursionError, MemoryError):
@@ -180,7 +181,10 @@ def _build(name: str, arguments: list[Any], named: dict[str, Any]) -> Any:
         frail = Frailty(law, distribution)
         if len(arguments) > len(frail.parameters):
             raise InputError(f"{name} takes only {', '.join(frail.parameters)}.")
-        return frail.replace(**dict(zip(frail.parameters, arguments, strict=False)) | named)
+        placed = dict(zip(frail.parameters, arguments, strict=False))
+        if placed.keys() & named.keys():
+            raise InputError(f"{name} is given a parameter twice. Give each once.")
+        return frail.replace(**placed, **named)
     signature = inspect.signature(kinds[0])
     for given in named.keys() - signature.parameters.keys():
         raise unknown("parameter", given, signature.parameters)

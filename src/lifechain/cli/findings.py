@@ -1,5 +1,6 @@
 """What a fit shows: parameters, moments, a decomposition and sensitivities, with uncertainty."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from lifechain.fitting.estimation import NO_COUNTS
 from lifechain.fitting.result import model_name
 
 _COLUMNS = ["estimate", "standard_error", "lower", "upper"]
+_MOMENTS, _PARTS = ("mean", "variance", "sd", "skewness"), ("between", "within", "share")
 _NO_COUNTS = (
     "The table has no real counts, and its radix is not a sample size. For standard errors and "
     "intervals, add --n with the number alive at the first age fitted."
@@ -27,19 +29,20 @@ def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> A
     with held_warnings():  # an infinite moment has had its warning
         split = lc.decompose(model, age=age)
         causes = lc.deaths(model, by="cause")
-    values = {name: getattr(life, name) for name in ("mean", "variance", "sd", "skewness")}
-    if split.between != 0:
-        values |= {name: getattr(split, name) for name in ("between", "within", "share")}
-    finite = [name for name, value in values.items() if np.isfinite(value)]
+    values = _headlines(life, split)
+    uncertain = values if split.between != 0 else values.drop(list(_PARTS))
+    finite = list(uncertain.index[np.isfinite(uncertain)])
+    # One function serves a draw with two solves; names give the other methods exact gradients.
+    of: Any = partial(_measure, finite) if how["method"] == "bootstrap" else finite
     notes = [_NO_COUNTS if note == NO_COUNTS else note for note in (*best.notes, *notes)]
 
     parameters = _estimates(best.parameters, "parameter")
-    statistics = _estimates(values, "statistic")
+    statistics = _estimates(values.to_dict(), "statistic")
     if best._size is not None and best.estimated:
         parameters = _with_intervals(parameters, best.intervals(**how))
         try:
             if finite:
-                statistics = _with_intervals(statistics, best.intervals(finite, age=age, **how))
+                statistics = _with_intervals(statistics, best.intervals(of, age=age, **how))
         except InputError as error:
             notes.append(f"The statistics have no intervals. {error}")
     parameters["status"] = [_status(best, name) for name in parameters.index]
@@ -63,6 +66,15 @@ def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> A
         legend = "The percentage change in each statistic for a 1% rise in a parameter."
         sections.append(Section("Elasticities", elasticities, [legend]))
     return Answer(record, sections)
+
+
+def _headlines(life: lc.Longevity, split: lc.Decomposition) -> pd.Series:
+    numbers = life.to_dict() | split.to_dict()
+    return pd.Series({name: numbers[name] for name in (*_MOMENTS, *_PARTS)})
+
+
+def _measure(names: list[str], model: lc.Model, age: float) -> pd.Series:
+    return _headlines(lc.longevity(model, age), lc.decompose(model, age=age))[names]
 
 
 def _estimates(values: dict[str, float], name: str) -> pd.DataFrame:
@@ -94,4 +106,4 @@ def _legend(parameters: pd.DataFrame, how: dict[str, Any]) -> list[str]:
 def _about_split(split: lc.Decomposition) -> str:
     if split.between == 0:
         return "In this fit everyone starts alike, so all the variance is chance."
-    return "Of the variance, between is from heterogeneity, within from chance; share is between's."
+    return "between: variance from heterogeneity. within: from chance. share: between / variance."

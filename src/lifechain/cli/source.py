@@ -66,6 +66,12 @@ class Source:
             for field in fields(self)[2:]
             if (value := getattr(self, field.name)) is not None
         ]
+        for item in self.settings or []:
+            if "=" not in item.partition("(")[0]:
+                raise InputError(
+                    f"{item!r} stands where NAME=VALUE belongs. Put quotes round a model that has "
+                    "spaces, and --model before one that is to be fitted."
+                )
         return parse_pairs([*options, *(self.settings or [])], "The command")
 
     def options(self) -> dict[str, Any]:

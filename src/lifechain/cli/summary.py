@@ -47,7 +47,7 @@ def summarise(x: Subject, name: str, age: float | None = None) -> Answer:
             "start: the share that starts there. mean, variance: of the life left from there. "
             "time: spent there over a life."
         )
-        sections.append(Section("By state", states, [legend]))
+        sections.append(Section("By state, from the start of life", states, [legend]))
     return Answer(record, sections)
 
 
