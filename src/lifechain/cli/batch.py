@@ -71,6 +71,10 @@ def fit_all(
                 tell(f"Stopped after {len(rows):,} tables. Run the same command to resume.")
             raise
     frame = _labelled(as_table({key: rows[k] for k, key in enumerate(tables)}), tables)
+    if (frame["error"] != "").all():
+        if checkpoint is not None:
+            checkpoint.remove()
+        raise InputError(f"No table could be fitted. The first: {frame['error'].iloc[0]}")
     if output is not None and checkpoint is not None:
         lc.write_csv(frame, output)
         checkpoint.remove()
@@ -123,8 +127,6 @@ def _answer(
     chosen: list[str],
 ) -> Answer:
     failed, converged = frame["error"] != "", int(frame["converged"].sum())
-    if failed.all():
-        raise InputError(f"No table could be fitted. The first: {frame['error'].iloc[0]}")
     if converged < len(frame):
         warn(
             f"{len(frame) - converged:,} of {len(frame):,} tables failed or did not converge. "

@@ -1,5 +1,6 @@
 """``lifechain fit``."""
 
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -120,7 +121,12 @@ def fit(
 def _fit_one(
     source: Source, model: str | None, options: dict[str, Any], joint: bool
 ) -> tuple[lc.Fit, list[str]]:
-    found = dict(source.read_all()) if joint else source.read()
+    try:
+        found = dict(source.read_all()) if joint else source.read()
+    except InputError as error:
+        if re.search(r"holds [\d,]+ tables", str(error)):
+            raise InputError(f"{error} Or fit each of them, with --all.") from None
+        raise
     if isinstance(found, lc.Fit):
         if model is None and not any(value is not None for value in options.values()):
             return found, []

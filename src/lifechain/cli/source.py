@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,13 +14,10 @@ from lifechain.analysis.subject import Subject
 from lifechain.cli.expressions import parse_model, parse_pairs, parse_value
 from lifechain.errors import InputError, listing, unknown
 from lifechain.io import load_subject
+from lifechain.io.reading import example_path
 from lifechain.io.storage import is_saved
 
-_EXAMPLES = {
-    file.name.removesuffix(".csv"): str(file)
-    for file in (files("lifechain.io") / "data").iterdir()
-    if file.name.endswith(".csv")
-}
+_EXAMPLE = "us_decennial"
 _FORMATS = {".csv", ".html", ".json", ".pdf", ".png", ".xls", ".xlsx"}
 _FILE_LIKE = re.compile(r"\.[A-Za-z]\w*$|^[^(]*[/\\]")
 
@@ -41,14 +37,19 @@ class Source:
         list[str] | None,
         Argument(
             metavar="NAME=VALUE",
-            help="For a file, the value to pick in any column, or any option of the reader. "
-            "For a model, its parameters.",
+            help="For a model, its parameters. For a file, the value to pick in any column, or "
+            "one of measure, dead, per, decimal, separator, encoding, clock and rounding.",
             show_default=False,
         ),
     ] = None
-    year: Annotated[str | None, _text("YEAR", "Pick a year or period.")] = None
+    year: Annotated[str | None, _text("YEAR", "Pick a year, or the period that holds it.")] = None
     sex: Annotated[str | None, _text("SEX", "Pick female, male or total.")] = None
     sheet: Annotated[str | None, _text("NAME", "Pick a workbook's sheet.")] = None
+    columns: Annotated[
+        str | None, _text("MEANING=HEADING", "Name columns, as in age=NewAge,status=fate.")
+    ] = None
+    censored: Annotated[str | None, _text("CODE", "The status of those last seen alive.")] = None
+    exposure: Annotated[str | None, _text("FILE", "The exposures for a file of deaths.")] = None
 
     @property
     def path(self) -> str | None:
@@ -56,8 +57,9 @@ class Source:
         path = os.path.expanduser(self.subject)
         if os.path.exists(path) and not os.path.isdir(path):
             return path
-        example = _EXAMPLES.get(self.subject.replace("-", "_"))
-        return example or (path if _FILE_LIKE.search(path) or os.path.isdir(path) else None)
+        if self.subject.replace("-", "_") == _EXAMPLE:
+            return str(example_path(_EXAMPLE))
+        return path if _FILE_LIKE.search(path) else None
 
     def given(self) -> dict[str, str]:
         """Every option and pair, as typed."""
@@ -170,7 +172,15 @@ class AnySource(Source):
 
 
 def _option(name: str, text: str) -> Any:
+    """What was typed, in the form that the reader's keyword of this name takes."""
+    if name == "path":
+        raise InputError("The file comes first, without path=. Rename a column of that name.")
     if name in ("start", "columns") and "=" in text and not text.startswith("{"):
-        pairs = parse_pairs(text.split(","), name)
-        return pairs if name == "columns" else {k: parse_value(v) for k, v in pairs.items()}
-    return text if name == "sheet" else parse_value(text)
+        return {k: parse_value(v) for k, v in parse_pairs(text.split(","), name).items()}
+    if name in ("censored", "dead", "by") and "," in text and not text.startswith(("[", "(")):
+        return [parse_value(item.strip()) for item in text.split(",")]
+    if name == "year" and (span := re.fullmatch(r"(\d{1,4}):(\d{1,4})", text)):
+        return range(int(span[1]), int(span[2]) + 1)
+    if name == "separator":
+        return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, parse_value(text))
+    return parse_value(text)
