@@ -234,6 +234,7 @@ def test_a_file_cannot_name_code(name, path):
         (TABLE, {"end": "never"}, "damaged"),
         (STAGES, {"weights": [0.9, 0.4, 0.5]}, "sums to 1.3"),
         (STAGES, {"targets": [0, 1, 7]}, "positions from 0 to 1"),
+        (STAGES, {"step": None}, "clock"),
         (STAGES, {"start": [1]}, "do not match"),
         (STAGES, {"labels": [["a", "a"]]}, "named twice"),
     ],

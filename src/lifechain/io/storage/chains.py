@@ -25,6 +25,7 @@ def describe(chain: Chain) -> dict[str, Any]:
         )
     return {
         "type": "Chain",
+        "clock": chain.clock,
         "step": chain.step,
         "axes": list(engine.axes),
         "labels": list(engine.axes.values()),
@@ -41,6 +42,7 @@ def describe(chain: Chain) -> dict[str, Any]:
 
 
 def build(
+    clock: Any,
     step: Any,
     axes: Any,
     labels: Any,
@@ -54,9 +56,13 @@ def build(
     homogeneous: Any = None,
     notes: Any = (),
 ) -> Chain:
-    """A `step` of None means rates. The numbers are checked, then kept to the last bit."""
+    """The numbers are checked, then kept to the last bit."""
     from scipy.sparse import coo_array
 
+    if clock != ("rates" if step is None else "steps"):
+        raise InputError(
+            f"The clock is {clock!r} and the step {step}. Steps, and only they, have one."
+        )
     start, exits = numbers(start, "start"), numbers(exits, "exits")
     size = len(start)
     named = {

@@ -68,15 +68,20 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     document = _parse(_as_path(path, "load(path)"))
     if not isinstance(document, dict) or document.get("format") != "lifechain":
-        raise InputError(f"{path} was not written by lifechain.save. For data, use read.")
+        raise InputError(
+            f'{path} was not written by lifechain.save: it lacks "format": "lifechain". Pass a '
+            "saved file; for a table, use read."
+        )
     version, content = document.get("version"), document.get("content")
-    if type(version) is int and version > VERSION:
+    if isinstance(version, int | float) and version > VERSION:
         raise InputError(
             f"{path} is in version {version} of the format, and this lifechain reads up to version "
             f"{VERSION}. Upgrade lifechain to open it."
         )
-    if type(version) is not int or version < 1 or not isinstance(content, dict):
-        raise InputError(f"{path} is damaged: it lacks its version or its content. Save it again.")
+    if version not in range(1, VERSION + 1) or not isinstance(content, dict):
+        raise InputError(
+            f"{path} is damaged: it needs a version number and a content. Save it again."
+        )
     try:
         return from_record(content, "content")
     except (InputError, RecursionError) as error:
