@@ -92,6 +92,11 @@ def _features(
     features = [(np.maximum(course.mean[later], 0), _WIDTH * sd[later])]
     if initial_sd >= LEAST_SD:
         features.append((1 + initial_sd * np.arange(-4, 5), np.full(9, 2.5 * initial_sd)))
+    else:
+        # Where drift outruns diffusion across an element, a sharp start sheds lasting ripples.
+        birth = np.zeros(1)
+        pull = np.abs(forces.at("decline", birth)) / forces.at("spread", birth) ** 2
+        features.append((birth + 1, np.maximum(4 / (pull + 1e-300), 1e-5)))
 
     # The density falls to nothing across a layer at zero, thinnest at first if some start there.
     dying = course.until(course.age_at(MARGIN / 3)).ages

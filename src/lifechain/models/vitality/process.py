@@ -138,6 +138,9 @@ class VitalityProcess(Process):
     def _stay(self, lo: float, hi: float) -> tuple[Array, Array]:
         """By state, the log of the chance to survive, and one over that chance."""
         alive, dead = self.motion.backward(lo, hi, self._fates).T
+        # Ripples can leave a doomed state's chance just below zero. They cancel over the cohort
+        # only if they are kept, so its moves take the sign that a logarithm cannot.
+        alive = alive * np.sign(alive.real)
         log_stay = log_chance(alive, dead)
         return log_stay, ratio(1.0, np.where(log_stay.real > LOG_ZERO, alive, 0))
 
