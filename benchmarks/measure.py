@@ -28,19 +28,24 @@ def peak_megabytes(function: Callable[..., Any], *args: Any, warm_up: Any = None
 def _peak(function: Callable[..., Any], args: tuple[Any, ...], warm_up: Any) -> float:
     if warm_up is not None:
         warm_up()
+    return peak_here(lambda: function(*args))[0]
+
+
+def peak_here(function: Callable[[], Any]) -> tuple[float, Any]:
+    """How many megabytes a call adds to this process's resident memory, and its result."""
     status = Path("/proc/self/status")
     if not status.exists():  # macOS, which counts bytes and cannot reset its peak
         before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        function(*args)
-        return (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e6
+        result = function()
+        return (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e6, result
 
     def kilobytes(field: str) -> int:
         return int(status.read_text().split(field)[1].split()[0])
 
     Path("/proc/self/clear_refs").write_text("5")  # restart the peak from the present size
     before = kilobytes("VmRSS:")
-    function(*args)
-    return (kilobytes("VmHWM:") - before) * 1024 / 1e6
+    result = function()
+    return (kilobytes("VmHWM:") - before) * 1024 / 1e6, result
 
 
 def report(

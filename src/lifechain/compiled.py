@@ -17,7 +17,7 @@ def compiled(function: Function) -> Function:
     numba does not notice a change to a callee in another file, so a kernel calls only kernels of
     its own module.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only install with no writable home

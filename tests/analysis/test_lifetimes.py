@@ -83,10 +83,8 @@ def test_changing_frailty_is_said_to_be_chance():
 
 def test_tables_use_round_ages_and_agree():
     table, left = lc.life_table(SWEDEN), lc.remaining(SWEDEN)
-    assert (
-        table.index[:3].tolist() == [0, 1, 2]
+    assert table.index[:3].tolist() == [0, 1, 2]
     assert list(table) == ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
-    )
     assert left["mean"].to_numpy() == approx(table["ex"], rel=1e-6)
     assert table["lx"].to_numpy() == approx(lc.survival(SWEDEN, table.index), rel=1e-6)
     assert lc.marginal_fundamental(SWEDEN)[0].to_numpy() == approx(table["lx"], rel=1e-6)

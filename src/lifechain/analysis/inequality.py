@@ -64,7 +64,7 @@ def inequality(x: Subject, age: float | None = None) -> Inequality:
         return Inequality(np.inf, np.nan, np.nan, np.inf, iqr)
     rule = Rule.of(engine, at[0])
     log_survival = engine.curve(rule.ages)[0]
-    return Inequality(*(float(rule.index(name, log_survival)) for name in INDICES[:4]), iqr)
+    return Inequality(**{n: float(rule.index(n, log_survival)) for n in INDICES[:4]}, iqr=iqr)
 
 
 def index_of(engine: Engine, age: float, name: str) -> Any:

@@ -74,12 +74,8 @@ def _sampler(x: Subject, options: dict[str, Any]) -> Any:
             return own
     if options:
         raise InputError(f"simulate has no option {listing(options)} for {type(x).__name__}.")
-    if isinstance(x, Sum) and not any(part._first_age for part in x.parts):
-        own = [part._sampler() for part in x.parts]
-        if any(own):
-            return partial(
-                _first_to_strike, [o or _sampler(p, {}) for o, p in zip(own, x.parts, strict=True)]
-            )
+    if isinstance(x, Sum) and not x._first_age and any(part._sampler() for part in x.parts):
+        return partial(_first_to_strike, [_sampler(part, {}) for part in x.parts])
     return sampler(chain_of(x, order=2)._engine)
 
 

@@ -106,7 +106,7 @@ class _Product(_Joint):
 
     def slab(self, lo: Array, hi: Array) -> Slab:
         slabs = [part.slab(lo, hi) for part in self.parts]
-        alive = [self._spread(slab.alive, k) for k, slab in enumerate(slabs)]
+        alive: Any = [self._spread(slab.alive, k) for k, slab in enumerate(slabs)]
         deaths = np.concatenate(
             [
                 self._spread(slab.deaths, k) * prod(alive[:k] + alive[k + 1 :])[:, :, None]

@@ -62,6 +62,7 @@ def _choose(moves: Moves, exits: Array, discrete: bool, horizon: float) -> Any:
 
 def _span(method: Any, weights: Array, causes: int, length: float) -> Span:
     size = len(weights)
+    log_stay: Any
     log_stay, lost, died = 0.0, 0.0, np.zeros(causes, weights.dtype)
     while length > 0 and weights.any():
         taken, state = method.hop(np.concatenate([weights, np.zeros(causes + 1)]), length)

@@ -52,13 +52,14 @@ class Rates(Process):
             carried = self._propagators(lo[k : k + batch], hi[k : k + batch])
             alive.append(carried[:, :-1].sum(axis=2))
             density.append(rates[k : k + batch] @ carried[:, :-1])
-            ends.extend(carried[:, -1].copy())
+            ends.append(carried[:, -1].copy())
         deaths = np.concatenate(density) * (width * WEIGHTS)[..., None, None]
-        stay, dead = np.sum(ends, axis=1), deaths.sum(axis=(1, 2))
+        end = np.concatenate(ends)
+        stay, dead = end.sum(axis=1), deaths.sum(axis=(1, 2))
         # Where death is rare, its quadrature has the digits that one minus survival lacks.
         rare = (np.abs((1 - stay - dead).real) < 1e-14) & (dead.real < 0.5)
         log_stay = np.where(rare, log1p(-np.where(rare, dead, 0)), log(stay))
-        transfer = Transfer(log_stay, list(ratio(np.array(ends), stay[:, None])))
+        transfer = Transfer(log_stay, list(ratio(end, stay[:, None])))
         return Slab.settled(transfer, deaths, np.concatenate(alive), deaths.sum(axis=1))
 
     def _propagators(self, lo: Array, hi: Array) -> Array:

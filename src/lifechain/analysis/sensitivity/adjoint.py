@@ -128,7 +128,7 @@ def _of_table(question: Question, engine: Matrix, chain: Transitions) -> list[Gr
         for gains in counts
     ]
     if question.of != "occupancy" and engine.tail.index == 0:  # those who never die are the rest
-        rows.append(Gradient(*(-sum(parts) for parts in zip(*rows, strict=True))))
+        rows.append(Gradient(*(-np.sum(parts, axis=0) for parts in zip(*rows, strict=True))))
     return rows
 
 

@@ -77,10 +77,9 @@ def contributions(
         if not tables or of != "mean" or question.rewards is not None or question.cause is not None:
             raise InputError('Arriaga\'s method splits only the "mean" of two life tables.')
         return _arriaga(*_aligned(before, after), question.age[0])  # type: ignore[arg-type]
-    trace: Any = _between_tables if tables else _between_chains
-    path = (_between_models if isinstance(before, Model) and not tables else trace)(
-        before, after, question
-    )
+    trace: Any = _between_models if isinstance(before, Model) else _between_chains
+    trace = _between_tables if tables else trace
+    path = trace(before, after, question)
 
     def answer(t: float) -> tuple[pd.Index | None, Array]:
         return question.finite_answer(plan_for(path.subject(t), question).chain._engine)

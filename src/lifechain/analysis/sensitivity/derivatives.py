@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -192,32 +193,19 @@ def jacobian(
         x = build(**parameters)
     first_age(x)
     if wrt is None:
-        tabled = isinstance(x, Model) and not x.parameters and table_rates.tables_in(x)
-        wrt = (
-            "parameters"
-            if build
-            else "entries"
-            if isinstance(x, Chain)
-            else "rates"
-            if tabled
-            else "parameters"
-        )
+        wrt = "parameters" if build else _usual_inputs(x)
     question = Question.of_subject(x, of, options)
     plan = plan_for(x, question)
     engine = plan.chain._engine
     rows, values = question.finite_answer(engine)
 
-    if (
-        build is None
-        and isinstance(wrt, str)
-        and wrt in _OF_CHAIN
-        and wrt not in getattr(x, "parameters", ())
-    ):
+    kind = wrt if build is None and isinstance(wrt, str) else None
+    if kind in _OF_CHAIN and kind not in getattr(x, "parameters", ()):
         slopes, inputs, sizes = _by_chain(question, engine, wrt, compensation, zeros)
         return Jacobian(slopes, rows, values, inputs, sizes)
     if build is None and isinstance(x, Chain):
         raise unknown("wrt", wrt, _OF_CHAIN)
-    if build is None and isinstance(wrt, str) and wrt == "rates":
+    if kind == "rates":
         table = table_rates.table_in(x)[1]
         slopes = table_rates.by_age(x, question, plan, *table_rates.rate_direction(table))
         return Jacobian(slopes, rows, values, age_index(table.ages), table.mx)
@@ -241,6 +229,12 @@ def jacobian(
     )
 
 
+def _usual_inputs(x: Subject) -> str:
+    if isinstance(x, Chain):
+        return "entries"
+    return "rates" if not x.parameters and table_rates.tables_in(x) else "parameters"
+
+
 def _by_chain(
     question: Question, engine: Any, wrt: str, compensation: str, zeros: bool
 ) -> tuple[Array, Any, Array]:
@@ -252,7 +246,7 @@ def _by_chain(
     if chain.in_rates and wrt in ("survival", "transitions"):
         raise InputError(f'wrt="{wrt}" needs a chain in steps. In rates, use "exits" or "entries".')
     take: Any = {
-        "entries": lambda *both: entries.by_entry(*both, compensation),
+        "entries": partial(entries.by_entry, compensation=compensation),
         "transitions": entries.by_transition,
         "survival": entries.by_survival,
         "exits": entries.by_exit,
