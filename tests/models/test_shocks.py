@@ -203,6 +203,30 @@ def test_sensitivities_match_differences(model):
         assert found[name] == pytest.approx((up - down) / (2 * h), rel=2e-4, abs=1e-5)
 
 
+def test_sensitivity_to_a_variance_of_zero_is_half_the_curvature():
+    model = lc.StrehlerMildvan(0.9, 0.1, 0.01, lc.Gamma(0))
+    means = [lc.longevity(model.replace(initial_vitality=z)).mean for z in (0.999, 1, 1.001)]
+    assert lc.sensitivity(model)["variance"] == pytest.approx(np.diff(means, 2)[0] / 2e-6, rel=1e-3)
+
+
+def test_the_hazard_s_sensitivity_is_exact_across_the_kink():
+    up, down = (
+        BASE.replace(decline=0.1 + h)._closed_form(np.array([100.0]))[1] for h in (1e-7, -1e-7)
+    )
+    found = np.ravel(lc.sensitivity(BASE, of="hazard", ages=[100])["decline"])
+    assert found == pytest.approx((up - down) / 2e-7, rel=1e-6)
+
+
+def test_a_fit_to_several_years_recovers_the_trend():
+    true, ages = lc.RhoGammaGompertz(7e-7, 0.145, 0.15, 0.038, base_year=1980), np.arange(80, 106)
+    tables = {
+        year: lc.LifeTable(ages, lx=lc.survival(true.replace(year=year), ages))
+        for year in (1980, 1990, 2005)
+    }
+    found = lc.fit(lc.RhoGammaGompertz(base_year=1980), tables).parameters
+    assert dict(found) == pytest.approx(true.parameters, rel=1e-5)
+
+
 def test_a_competing_risk_discounts_life():
     both = BASE + lc.Constant(0.01)
     ages = np.linspace(0, 160, 3201)

@@ -138,7 +138,7 @@ class RhoGammaGompertz(Dated):
         >>> lc.RhoGammaGompertz(1e-4, 0.1, 0.2, 0.02).dual().initial_vitality
         InverseGamma(frailty_variance=0.2)
         """
-        initial = InverseGamma(self.variance)
+        initial = InverseGamma(self.variance) if self.variance else 1.0
         return ContinuousShocks(self.a, self.b, initial, trend=self.trend, **self._calendar)
 
     @property

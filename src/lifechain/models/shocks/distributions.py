@@ -11,7 +11,7 @@ import numpy as np
 from lifechain.arrays import Array, lifted, log
 from lifechain.errors import InputError
 from lifechain.models.distributions import Continuous, Gamma, Uniform
-from lifechain.models.parameters import nonnegative, positive
+from lifechain.models.parameters import positive
 from lifechain.models.scipy_distribution import SciPy, as_distribution
 from lifechain.models.special import at_least, at_most, softplus
 
@@ -62,7 +62,7 @@ class InverseGamma(Continuous):
     1.25
     """
 
-    frailty_variance: float = nonnegative()
+    frailty_variance: float = positive()
 
     @property
     def mean(self) -> Any:

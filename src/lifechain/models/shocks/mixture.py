@@ -24,6 +24,7 @@ TOO_WIDE = (
     "Survival at late ages may miss the tolerance."
 )
 _AGES_AT_ONCE = 512
+_FARTHEST = 300.0
 
 
 @dataclass
@@ -63,8 +64,8 @@ class Spread:
         real = own.replace(**{name: value.real for name, value in own.parameters.items()})
         u = self.coordinate(real._quantile(special.ndtr(np.array([-4.0, -2, 0, 2, 4]))))
         # Closer to an end of its range than this, a value is lost in rounding.
-        low = -30.0 if own._lowest else -300.0
-        high = 30.0 if self.highest < inf else 300.0
+        low = -30.0 if own._lowest else -_FARTHEST
+        high = 30.0 if self.highest < inf else _FARTHEST
         u = np.unique(np.clip(u, low + 1, high - 1))
         further = 2.0 ** np.arange(1, 40) - 1
         below, above = u[0] - (u[1] - u[0]) * further, u[-1] + (u[-1] - u[-2]) * further
@@ -151,7 +152,8 @@ class Mixture:
             whole = np.concatenate(parts, axis=2)
             halves = np.concatenate([halves[:, :, ~rough], self._halves(at, starts, ends)], axis=2)
             lo, hi = np.append(lo[~rough], starts), np.append(hi[~rough], ends)
-        if excess.max() > 100:
+        beyond = (fine / limit)[:, allowed < LOOSE][..., hi >= _FARTHEST]
+        if excess.max() > 100 or beyond.max(initial=0) > 100:
             warn(TOO_WIDE, AccuracyWarning)
         held = lo[(fine / limit).max(axis=(0, 1)) > 1e-3]
         kept = np.flatnonzero((lo >= held.min()) & (lo <= held.max()))

@@ -14,7 +14,6 @@ from lifechain.arrays import Array
 from lifechain.chain.hazards import Hazards
 from lifechain.chain.tail import Tail
 from lifechain.models.distributions import Classes, Distribution
-from lifechain.models.frailty import _barely_varied
 from lifechain.models.grids import Request
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, Domain, snake_case
@@ -22,7 +21,6 @@ from lifechain.models.scipy_distribution import as_distribution
 from lifechain.models.shocks import tails
 from lifechain.models.shocks.classes import Cohort, Grid, choose
 from lifechain.models.shocks.dated import CROSS_SECTION, Dated
-from lifechain.models.shocks.distributions import InverseGamma
 from lifechain.models.shocks.lives import Lives
 from lifechain.models.shocks.mixture import Mixture, Spread
 from lifechain.models.shocks.running import Running
@@ -165,12 +163,13 @@ def _spread(initial: Any) -> Spread | Classes:
         return Classes([initial])
     if isinstance(initial, Classes):
         return initial
-    inverse = isinstance(initial, InverseGamma)
-    variance = getattr(initial, "frailty_variance" if inverse else "variance", 1.0)
+    variance = getattr(initial, "variance", 1.0)
     if variance.real:
         return Spread(initial)  # type: ignore[arg-type]
-    values, log_weights = _barely_varied(variance)
-    return Classes(1 / values if inverse else values, np.exp(log_weights))
+    # The derivative by a variance of 0 needs two neighbours, with their kinks on the grid of ages.
+    gap = 1e-4
+    weight = (variance + 1e-25) / (2 * gap**2)
+    return Classes([1 - gap, 1, 1 + gap], [weight, 1 - 2 * weight, weight])
 
 
 def is_number(value: Any) -> bool:

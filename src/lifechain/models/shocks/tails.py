@@ -49,9 +49,11 @@ def of_population(mixture: Mixture, own: Tail) -> Tail:
     power, rate = _decay(spread.log_weight, spread.value)
     if isinstance(lives, Worn):
         growth = np.real(lives.growth)
-        if mixture.crosswise and (growth <= 0 or np.real(lives.decline) <= 0):
+        if growth < 0:  # only in a cross-section, whose older ages have been through more
+            return Tail.immortal("the trend outpaces the decline of vitality")
+        if growth == 0 and mixture.crosswise and power == inf:
             return Tail()
-        return Tail(power * growth) if growth else Tail.power(power)
+        return Tail(float(power * growth)) if growth else Tail.power(power)
     drift = np.real(lives.size_trend) * lives.pace
     if mixture.crosswise and (drift or np.real(lives.rate_trend)):
         return Tail.power(power) if lives.linear and power < inf else Tail()
