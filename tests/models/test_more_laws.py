@@ -9,6 +9,7 @@ from scipy.integrate import quad
 
 import lifechain as lc
 from lifechain.arrays import differentiating
+from lifechain.chain.quadrature import nodes_between
 
 HELIGMAN_POLLARD = lc.HeligmanPollard(0.0016, 0.00112, 0.1112, 0.00163, 16.71, 20.03, 5e-5, 1.1074)
 
@@ -150,3 +151,22 @@ def test_multihit_mean_is_a_harmonic_number(rate, hits):
 def test_bad_parameters_are_named(make, message):
     with pytest.raises(lc.InputError, match=message):
         make()
+
+
+@pytest.mark.xfail(reason="the tail is read anew under the complex step")
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [(lc.Beard(1e-4, 0.1, 0), "d"), (lc.RhoGammaGompertz(1e-4, 0.1, 0, 0.02), "variance")],
+)
+def test_sensitivity_at_the_edge_of_a_range(model, name):
+    h = 1e-9 if name == "d" else 1e-6
+    change = lc.longevity(model.replace(**{name: h})).mean - lc.longevity(model).mean
+    assert lc.sensitivity(model)[name] == pytest.approx(change / h, rel=1e-3)
+
+
+@each_law
+def test_gamma_frailty_on_each_law(law):
+    edges = np.unique([*np.geomspace(1e-9, 1, 20), *range(200), *np.geomspace(200, 4000, 20)])
+    ages, weights = nodes_between(edges)
+    mean = (weights * (1 + 0.1 * law.cumulative_hazard(ages)) ** -10).sum()
+    assert lc.longevity(lc.Frailty(law, lc.Gamma(0.1))).mean == pytest.approx(mean, rel=1e-7)
