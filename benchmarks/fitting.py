@@ -73,9 +73,7 @@ def batch() -> None:
     alone = seconds(run)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         shared = seconds(partial(run, pool), budget=4)
-    report(
-        "120 fits: the time alone over that on two running workers", alone / shared, at_least=1.6
-    )
+    report("120 fits: time alone over time on two running workers", alone / shared, at_least=1.6)
 
 
 def main() -> None:

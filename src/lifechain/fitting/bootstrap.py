@@ -11,6 +11,7 @@ import numpy as np
 from lifechain.analysis.simulate import seed_sequence
 from lifechain.arrays import Array, count
 from lifechain.errors import InputError, held_warnings
+from lifechain.fitting.corners import rounded_off
 from lifechain.fitting.optimiser import minimise
 from lifechain.fitting.problem import Problem
 from lifechain.fitting.statistic import Statistic
@@ -47,7 +48,8 @@ def _refit(
             objective = problem.objective([own.criterion.resampled(rng) for own in problem.samples])
             if not objective.size or not np.isfinite((point := objective.at(start)).loss):
                 continue
-            if (optimum := minimise(objective, point, tolerance=1e-9)).converged:
+            optimum = rounded_off(objective, minimise(objective, point, tolerance=1e-9))
+            if optimum.converged:
                 values = optimum.point.values
                 try:
                     rows[-1] = np.concatenate([values, *(own.at(values) for own in statistics)])

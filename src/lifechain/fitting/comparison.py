@@ -15,7 +15,7 @@ from lifechain.fitting.estimation import NO_COUNTS, fit
 from lifechain.fitting.problem import read_problem
 from lifechain.fitting.result import Fit, model_name
 from lifechain.fitting.samples import read_options
-from lifechain.fitting.search import search
+from lifechain.fitting.search import search, with_formulas
 from lifechain.models.model import Model
 
 _COLUMNS = ["parameters", "log_likelihood", "aic", "delta_aic", "bic", "rmse", "converged"]
@@ -147,12 +147,21 @@ def _lr_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
     return {}
 
 
+def _kinds(model: Model) -> set[str]:
+    return {type(part).__name__ for _, part in model._owners()}
+
+
 def _nesting(full: Fit, simple: Fit) -> int | None:
     """How many more boundaries `full` must touch to reproduce `simple`; None if it cannot.
 
     Trying it settles the question for any pair of models, a user's own included.
     """
-    samples = simple._problem.samples
+    samples, model = simple._problem.samples, full._problem.model
+    if with_formulas(simple.model) is simple.model and with_formulas(model) is not model:
+        # A chain is slow in the limits where it becomes a law, and its approximation shares them.
+        if _kinds(model) & _kinds(simple.model) & {"Vitality", "Network"}:
+            return None
+        model = with_formulas(model)
     with np.errstate(all="ignore"), held_warnings():
         values = np.array([simple.parameters[name] for name in simple.estimated])
         point = simple._problem.objective([sample.rough for sample in samples]).at(values)
@@ -161,7 +170,8 @@ def _nesting(full: Fit, simple: Fit) -> int | None:
         ideal = [s.rough.expecting(own) for s, own in zip(samples, point.predicted, strict=True)]
         pairs = zip(samples, ideal, strict=True)
         problem = full._problem._replace(
-            samples=tuple(sample._replace(criterion=own, rough=own) for sample, own in pairs)
+            model=model,
+            samples=tuple(sample._replace(criterion=own, rough=own) for sample, own in pairs),
         )
         try:
             optimum = search(problem, objective := problem.objective(), {})

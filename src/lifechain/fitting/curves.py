@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -57,8 +58,16 @@ class Curve:
             rows[0, 0] = 0  # a cohort counted from birth includes those who die at birth
         return rows, held
 
-    def slopes(self, values: Array, units: Array, held: Held | None) -> Array:
-        """The change in the curve for a unit of each parameter, by row, parameter and age."""
+    def slopes(self, values: Array, units: Array, held: Held | None, hasty: bool) -> Array:
+        """The change in the curve for a unit of each parameter, by row, parameter and age.
+
+        A chain costs several times more in complex numbers, so a `hasty` search differences it.
+        """
+        if hasty and held:
+            with suppress(InputError):
+                here = self.at(values, held)[0]
+                ahead = [self.at(values + step, held)[0] for step in np.diag(_REAL_STEP * units)]
+                return (np.stack(ahead, axis=1) - here[:, None]) / _REAL_STEP
         if self.exact is None:
             self.exact = self._takes_complex(values, units, held)
         return (self._complex_steps if self.exact else self._differences)(values, units, held)

@@ -25,19 +25,22 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(objective: Objective, optimum: Optimum) -> Diagnosis:
-    names, space, values = objective.free, optimum.coordinates, optimum.point.values
-    ended = (optimum.position <= space.low + 1e-9) | (optimum.position >= space.high - 1e-9)
-    notes = [f"{names[k]} is {values[k]:.3g}, at the end of its range." for k in _where(ended)]
+    names, space = objective.free, optimum.coordinates
+    sides = 1 * (optimum.position >= space.high - 1e-9) - (optimum.position <= space.low + 1e-9)
     information = np.nan_to_num(optimum.information, posinf=0, neginf=0)
-    lost = ~ended & (np.diag(information) < _INERT)
-    for k in _where(lost):
-        if way := _runs_off(objective, optimum, k):
-            ended[k], lost[k] = True, False
-            limit = objective.domains[k].low if way < 0 else objective.domains[k].high
-            notes.append(f"{names[k]} runs towards {limit:g}, the end of its range.")
-        else:
-            notes.append(f"{names[k]} has no effect on this fit, so its value means nothing.")
-    working = np.flatnonzero(~ended & ~lost)
+    inert, lost, notes = np.diag(information) < _INERT, np.zeros(len(names), bool), []
+    for k, (name, domain) in enumerate(zip(names, objective.domains, strict=True)):
+        if inert[k] and not sides[k]:
+            below, above = _spoils(objective, optimum, k)
+            sides[k], lost[k] = below - above, not (below or above)
+        if sides[k]:
+            limit = domain.low if sides[k] < 0 else domain.high
+            verb = "is" if domain.holds(limit) else "runs towards"
+            notes.append(f"{name} {verb} {limit:g}, the end of its range.")
+        elif lost[k]:
+            notes.append(f"{name} has no effect on this fit, so its value means nothing.")
+    ended = sides != 0
+    working = np.flatnonzero(~ended & ~inert)
     ridges = flat_directions(information[np.ix_(working, working)])
     if (tied := working[(ridges**2).sum(axis=1) > 1e-6]).size:
         lost[tied] = True
@@ -45,7 +48,7 @@ def diagnose(objective: Objective, optimum: Optimum) -> Diagnosis:
             f"The data cannot separate {listing(names[k] for k in tied.tolist())}: other values "
             "fit as well. Give one of them a value."
         )
-    flagged = (tuple(names[k] for k in _where(flags)) for flags in (ended, lost))
+    flagged = (tuple(names[k] for k in np.flatnonzero(flags).tolist()) for flags in (ended, lost))
     return Diagnosis(next(flagged), next(flagged), tuple(notes))
 
 
@@ -56,12 +59,8 @@ def flat_directions(information: Array) -> Array:
     return vectors[:, values < _FLAT]
 
 
-def _where(flags: Array) -> list[int]:
-    return np.flatnonzero(flags).tolist()
-
-
-def _runs_off(objective: Objective, optimum: Optimum, k: int) -> int:
-    """The way, -1 or 1, that an inert parameter has gone, if coming back would spoil the fit."""
+def _spoils(objective: Objective, optimum: Optimum, k: int) -> tuple[bool, bool]:
+    """Whether the fit is worse well below an inert parameter's value, and well above it."""
     space, point = optimum.coordinates, optimum.point
     for distance in (1, 4, 16, 64):
         worse = []
@@ -70,5 +69,5 @@ def _runs_off(objective: Objective, optimum: Optimum, k: int) -> int:
             values = space.values(np.clip(moved, space.low, space.high))
             worse.append(objective.at(values, point, np.inf).loss > point.loss + 1e-7)
         if any(worse):
-            return worse[0] - worse[1]
-    return 0
+            return worse[0], worse[1]
+    return False, False

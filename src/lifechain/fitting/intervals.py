@@ -40,7 +40,8 @@ def normal_scores(level: float) -> Array:
 
 
 def parameter_errors(peak: Peak) -> Array:
-    return np.where(peak.held, np.nan, peak.spread(np.eye(len(peak.values))))
+    errors = peak.spread(np.eye(len(peak.values)))
+    return np.where(peak.lost, np.inf, np.where(peak.moving, errors, np.nan))
 
 
 def of_parameters(peak: Peak, level: float, profile: bool) -> Array:

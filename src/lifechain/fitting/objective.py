@@ -96,7 +96,7 @@ class Objective:
         """The warnings that the point's grids came with."""
         return [doubt for held in (point.grids or {}).values() for doubt in held.doubts]
 
-    def jacobians(self, point: Point, units: Array) -> list[Array]:
+    def jacobians(self, point: Point, units: Array, hasty: bool = False) -> list[Array]:
         """For each sample, the change in its predictions for a unit of each parameter."""
         jacobians = []
         for term, criterion, level in zip(self._terms, self.criteria, point.curves, strict=True):
@@ -105,15 +105,16 @@ class Objective:
             for curve, own in term:
                 if len(own):
                     held = (point.grids or {}).get(curve)
-                    moved.imag[:, own] = _STEP * curve.slopes(point.values[own], units[own], held)
+                    slopes = curve.slopes(point.values[own], units[own], held, hasty)
+                    moved.imag[:, own] = _STEP * slopes
             jacobian = criterion.predict(moved).imag / _STEP
             jacobians.append(np.where(np.isfinite(jacobian), jacobian, 0))
         return jacobians
 
-    def slopes(self, point: Point, units: Array) -> tuple[Array, Array]:
+    def slopes(self, point: Point, units: Array, hasty: bool = False) -> tuple[Array, Array]:
         """The gradient of the loss and the information, with the parameters counted in `units`."""
         gradient, information = np.zeros(len(units)), np.zeros((len(units), len(units)))
-        jacobians = self.jacobians(point, units)
+        jacobians = self.jacobians(point, units, hasty)
         for criterion, own, jacobian in zip(self.criteria, point.predicted, jacobians, strict=True):
             slope, curvature = criterion.slopes(own)
             gradient += jacobian @ slope

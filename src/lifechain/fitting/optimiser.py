@@ -37,62 +37,98 @@ class Optimum(NamedTuple):
     information: Array
     converged: bool
     steps: int
+    cornered: bool = False
 
 
 def minimise(
     objective: Objective, point: Point, *, tolerance: float = 1e-11, most_steps: int = MOST_STEPS
 ) -> Optimum:
-    """Descend from a point of finite loss, until a further step promises less than `tolerance`."""
-    sizes = np.where(point.values == 0, 1.0, np.abs(point.values))
-    gradient, information = objective.slopes(point, sizes)
-    space = Coordinates.around(objective.domains, point.values, sizes / np.diag(information) ** 0.5)
-    position = space.of(point.values)
-    change = space.units(position) / sizes
-    gradient, information = gradient * change, information * np.outer(change, change)
-    learnt, trusted = np.zeros_like(information), False
-    radius, converged, steps = 1.0, False, 0
-    while steps < most_steps and np.isfinite(information).all() and np.isfinite(gradient).all():
-        curvature = information + learnt if trusted else information
-        room = _room(space, position)
-        step = _step(gradient, curvature, max(radius, 1.0), *room)
+    """Descend from a point of finite loss, until a further step promises less than `tolerance`.
+
+    A chain is approached by hasty slopes, and its optimum is then confirmed by exact ones.
+    """
+    search = _Search(objective, point)
+    converged = False
+    while search.steps < most_steps and search.sound:
+        if (outcome := search.advance(tolerance)) is not None:
+            if not search.renewed(_FINAL_DRIFT) and not search.hasty:
+                converged = outcome
+                break
+            search.hasty, search.radius = False, max(search.radius, 1.0)
+            search.differentiate()
+    slopes = search.gradient, search.information
+    return Optimum(search.point, search.space, search.position, *slopes, converged, search.steps)
+
+
+class _Search:
+    def __init__(self, objective: Objective, point: Point) -> None:
+        self.objective, self.point, self.hasty = objective, point, bool(point.grids)
+        sizes = np.where(point.values == 0, 1.0, np.abs(point.values))
+        gradient, information = objective.slopes(point, sizes, self.hasty)
+        reach = sizes / np.diag(information) ** 0.5
+        self.space = Coordinates.around(objective.domains, point.values, reach)
+        self.position = self.space.of(point.values)
+        change = self.space.units(self.position) / sizes
+        self.gradient, self.information = gradient * change, information * np.outer(change, change)
+        self.learnt, self.trusted = np.zeros_like(information), False
+        self.radius, self.steps = 1.0, 0
+
+    @property
+    def sound(self) -> bool:
+        return bool(np.isfinite(self.information).all() and np.isfinite(self.gradient).all())
+
+    def differentiate(self) -> None:
+        units = self.space.units(self.position)
+        self.gradient, self.information = self.objective.slopes(self.point, units, self.hasty)
+
+    def renewed(self, drift: float) -> bool:
+        """Choose the grids anew if the parameters have moved further than `drift` from theirs."""
+        if self.objective.drift(self.point) > drift:
+            fresh = self.objective.at(self.point.values)
+            if np.isfinite(fresh.loss):
+                self.point = fresh
+                return True
+        return False
+
+    def advance(self, tolerance: float) -> bool | None:
+        """Take a step. If none is left to take, say whether that is because this is an optimum."""
+        gradient, loss, room = self.gradient, self.point.loss, _room(self.space, self.position)
+        curvature = self.information + self.learnt if self.trusted else self.information
+        step = _step(gradient, curvature, max(self.radius, 1.0), *room)
         promise = _promise(gradient, curvature, step)
         # Exact data have a loss near zero, and repay more digits.
-        if promise < min(tolerance, max(100 * tolerance * abs(point.loss), 1e-15)):
-            last = objective.at(space.values(position + step), point)
-            if last.loss <= point.loss + 1e-15:
-                point, position = last, position + step
-            converged = True
-        else:
-            steps += 1
-            while radius > 1e-9:
-                if step @ step > radius**2:
-                    step = _step(gradient, curvature, radius, *room)
-                trial = objective.at(space.values(position + step), point)
-                gain, expected = point.loss - trial.loss, _promise(gradient, curvature, step)
-                length = float(step @ step) ** 0.5
-                if gain > 0:
-                    break
-                radius, curvature = length / 4 if expected > 1e-15 else 0, information
-            else:
-                converged = promise < max(_NOISE, tolerance)
-                break
-            if gain > 0.7 * expected:
-                radius = min(max(radius, 2.5 * length), _WIDEST)
-            elif gain < 0.2 * expected:
-                radius = length / 2
-            point, position = trial, position + step
-        renewed = objective.drift(point) > (_FINAL_DRIFT if converged else MOST_DRIFT / 2)
-        if renewed and np.isfinite((fresh := objective.at(point.values)).loss):
-            point = fresh
-        elif converged:
-            break
-        before, plain = gradient, _promise(gradient, information, step)
-        gradient, information = objective.slopes(point, space.units(position))
-        if not converged:
-            trusted = abs(plain - step @ learnt @ step / 2 - gain) < abs(plain - gain)
-            learnt = _learn(learnt, step, gradient - before, information)
-        converged = False
-    return Optimum(point, space, position, gradient, information, converged, steps)
+        enough = min(tolerance, max(100 * tolerance * abs(loss), 1e-15))
+        if promise < (max(tolerance, _NOISE / 10) if self.hasty else enough):
+            if (last := self._after(step)).loss <= loss + 1e-15:
+                self.point, self.position = last, self.position + step
+            return True
+        self.steps += 1
+        while self.radius > 1e-9:
+            if step @ step > self.radius**2:
+                step = _step(gradient, curvature, self.radius, *room)
+            trial, expected = self._after(step), _promise(gradient, curvature, step)
+            if trial.loss < loss:
+                self._accept(trial, step, expected)
+                return None
+            self.radius = float(step @ step) ** 0.5 / 4 if expected > 1e-15 else 0.0
+            curvature = self.information
+        return promise < max(_NOISE, tolerance)
+
+    def _after(self, step: Array) -> Point:
+        return self.objective.at(self.space.values(self.position + step), self.point)
+
+    def _accept(self, trial: Point, step: Array, expected: float) -> None:
+        gain, length = self.point.loss - trial.loss, float(step @ step) ** 0.5
+        if gain > 0.7 * expected:
+            self.radius = min(max(self.radius, 2.5 * length), _WIDEST)
+        elif gain < 0.2 * expected:
+            self.radius = length / 2
+        before, plain = self.gradient, _promise(self.gradient, self.information, step)
+        self.trusted = abs(plain - step @ self.learnt @ step / 2 - gain) < abs(plain - gain)
+        self.point, self.position = trial, self.position + step
+        self.renewed(MOST_DRIFT / 2)
+        self.differentiate()
+        self.learnt = _learn(self.learnt, step, self.gradient - before, self.information)
 
 
 def _room(space: Coordinates, position: Array) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ from lifechain.fitting.uncertainty import Peak
 #: The spring's curvature, as a multiple of the profile's own.
 _STIFFNESS = 30.0
 
-_MOST_TARGETS = 40
+_MOST_TARGETS, _MOST_STEPS = 40, 150
 _FARTHEST = 1e4
 
 Measure = Callable[[Array], float]
@@ -42,8 +42,8 @@ class _Pulled(Objective):
         loss = point.loss + self.stiffness * stretch**2 / 2
         return point._replace(loss=loss if np.isfinite(loss) else np.inf)
 
-    def slopes(self, point: Point, units: Array) -> tuple[Array, Array]:
-        gradient, information = super().slopes(point, units)
+    def slopes(self, point: Point, units: Array, hasty: bool = False) -> tuple[Array, Array]:
+        gradient, information = super().slopes(point, units, hasty)
         slope, stretch = (
             self._slope(point.values) * units,
             self._measure(point.values) - self.target,
@@ -72,21 +72,24 @@ def profile_end(peak: Peak, measure: Measure, slope: Slope, score: float) -> flo
             size * error * max(error, (distance - inner[0]) / wanted)
         )
         point = objective.at(inner[2], peak.point)
-        point = minimise(objective, point, tolerance=1e-6 / size, most_steps=60).point
+        optimum = minimise(objective, point, tolerance=1e-6 / size, most_steps=_MOST_STEPS)
+        point = optimum.point
         before, reached = reached, measure(point.values)
         loss = point.loss - objective.stiffness * (reached - objective.target) ** 2 / 2
         root = max(2 * size * (loss - peak.point.loss), 0) ** 0.5
         if abs(root - wanted) < 2e-3:
             return centre + (reached - centre) * wanted / root
+        if not optimum.converged and root > wanted and optimum.steps >= _MOST_STEPS:
+            return np.nan  # a better fit may lie further on
         if root > wanted:
             outer = (distance, root)
         else:
             if outer is None and abs(reached - before) < 1e-6 * error:
-                return reached  # the end of its range
+                return reached if optimum.converged else np.nan  # the end of its range
             inner = (distance, root, point.values)
         if outer is not None:
             share = (wanted - inner[1]) / (outer[1] - inner[1])
-            distance = inner[0] + (outer[0] - inner[0]) * np.clip(share, 0.02, 0.98)
+            distance = inner[0] + (outer[0] - inner[0]) * (share if outer[1] < 2 * wanted else 0.5)
         elif distance > _FARTHEST * error:
             return way * np.inf
         else:

@@ -90,10 +90,7 @@ class Fit:
             return dict.fromkeys(self.estimated, nan)
         with np.errstate(all="ignore"):
             errors = intervals.parameter_errors(self._peak).tolist()
-        return {
-            name: np.inf if name in self.unidentified else error
-            for name, error in zip(self.estimated, errors, strict=True)
-        }
+        return dict(zip(self.estimated, errors, strict=True))
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -266,7 +263,7 @@ class Fit:
     @cached_property
     def _peak(self) -> Peak:
         with np.errstate(all="ignore"), held_warnings():
-            return Peak(self._problem, self.boundary)
+            return Peak(self._problem, self.boundary, self.unidentified)
 
     @property
     def _size(self) -> float | None:

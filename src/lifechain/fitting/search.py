@@ -26,7 +26,7 @@ def search(problem: Problem, objective: Objective, start: Mapping[str, float]) -
     """Descend on the data in a few intervals, with a formula for any chain, and then in full."""
     if len(start) == len(problem.free):
         return _descend(objective, [np.array([start[name] for name in problem.free])])
-    quick = problem._replace(model=_with_formulas(problem.model))
+    quick = problem._replace(model=with_formulas(problem.model))
     rough = [sample.rough for sample in problem.samples]
     final = quick.model is problem.model and rough[0] is objective.criteria[0]
     optima = _explore(problem, objective if final else quick.objective(rough), start)
@@ -48,7 +48,7 @@ def _descend(objective: Objective, starts: list[Array]) -> Optimum:
     return min(optima, key=lambda own: own.point.loss)
 
 
-def _with_formulas(model: Model) -> Model:
+def with_formulas(model: Model) -> Model:
     """A model with the same parameters and similar survival, which needs no chain."""
     changes: dict[tuple[Any, ...], Any] = {}
     for path, part in model._owners():

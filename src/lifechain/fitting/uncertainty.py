@@ -22,7 +22,9 @@ class Peak:
     Parameters on the `boundary` are held there, since no normal curve describes their error.
     """
 
-    def __init__(self, problem: Problem, boundary: Collection[str]) -> None:
+    def __init__(
+        self, problem: Problem, boundary: Collection[str], unidentified: Collection[str]
+    ) -> None:
         self.problem, self.objective = problem, problem.objective()
         parameters = problem.model.parameters
         self.values = np.array([parameters[name] for name in problem.free])
@@ -35,6 +37,7 @@ class Peak:
         self.units = self.space.units(self.position)
         self.information = information * np.outer(self.units / sizes, self.units / sizes)
         self.held = np.array([name in boundary for name in problem.free], bool)
+        self.lost = np.array([name in unidentified for name in problem.free], bool)
         self.moving = ~self.held & (np.diag(self.information) > 0)
 
     def spread(self, slopes: Array) -> Array:
