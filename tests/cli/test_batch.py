@@ -55,6 +55,12 @@ def test_a_batch_has_a_row_for_each_table(ask):
     assert_rates_are_right()
 
 
+def test_a_range_of_years(ask):
+    write_years(dict.fromkeys(range(1920, 1925), 0.1))
+    rows = ask("fit years.csv --all --year 1921:1922 -m constant")["rows"]
+    assert [row["year"] for row in rows] == [1921, 1922]
+
+
 def test_a_table_that_fails_is_a_row_with_its_reason(ask):
     write_years(CHANCES | {1925: "."})
     answer = ask("fit years.csv --all")

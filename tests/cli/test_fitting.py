@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -45,9 +46,10 @@ def test_statistics_start_at_the_first_age_fitted(ask):
     assert [row["status"] for row in answer["intervals"]] == ["estimated", "fixed"]
 
 
-def test_the_three_kinds_of_interval(ask, four):
+def test_the_three_kinds_of_interval(run, four):
     def mean(options):
-        return ask(f"fit four.json -m constant {options}")["statistics"][0]
+        answer = json.loads(run(f"fit four.json -m constant --json {options}").out)
+        return answer["statistics"][0]
 
     assert mean("")["standard_error"] == approx(1.25)
     profile = mean("--intervals profile")
@@ -66,6 +68,18 @@ def test_a_saved_fit_serves_every_command(ask):
     assert ask("fit fit.json --n 4e4")["standard_errors"]["b"] == approx(
         first["standard_errors"]["b"] / 2, rel=1e-4
     )
+
+
+def test_a_joint_fit_finds_the_trend_and_can_be_saved(ask):
+    truth = lc.StrehlerMildvan(1.0, 1, 0.11, 12, rate_trend=0.02, base_year=2000)
+    tables = {y: lc.life_table(truth.replace(year=y), ages=range(100)).qx for y in (2000, 2010)}
+    pd.concat(tables, names=["year"]).to_csv("years.csv")
+    model = "strehler-mildvan(unknown, 1, 0.11, 12, rate_trend=unknown, base_year=2000)"
+    answer = ask("fit years.csv --joint -o fit.json -m", model)
+    assert answer["parameters"]["rate_trend"] == approx(0.02, rel=1e-4)
+    assert list(lc.load("fit.json").data) == [2000, 2010]
+    later = lc.longevity(truth.replace(year=2030)).mean
+    assert ask("summary fit.json year=2030")["mean"] == approx(later, rel=1e-5)
 
 
 def test_estimates_as_csv(ask, four):
@@ -101,6 +115,7 @@ def test_report(run, four):
         ("fit us_decennial --all --workers 0", "1 or more"),
         ("fit us_decennial --all --output all.json", ".csv"),
         ("fit us_decennial --all -m gompertz --ages 200:300", "No table could be fitted"),
+        ("fit us_decennial --joint", "calendar trend"),
         ("report four.json --n 5", "--model"),
     ],
 )

@@ -89,6 +89,21 @@ def test_sensitivity_to_entries(ask, plant):
     assert slopes == approx({("young", "young"): 2.8125, ("young", "old"): 2.5, ("old", "old"): 2})
 
 
+def test_a_health_table(ask):
+    rows = [f"{sex},{age},.7,.2,.1,.1,.5,.4" for sex in "fm" for age in (80, 81)]
+    Path("health.csv").write_text("\n".join(["sex,age,HH,HU,HD,UH,UU,UD", *rows]))
+    assert ask("summary health.csv --sex female")["states"][0]["time"] == approx(2.21)
+    first = ask("sensitivity health.csv --sex female")["rows"][0]
+    assert (first["from_age"], first["to_stage"], first["sensitivity"]) == (80, "H", approx(1.9))
+
+
+def test_the_options_of_the_reader(ask):
+    rows = ["day|fate|diet", "1,5|2|rich", "4,5|2|rich", "1|3|rich", "9|2|poor", "1|4|rich"]
+    Path("flies.csv").write_text("\n".join(rows))
+    options = "--columns age=day,status=fate --censored 3,4 separator=| decimal=, diet=rich"
+    assert ask(f"summary flies.csv {options}")["mean"] == approx(3)
+
+
 def test_sensitivity_of_a_table_by_age(ask, run):
     rows = ask("sensitivity constant rate=0.1 --of survival --ages 5,10")["rows"]
     assert [(row["at_age"], row["elasticity"]) for row in rows] == [
@@ -112,6 +127,14 @@ def test_saved_models_are_subjects_and_can_be_changed(ask, refused):
     lc.save(lc.Chain([[0.5]]), "chain.json")
     assert ask("summary chain.json")["mean"] == 2
     assert "'start'" in refused("summary chain.json --start 0")
+
+
+def test_a_setting_reaches_the_part_that_has_it(ask):
+    frail = "gamma-gompertz+constant a=1e-4 b=0.1 variance=0.2 rate=0.01"
+    assert (
+        "effect='accelerated_aging'"
+        in ask(f"decompose {frail} effect=accelerated_aging")["subject"]
+    )
 
 
 def test_lifespans_are_a_subject(ask):
@@ -145,6 +168,8 @@ def test_an_input_error_is_printed_alone(refused):
         ("summary gompertz a=1e-4", "b=NUMBER"),
         ("summary gompertz a=1e-4 bb=1", "Unknown parameter 'bb'"),
         ("summary gompertz a=1 a=2", "twice"),
+        ("summary gompertz+constant parts=3", "'parts'"),
+        ("summary gamma-gompertz effect=[1]", "effect"),
         ("summary gompertz a 1", "NAME=VALUE"),
         ("summary constant rate=1 --sex male", "'sex'"),
         ("summary constant rate=1 --age -1", "outside the model"),

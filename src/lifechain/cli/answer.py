@@ -40,7 +40,9 @@ class Answer:
                 console.print()
             console.print(Text(printable(section.title), "bold"))
             if section.table is not None:
-                console.print(_grid(section.table))
+                with console.capture() as drawn:
+                    console.print(_grid(section.table))
+                print(*(line.rstrip() for line in drawn.get().splitlines()), sep="\n")
             for note in section.notes:
                 if note not in said:
                     console.print(Text(printable(note), "italic"))

@@ -82,6 +82,11 @@ def read_model(text: str) -> lc.Model:
     return saved._unfitted() if isinstance(saved, lc.Fit) else saved
 
 
+def calendar_years(model: lc.Model) -> list[float | None]:
+    """The year of each part that has a calendar trend."""
+    return [vars(part)["year"] for _, part in model._owners() if "year" in vars(part)]
+
+
 def usual_model(data: Any, options: dict[str, Any]) -> str:
     """The one of `USUAL` with the lowest BIC."""
     scores, refusals = {}, []

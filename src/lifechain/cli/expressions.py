@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, listing, unknown
 from lifechain.io.storage.catalogue import catalogue
 from lifechain.models.distributions import Continuous
 from lifechain.models.frailty import Frailty
@@ -62,6 +62,25 @@ def parse_model(text: str) -> Model:
     if not isinstance(model, Model):
         raise InputError(f"{text!r} is not a model by itself. Try one such as gamma-gompertz.")
     return model
+
+
+def with_settings(model: Model, settings: dict[str, str]) -> Model:
+    """Set parameters by their flat names, and any other field on the one part that has it."""
+    slots, changes = model._slots(), {}
+    for name, text in settings.items():
+        paths = [(*slots[name].path, slots[name].name)] if name in slots else []
+        paths = paths or [
+            (*path, name)
+            for path, part in model._owners()
+            if name in inspect.signature(type(part)).parameters and name != "parts"
+        ]
+        if len(paths) != 1:
+            raise unknown("parameter", name, slots)
+        changes[paths[0]] = parse_value(text, parts=True)
+    try:
+        return model._placed(changes)
+    except TypeError:
+        raise InputError(f"Cannot set {listing(settings)} like that. Check each value.") from None
 
 
 def parse_value(text: str, *, parts: bool = False) -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 
 import lifechain as lc
 from lifechain.cli.answer import Answer, Section
+from lifechain.cli.estimation import calendar_years
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.estimation import NO_COUNTS
 from lifechain.fitting.result import model_name
@@ -35,6 +36,9 @@ def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> A
     # One function serves a draw with two solves; names give the other methods exact gradients.
     of: Any = partial(_measure, finite) if how["method"] == "bootstrap" else finite
     notes = [_NO_COUNTS if note == NO_COUNTS else note for note in (*best.notes, *notes)]
+
+    if isinstance(best.data, dict):
+        notes.append(f"The statistics are those of the year {calendar_years(model)[0]:g}.")
 
     parameters = _estimates(best.parameters, "parameter")
     statistics = _estimates(values.to_dict(), "statistic")

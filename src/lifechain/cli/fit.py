@@ -13,6 +13,7 @@ from lifechain.cli.batch import fit_all
 from lifechain.cli.estimation import (
     Estimation,
     as_data,
+    calendar_years,
     chosen_note,
     inherited,
     read_model,
@@ -133,5 +134,10 @@ def _fit_one(
         model_used = found._unfitted() if model is None else read_model(model)
         return lc.fit(model_used, found.data, **inherited(found, options)), []
     data = as_data(source, found)
+    if joint and (model is None or not calendar_years(read_model(model))):
+        raise InputError(
+            "--joint needs a --model with a calendar trend, such as strehler-mildvan with "
+            "rate_trend=unknown in its brackets. To fit each year on its own, use --all."
+        )
     name = model or usual_model(data, options)
     return lc.fit(read_model(name), data, **options), [] if model else [chosen_note(name)]

@@ -13,12 +13,14 @@ from lifechain.analysis.subject import Subject
 from lifechain.analysis.tables import crossed
 from lifechain.arrays import ratio
 from lifechain.chain.axes import to_index
+from lifechain.chain.transitions import Transitions
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.decompose import By
 from lifechain.cli.expressions import parse_ages
 from lifechain.cli.source import AnySource
 from lifechain.cli.summary import Age
 from lifechain.cli.table import Ages, Csv
+from lifechain.errors import InputError
 
 _MOST_SHOWN = 150
 _LEGEND = (
@@ -54,6 +56,8 @@ def sensitivity(
 ) -> Answer:
     """Which parameter, age or transition matters most."""
     source.protect(output, ".csv")
+    if (of == "moment") != (order is not None):
+        raise InputError("--of moment and --order go together, as in --of moment --order 3.")
     x, name = source.analysed()
     options = {"age": age, "ages": parse_ages(ages), "by": by or None, "cause": cause, "k": order}
     value, rows = derivatives(x, of, wrt, compensation, **options)
@@ -76,9 +80,7 @@ def derivatives(
     found = jacobian(x, of, wrt, None, compensation, False, options)
     index = found.inputs
     if not isinstance(index, pd.Index):
-        states, moves = to_index(index.axes).to_flat_index(), index.moves
-        ends = [states[moves.sources], states[moves.targets]]
-        index = pd.MultiIndex.from_arrays(ends, names=["from", "to"])
+        index = _entries(index)
     if found.rows is not None:
         index = crossed(found.rows.set_names([f"at_{name}" for name in found.rows.names]), index)
     scaled = np.where(found.sizes == 0, 0, found.slopes) * found.sizes
@@ -88,3 +90,15 @@ def derivatives(
         "elasticity": ratio(scaled, found.values[:, None], np.nan).ravel(),
     }
     return float(found.values[0]) if found.rows is None else None, pd.DataFrame(columns, index)
+
+
+def _entries(chain: Transitions) -> pd.Index:
+    """Each move by ``from`` and ``to``; with several axes, ``from_age`` and so on."""
+    ends = {"from": chain.moves.sources, "to": chain.moves.targets}
+    return to_index(
+        {
+            f"{end}_{axis}" if len(chain.axes) > 1 else end: labels[states]
+            for end, states in ends.items()
+            for axis, labels in chain.axes.items()
+        }
+    )

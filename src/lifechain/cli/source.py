@@ -11,8 +11,8 @@ from typer import Argument, Option
 
 import lifechain as lc
 from lifechain.analysis.subject import Subject
-from lifechain.cli.expressions import parse_model, parse_pairs, parse_value
-from lifechain.errors import InputError, listing, unknown
+from lifechain.cli.expressions import parse_model, parse_pairs, parse_value, with_settings
+from lifechain.errors import InputError, listing
 from lifechain.io import load_subject
 from lifechain.io.reading import example_path
 from lifechain.io.storage import is_saved
@@ -87,7 +87,7 @@ class Source:
     def read(self) -> Any:
         """A model, a chain, data or a fit, just as it is."""
         if self.path is None:
-            return self._changed(self._model())
+            return with_settings(self._model(), self.given())
         if not is_saved(self.path):
             return load_subject(self.path, **self.options())
         saved = lc.load(self.path)
@@ -98,7 +98,7 @@ class Source:
                 f"{self.subject} holds one saved {type(model).__name__}, so there is nothing for "
                 f"{listing(self.given())} to pick or change. Leave it out."
             )
-        return self._changed(model)
+        return with_settings(model, self.given())
 
     def read_all(self) -> Mapping[Any, Any]:
         """Every table that the selectors leave."""
@@ -120,8 +120,9 @@ class Source:
     def analysed(self) -> tuple[Subject, str]:
         """A model or a chain that is ready for questions, and its name."""
         found = self.complete(self.read())
-        found = found.life_table() if isinstance(found, lc.Lifespans) else found
-        found = found.model if isinstance(found, lc.Fit) else found
+        found = _grouped(found) if isinstance(found, lc.Lifespans) else found
+        if isinstance(found, lc.Fit):  # the ages show which answers are extrapolations
+            return found.model, f"{self.label()}: {found._title()}"
         return found, repr(found) if self.path is None else self.label()
 
     def protect(self, output: Path | None, *suffixes: str) -> None:
@@ -145,13 +146,6 @@ class Source:
                 raise InputError(f"There is no file {self.subject!r}. {error}") from None
             raise
 
-    def _changed(self, model: lc.Model) -> lc.Model:
-        allowed = [*model.parameters, *(field.name for field in fields(model))]  # type: ignore[arg-type]
-        for name in self.given():
-            if name not in allowed:
-                raise unknown("parameter", name, model.parameters)
-        return model.replace(**{k: parse_value(v, parts=True) for k, v in self.given().items()})
-
 
 @dataclass
 class AnySource(Source):
@@ -169,6 +163,16 @@ class AnySource(Source):
         str | None, _text("columns|rows", "Which side of a matrix is the origin of a move.")
     ] = None
     step: Annotated[str | None, _text("TIME", "The length of a matrix's step.")] = None
+
+
+def _grouped(data: lc.Lifespans) -> lc.LifeTable:
+    table = data.life_table()
+    note = (
+        f"The {data.n:,.10g} individuals, {data.counts[data.censored].sum():,.10g} of them "
+        f"censored, were grouped into a life table of {len(table.ages)} intervals."
+    )
+    table._set(remarks=(note, *table.remarks))
+    return table
 
 
 def _option(name: str, text: str) -> Any:

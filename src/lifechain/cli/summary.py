@@ -35,9 +35,12 @@ def summarise(x: Subject, name: str, age: float | None = None) -> Answer:
         states = _states(x)
     record = {"subject": name, "age": life.age, **numbers, "inequality": inequality}
     record |= {"causes": causes, "states": [] if states is None else states, "notes": life.notes}
+    notes = [*life.notes]
+    if step := getattr(x, "step", None):
+        notes.append(f"Life is counted in whole steps of {step:g}, the step of death included.")
     sections = [
         Section(name),
-        Section(f"Remaining life at age {life.age:g}", numbers, life.notes),
+        Section(f"Remaining life at age {life.age:g}", numbers, notes),
         Section("Inequality in length of life", inequality),
     ]
     if len(causes) > 1:
