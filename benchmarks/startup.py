@@ -1,4 +1,4 @@
-"""How long the command takes to answer, beside importing the libraries that it cannot do without."""
+"""How long the command takes to answer, beside importing pandas and SciPy's sparse solvers."""
 
 import subprocess
 import sys
