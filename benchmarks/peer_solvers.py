@@ -49,17 +49,18 @@ def pydtmc(U, exits):
 
 def stormpy(U, exits):
     import stormpy
+    from stormpy import datastructures, models
 
     P, size = with_death(U, exits).tocoo(), len(exits) + 1
-    builder = stormpy.SparseMatrixBuilder(size, size, P.nnz)
+    builder = datastructures.SparseMatrixBuilder(size, size, P.nnz)
     for entry in zip(P.row.tolist(), P.col.tolist(), P.data.tolist(), strict=True):
         builder.add_next_value(*entry)
-    labels = stormpy.StateLabeling(size)
+    labels = models.StateLabeling(size)
     for name, state in (("init", 0), ("dead", size - 1)):
         labels.add_label(name)
         labels.add_label_to_state(name, state)
-    rewards = {"steps": stormpy.SparseRewardModel([1.0] * size)}
-    model = stormpy.SparseDtmc(stormpy.SparseModelComponents(builder.build(), labels, rewards))
+    rewards = {"steps": models.SparseRewardModel([1.0] * size)}
+    model = models.SparseDtmc(models.SparseModelComponents(builder.build(), labels, rewards))
     formula = stormpy.parse_properties('R=? [F "dead"]')[0]
     return lambda: stormpy.model_checking(model, formula).get_values()[:-1]
 

@@ -92,7 +92,7 @@ def main(libraries=LIBRARIES):
             found = {library: run(library, path) for library in libraries}
             times = [row["seconds"] for row in found.values() if "seconds" in row]
             label = f"{name} states: times the fastest peer"
-            report(label, times[0] / min(times[1:]), at_most=allowed)
+            report(label, times[0] / min(times[1:], default=np.nan), at_most=allowed)
             for library, row in found.items():
                 figures = row.get("failed") or (
                     f"{row['seconds'] / times[0]:8.3g} x {row['MB']:8.1f} MB"

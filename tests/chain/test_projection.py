@@ -34,7 +34,7 @@ def test_each_method_against_the_matrix_exponential(name):
     method = {
         "Powers": powers,
         "Squaring": projection.Squaring(powers),
-        "Implicit": projection.Implicit(moves, dense.exits, 0.01),
+        "Implicit": projection.Implicit(moves, dense.exits),
     }[name]
     span, alive = projection._span(method, dense.start, 2, 9.7), carried(dense, 9.7)
     time = dense.fundamental @ (dense.start - alive)
@@ -53,3 +53,12 @@ def test_ages_are_not_off_by_one():
     chain = lc.Chain([[0.2, 0], [0.4, 0.5]])
     assert lc.survival(chain, [0, 1, 2, 3]) == pytest.approx([1, 0.6, 0.32, 0.164])
     assert lc.life_table(chain)["ex"].iloc[0] == pytest.approx(2.25)
+
+
+def test_the_curve_of_a_large_chain_at_any_age():
+    chain = lc.Chain.from_rates(5 * sparse.eye_array(400, k=-1), 5 * (np.arange(400) == 399))
+    erlang, ages, shares = stats.gamma(400, scale=0.2), np.array([110, 65, 80]), [1e-4, 0.5]
+    assert lc.hazard(chain, ages) == pytest.approx(erlang.pdf(ages) / erlang.sf(ages), rel=1e-6)
+    assert lc.longevity(chain).quantile(shares) == pytest.approx(erlang.ppf(shares), rel=1e-7)
+    assert lc.longevity(chain).mode == pytest.approx(79.8, rel=1e-5)
+    assert lc.hazard(chain, 1e9) == pytest.approx(5, rel=1e-2)

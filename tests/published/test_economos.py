@@ -68,7 +68,6 @@ def test_moments_of_the_two_lines():
     assert lc.sensitivity(FLIES)["late_rate"] == pytest.approx(-0.6 / 0.2**2 / 0.999)
 
 
-@pytest.mark.xfail(reason="the sweep loses the derivative of a jump that moves")
 def test_moving_the_transition():
     assert lc.sensitivity(FLIES)["transition"] == pytest.approx((0.6 - 0.4 * 0.4 / 0.2) / 0.999)
 

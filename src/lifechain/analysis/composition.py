@@ -102,10 +102,12 @@ def composition(x: Subject, of: str | None = None, *, ages: ArrayLike | None = N
     80   0.5731  0.5
     """
     at = table_ages(x, ages)
-    engine = chain_of(x, reach=at[-1])._engine
+    chain = chain_of(x, reach=at[-1])
+    engine = chain._engine
     axes = [name for name in engine.axes if name != "age"]
     if of is None and not axes:
-        raise InputError("These individuals differ only in age. Wrap the model in Frailty.")
+        remedy = " ".join(chain.notes) or "Wrap the model in Frailty."
+        raise InputError(f"These individuals differ only in age. {remedy}")
     name = of or ("frailty" if "frailty" in axes else axes[0])
     groups, levels = group(engine.axes, read_by(name, axes))
     shares = [

@@ -63,6 +63,8 @@ class Hazards(Process):
             gained, summed = _gained(total[:, 0], total[:, -1]), deaths.sum(axis=1)
             # A tiny gain is lost in the difference of two large totals, but not in the quadrature.
             agree = np.abs((summed - gained).real) < 4 * EPS * total[:, 0].real
+            if gained.dtype.kind == "c":  # a jump that moves with a parameter is between the nodes
+                agree &= np.abs((summed - gained).imag) <= 1e-9 * np.abs(total[:, -1].imag)
             gained = np.where(agree & np.isfinite(summed), summed, gained)
             alive = np.exp(-_gained(total[:, :1], total[:, 1:-1]).sum(axis=2))
             deaths = finite(deaths * alive[:, :, None], 0.0)

@@ -13,8 +13,9 @@ from lifechain.chain.axes import Axes, describe
 from lifechain.chain.engine import Clock, Table
 from lifechain.chain.moments import mixture
 from lifechain.chain.moves import Moves
-from lifechain.chain.projection import Span, project
+from lifechain.chain.projection import LARGEST_EXACT, Span, project
 from lifechain.chain.recurrence import solve_moments, time_source
+from lifechain.chain.strides import Curve, can_stride
 from lifechain.chain.tail import Tail
 from lifechain.chain.transitions import Transitions
 
@@ -136,7 +137,16 @@ class Matrix:
             log_survival += span.log_stay
             yield np.array([log_survival]), span.weights[None]
 
+    @cached_property
+    def _recorded(self) -> Curve | None:
+        """Quantiles and quadratures ask for ages again and again; a large chain is walked once."""
+        if self.step or self.size <= LARGEST_EXACT or not can_stride(self.moves, self.exits):
+            return None
+        return Curve(self.moves, self.exits, self.start)
+
     def curve(self, ages: Array) -> tuple[Array, Array]:
+        if self._recorded is not None:
+            return self._recorded.at(self.times(ages))
         staying = self.moves.to_scipy().sum(axis=0)
         rows = [(s, w @ self.exits.T, w @ staying) for s, w in self.cohort(ages)]
         log_survival, hazards, stay = (np.concatenate(column) for column in zip(*rows, strict=True))
@@ -205,6 +215,9 @@ class Matrix:
         from lifechain.chain.rates import Collapsed
 
         ages, parts = np.array([age]), self._transitions
+        real = np.result_type(self.moves.weights, self.start).kind == "f"
+        if real and not self.step and age == self.first_age:
+            return fit_layers(Collapsed(self)).breaks
         rest = Matrix.of(
             self.moves.weighted(self.moves.weights.real),
             self.exits.real.copy(),

@@ -11,14 +11,15 @@ from math import floor, log2
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import laguerre
 
 from lifechain.arrays import LOG_ZERO, Array, log, log1p
 from lifechain.chain.moves import Moves
-from lifechain.chain.solvers import Solver
+from lifechain.chain.strides import Strides, can_stride, series
 from lifechain.compiled import compiled
 from lifechain.errors import InputError
 
+#: Up to this many states, a chain in rates is followed without subtraction, however stiff.
+LARGEST_EXACT = 300
 _LARGEST_DENSE = 1000
 _MOST_WORK = 2e11
 
@@ -38,9 +39,10 @@ def project(
     """Yield the span up to each of the rising `times`, which count steps if `discrete`."""
     method = _choose(moves, exits, discrete, float(times[-1]) if len(times) else 0.0)
     weights = start.astype(np.result_type(start, moves.weights, exits))
+    log_survival = 0.0
     for length in np.diff(times, prepend=0.0):
-        span = _span(method, weights, len(exits), float(length))
-        weights = span.weights
+        span = _span(method, weights, len(exits), float(length), log_survival)
+        weights, log_survival = span.weights, log_survival + np.real(span.log_stay)
         yield span
 
 
@@ -48,10 +50,13 @@ def _choose(moves: Moves, exits: Array, discrete: bool, horizon: float) -> Any:
     powers = Powers(moves, exits, discrete)
     jumps = powers.pace * horizon
     work = jumps * (len(moves.weights) + 3 * moves.size + 30)
-    if moves.size <= _LARGEST_DENSE and work > 1e5 + moves.size**3 * log2(jumps + 2) / 10:
+    if (
+        moves.size <= (_LARGEST_DENSE if discrete else LARGEST_EXACT)
+        and work > 1e5 + moves.size**3 * log2(jumps + 2) / 10
+    ):
         return Squaring(powers)
-    if not discrete and jumps > 20_000 and Solver(moves, exits.sum(axis=0)).method != "iteration":
-        return Implicit(moves, exits, 1 / powers.pace)
+    if not discrete and jumps > 20_000 and can_stride(moves, exits):
+        return Implicit(moves, exits)
     if work > _MOST_WORK:
         raise InputError(
             f"Following {moves.size:,} states for {jumps:.3g} transitions would take hours. "
@@ -60,7 +65,7 @@ def _choose(moves: Moves, exits: Array, discrete: bool, horizon: float) -> Any:
     return powers
 
 
-def _span(method: Any, weights: Array, causes: int, length: float) -> Span:
+def _span(method: Any, weights: Array, causes: int, length: float, log_survival: float = 0) -> Span:
     size = len(weights)
     log_stay: Any
     log_stay, lost, died = 0.0, 0.0, np.zeros(causes, weights.dtype)
@@ -76,9 +81,14 @@ def _span(method: Any, weights: Array, causes: int, length: float) -> Span:
         change = log1p(-dead) if dead.real < 0.5 else log(alive)
         log_stay += change
         before, weights = weights, state[:size] / alive
-        if share == 0 and np.abs(weights - before).sum() < 1e-9:  # a steady, vanishing remnant
-            log_stay += change * length / taken
-            break
+        gone = log_survival + log_stay.real < -750 and change.real < 0
+        if gone and np.abs(weights - before).sum() < 1e-9:  # a steady remnant repeats this hop
+            repeats, share = length / taken, np.exp(log_stay)
+            hops = np.expm1(change * repeats) / np.expm1(change)
+            lost += died.sum() * length + share * (length - hops * (taken - state[-1]))
+            return Span(
+                log_stay + change * repeats, weights, died + share * hops * state[size:-1], lost
+            )
     return Span(log_stay, weights, died, lost + died.sum() * length)
 
 
@@ -140,70 +150,24 @@ class Squaring:
 
 
 class Implicit:
-    """A rational approximation of the exponential, for a large stiff chain.
+    """Hops along `Strides`, for a large stiff chain. They must follow one cohort in order."""
 
-    It is a polynomial in the resolvent ``R = (I - 0.2 h Q) ** -1``, of order 7 and L-stable
-    (Hairer and Wanner, Solving ODEs II, table IV.6.4). ``R`` is the fundamental matrix of the same
-    chain with one more exit, so the usual solvers apply it. The terms of one stride give every time
-    within it, so hops must follow one cohort in order.
-    """
-
-    _POLE = 0.2
-    _TERMS = 8
-    _TOLERANCE = 1e-8
-
-    def __init__(self, moves: Moves, exits: Array, first: float) -> None:
-        self._moves, self._exits = moves, exits
-        self._next = 2.0 ** floor(log2(first))
-        self._solvers: dict[float, Solver] = {}
-        self._stride = self._left = 0.0
+    def __init__(self, moves: Moves, exits: Array) -> None:
+        self._strides, self._size = Strides(moves, exits), moves.size
+        self._left = 0.0
 
     def hop(self, state: Array, length: float) -> tuple[float, Array]:
-        size = self._moves.size
+        size = self._size
         if not self._left:
-            self._terms, self._state = self._expand(state), state
+            self._stride, self._terms = self._strides.expand(state)
+            self._left, self._state = self._stride, state
         taken = min(length, self._left)
         self._left -= taken
-        before, self._state = self._state, self._series(1 - self._left / self._stride) @ self._terms
+        before, self._state = self._state, series(1 - self._left / self._stride) @ self._terms
         result = self._state.copy()
         result[size:] -= before[size:]
         result[-1] -= before[size:-1].sum() * taken
         return taken, result / before[:size].sum()
-
-    def _series(self, fraction: float) -> Array:
-        """``exp(fraction * h Q) / R`` in powers of ``1 - R``: Laguerre's polynomials.
-
-        A last term, which fades over the stride, makes up what the others lack at its start.
-        """
-        polynomials = laguerre.lagvander(fraction / self._POLE, self._TERMS - 1)
-        return np.append(polynomials, (1 - fraction) ** self._TERMS)
-
-    def _expand(self, state: Array) -> Array:
-        """The terms for the longest stride that meets the tolerance."""
-        size = self._moves.size
-        terms = np.empty((self._TERMS + 1, len(state)), state.dtype)
-        while True:
-            self._stride = self._left = self._next
-            terms[0] = self._resolve(state, self._stride)
-            for n in range(1, self._TERMS):
-                terms[n] = terms[n - 1] - self._resolve(terms[n - 1], self._stride)
-            terms[-1] = state - terms[:-1].sum(axis=0)
-            alive = self._series(1.0) @ terms[:, :size].real.sum(axis=1)
-            error = np.abs(terms[-2, :size].real).sum() / max(alive, 1e-300)
-            if error <= self._TOLERANCE:
-                self._next *= 2 if error < self._TOLERANCE / 128 else 1
-                return terms
-            self._next /= 2
-
-    def _resolve(self, state: Array, length: float) -> Array:
-        size, time = self._moves.size, self._POLE * length
-        if length not in self._solvers:
-            if len(self._solvers) > 3:
-                del self._solvers[next(iter(self._solvers))]
-            self._solvers[length] = Solver(self._moves, self._exits.sum(axis=0) + 1 / time)
-        alive = self._solvers[length].forward(state[:size] / time)
-        dead = state[size:-1] + time * (self._exits @ alive)
-        return np.concatenate([alive, dead, [state[-1] + time * dead.sum()]])
 
 
 @compiled

@@ -48,8 +48,8 @@ def _from_matrix(
     random = np.random.default_rng(seed)
     starts = random.choice(chain.size, n, p=chain.start)
     leaving = chain.moves.outflow() + chain.total_exits
-    exits, closed = chain.exits[:, 0].copy(), chain.solver.closed
-    times, codes = _walk(*chain.moves, exits, leaving, closed, chain.durations, starts, random)
+    exits, closed, step = chain.exits[:, 0].copy(), chain.solver.closed, float(chain.durations)
+    times, codes = _walk(*chain.moves, exits, leaving, closed, step, starts, random)
     return lives(first_age + times, codes, chain.causes, immortal)
 
 

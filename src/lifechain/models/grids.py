@@ -75,7 +75,9 @@ class Plan(NamedTuple):
             assert isinstance(source, Matrix)
             return source
         process = as_process(source)
-        if engine.step:
+        if not engine.step:  # at great ages a complex step is not small, and would fake a tail
+            process.tail = engine.tail
+        else:
             process = Stepped(process, len(engine.breaks) - 1, engine.step)
         return Layers(process, engine.breaks, engine.anchors, engine.order, engine.tolerance)
 
