@@ -46,6 +46,9 @@ def test_fates(write, heading, dead, censored, options):
         ("lifespan\n3\n-4\n", {}, "row 3"),
         ("age,time,status\n60,3,1\n70,9,0\n", {}, "could be the age"),
         ("day,dead\n1,0\n2,1\n3,0\n4,1\n5,1\n", {}, "each day's deaths"),
+        ("time,events\n7,1\n3,0\n9,1\n", {}, "mark individuals"),
+        ("id,age,status\na,12,5,dead\nb,3,lost\n", {"censored": "lost"}, "line 2 has 4 cells"),
+        ("lifespan,sex\n3,1\n9,2\n", {"sex": "female"}, "Choose from 1, 2"),
         ("day,alive,deaths\n0,10,2\n1,7,3\n2,4,4\n3,0,0\n", {}, "from 10 to 7"),
         ("day,alive,dead,censored\n0,10,2,0\n1,7,3,1\n", {}, "does not fall"),
     ],
@@ -64,6 +67,13 @@ def test_a_bare_list_of_lifespans(write):
 
 def test_a_row_of_sums_is_no_individual(write):
     assert lc.read(write(rows("status", 1, 0) + "Total,80,3\nSource: our own flies\n")) == FLIES
+
+
+def test_covariates_are_not_taken_for_measures(write):
+    text = "time,status,population,exposure\n12,1,a,3\n30,0,b,4\n8,1,a,3\n30,1,b,1\n"
+    assert lc.read(write(text)) == FLIES
+    assert lc.read(write(text), population="b").n == 2
+    assert lc.read(write("age,dead,censored\n12,1,0\n30,0,1\n8,1,0\n30,1,0\n")) == FLIES
 
 
 def test_late_entry_and_weights(write):

@@ -1,5 +1,7 @@
 """Publishers' layouts, filled with our own numbers."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,7 @@ def gives(table, source, within=1e-6):
 
 
 def groups(ages, first="0", last="{}+", unit=""):
-    middle = [f"{a}-{b - 1}{unit}" for a, b in zip(ages[1:-1], ages[2:], strict=True)]
+    middle = [f"{a}-{b - 1}{unit}" for a, b in pairwise(ages[1:])]
     return [first, *middle, last.format(ages.iloc[-1])]
 
 

@@ -51,6 +51,7 @@ VARIANTS = {
     "comments": "# age, deaths\n" + CLEAN.replace("\n2,", "\n# checked, 3\n2,"),
     "units": CLEAN.replace("\n", "\n(years),(count),(person-years)\n", 1),
     "total": CLEAN + "Total,6944,302000.75\n",
+    "remarks": CLEAN.replace("\n", ",\n").replace("98000,", "98000,checked"),
     "unsorted": "".join(CLEAN.splitlines(True)[k] for k in (0, 4, 2, 1, 3)),
     "symbols": CLEAN.replace("deaths,exposure", "Dx,Ex"),
     "small symbols": CLEAN.replace("deaths,exposure", "dx,ex"),

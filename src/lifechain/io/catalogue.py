@@ -1,14 +1,13 @@
-"""`Tables`: everything that a source holds, by key, each built only when it is asked for."""
+"""List the tables in all the parts of a source, each with its labels and the means to build it."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
-from lifechain.errors import DataWarning, InputError, held_warnings, listing, quoted, warn
+from lifechain.errors import DataWarning, InputError, held_warnings, warn
 from lifechain.io.cells import period_in
 from lifechain.io.frames import Frame
 from lifechain.io.grid import NoTable, Part
@@ -17,81 +16,12 @@ from lifechain.io.layout import blocks_in
 from lifechain.io.life_tables import life_table_of
 from lifechain.io.options import Options
 from lifechain.io.roles import frame_of
-from lifechain.io.selection import key_of, matches, select, shown, split
+from lifechain.io.selection import key_of, matches, select, split
+from lifechain.io.tables import POSITIONS, Entry, Observed
 from lifechain.io.vocabulary import facts_in, name_of, slug
-from lifechain.models.life_table import LifeTable
-from lifechain.models.lifespans import Lifespans
 
-
-class Entry(NamedTuple):
-    labels: dict[str, str]
-    build: Callable[[], LifeTable | Lifespans]
-
-
-class Tables(Mapping[Any, LifeTable | Lifespans]):
-    """Tables by key. `names` says what the parts of a key are; with one name, a key is no tuple."""
-
-    names: tuple[str, ...]
-
-    def __init__(self, entries: list[Entry]) -> None:
-        self.names = _telling_names([entry.labels for entry in entries])
-        keys = [tuple(key_of(e.labels.get(name, "")) for name in self.names) for e in entries]
-        self._entries = {k[0] if len(k) == 1 else k: e for k, e in zip(keys, entries, strict=True)}
-        if len(self._entries) < len(entries):
-            twice = Counter(keys).most_common(1)[0][0]
-            raise InputError(f"Two tables are labelled {quoted(twice)}. Spell each label one way.")
-
-    def __getitem__(self, key: Hashable) -> LifeTable | Lifespans:
-        return self._entries[key].build()
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._entries
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._entries)
-
-    def __len__(self) -> int:
-        return len(self._entries)
-
-    def __repr__(self) -> str:
-        return f"<{len(self):,} tables by {', '.join(self.names) or 'nothing'}: {listing(self, 4)}>"
-
-
-def _telling_names(labels: list[dict[str, str]]) -> tuple[str, ...]:
-    """The labels that differ between tables. A sheet, file or position counts only if needed."""
-
-    def distinct(names: Sequence[str]) -> int:
-        return len({tuple(own.get(name) for name in names) for own in labels})
-
-    every = list(dict.fromkeys(name for own in labels for name in own))
-    names = [name for name in every if distinct([name]) > 1]
-    for spare in ("table", "file", "sheet"):
-        rest = [name for name in names if name != spare]
-        names = rest if distinct(rest) == len(labels) else names
-    names.sort(key=lambda name: name == "sex")
-    return tuple(names or [name for name in every if name_of(name).role == "year"][:1])
-
-
-def only(entries: list[Entry], place: str) -> Entry:
-    """The one table, or the total of the sexes, or an error that lists the choices."""
-    totals = [entry for entry in entries if entry.labels.get("sex", "total") == "total"]
-    if any("sex" in entry.labels for entry in totals):
-        others = {_but_sex(entry) for entry in entries} - {_but_sex(entry) for entry in totals}
-        entries = entries if others else totals
-    if len(entries) == 1:
-        return entries[0]
-    choices = []
-    for name in _telling_names([entry.labels for entry in entries]):
-        values = (entry.labels[name] for entry in entries if name in entry.labels)
-        choices.append(f"{name}= one of {shown(values)}")
-    raise InputError(
-        f"{place} holds {len(entries):,} tables. Pick one with {'; and '.join(choices)}."
-    )
-
-
-def _but_sex(entry: Entry) -> frozenset[tuple[str, str]]:
-    placed = ("sex", "table", "file", "sheet")
-    return frozenset(pair for pair in entry.labels.items() if pair[0] not in placed)
+#: Tables of exposures, by the names of their labels and then by their values.
+_Partners: TypeAlias = dict[tuple[str, ...], dict[tuple[Hashable, ...], list[Frame]]]
 
 
 def chosen_parts(parts: list[Part], selectors: dict[str, Any]) -> list[Part]:
@@ -100,11 +30,8 @@ def chosen_parts(parts: list[Part], selectors: dict[str, Any]) -> list[Part]:
         choices = list(dict.fromkeys(part.facts[name] for part in parts if name in part.facts))
         if choices and name in selectors:
             wanted = selectors.pop(name)
-            if (
-                isinstance(wanted, int)
-                and 0 <= wanted < len(choices)
-                and str(wanted) not in choices
-            ):
+            is_position = isinstance(wanted, int) and str(wanted) not in choices
+            if is_position and 0 <= wanted < len(choices):
                 wanted = choices[wanted]
             found = matches(name, wanted, choices)
             parts = [part for part in parts if part.facts.get(name) in found]
@@ -162,10 +89,7 @@ def entries_in(
         if not faults:
             raise
         frames = []
-    partners = None
-    if exposures is not None:
-        partners = [pair for frame in exposures for pair in split(frame, None)]
-        partners = _by_labels(partners)
+    partners = None if exposures is None else _by_identity(exposures)
     entries = []
     for frame in frames:
         for labels, table in split(frame, [] if pooled and frame.kind == "individuals" else by):
@@ -181,47 +105,51 @@ def _may_match(labels: dict[str, str], name: str, wanted: Any) -> bool:
 
 
 def _identity(labels: dict[str, str]) -> dict[str, Hashable]:
+    """The labels by which deaths find their exposures."""
     named = {"year" if name_of(name).role == "year" else name: v for name, v in labels.items()}
-    return {n: key_of(v) for n, v in named.items() if n not in ("file", "sheet", "table")}
+    return {name: key_of(value) for name, value in named.items() if name not in POSITIONS}
 
 
-def _by_labels(tables: list[tuple[dict[str, str], Frame]]) -> Any:
-    return [(_identity(labels), frame) for labels, frame in tables]
+def _by_identity(frames: list[Frame]) -> _Partners:
+    partners: _Partners = {}
+    for labels, table in (pair for frame in frames for pair in split(frame, None)):
+        own = _identity(labels)
+        partners.setdefault(tuple(own), {}).setdefault(tuple(own.values()), []).append(table)
+    return partners
 
 
-def _build(frame: Frame, labels: dict[str, str], partners: Any) -> LifeTable | Lifespans:
-    """Build one table, and say in every error and warning which it was."""
-    shown = [f"{name} {value}" for name, value in labels.items() if name not in frame.facts]
-    place = ", ".join([frame.body.place, *shown])
-    try:
-        with held_warnings() as messages:
-            if partners is not None:
-                table: LifeTable | Lifespans = life_table_of(
-                    frame, labels, _partner(labels, partners)
-                )
-            else:
-                table = (
-                    life_table_of(frame, labels, None)
-                    if frame.kind == "table"
-                    else lifespans_of(frame)
-                )
-    except InputError as error:
-        known = str(error).startswith(frame.body.place)
-        raise InputError(str(error) if known else f"{place}: {error}") from None
-    for message in messages:
-        warn(f"{place}: {message}", DataWarning)
-    return table
-
-
-def _partner(labels: dict[str, str], partners: list[tuple[dict[str, Hashable], Frame]]) -> Frame:
-    own = _identity(labels)
-    found = [f for other, f in partners if all(own.get(n, v) == v for n, v in other.items())]
+def _partner(labels: dict[str, str], partners: _Partners) -> Frame:
+    own, found = _identity(labels), []
+    for names, tables in partners.items():
+        if set(names) <= own.keys():
+            found += tables.get(tuple(own[name] for name in names), [])
+        else:  # the exposures have labels that the deaths lack
+            shared = [(k, own[name]) for k, name in enumerate(names) if name in own]
+            keys = (key for key in tables if all(key[k] == value for k, value in shared))
+            found += [table for key in keys for table in tables[key]]
     if len(found) != 1:
         raise InputError(
             f"{len(found)} tables of exposures match these deaths. Pass two files with the same "
             "years and sexes."
         )
     return found[0]
+
+
+def _build(frame: Frame, labels: dict[str, str], partners: _Partners | None) -> Observed:
+    """Build one table, and say in every error and warning which it was."""
+    own = [f"{name} {value}" for name, value in labels.items() if name not in frame.facts]
+    place = ", ".join([frame.body.place, *own])
+    try:
+        with held_warnings() as messages:
+            exposure = None if partners is None else _partner(labels, partners)
+            is_table = frame.kind == "table" or exposure is not None
+            built = life_table_of(frame, labels, exposure) if is_table else lifespans_of(frame)
+    except InputError as error:
+        placed = str(error).startswith(frame.body.place)
+        raise InputError(str(error) if placed else f"{place}: {error}") from None
+    for message in messages:
+        warn(f"{place}: {message}", DataWarning)
+    return built
 
 
 def _raise(message: str) -> NoReturn:

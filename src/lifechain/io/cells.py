@@ -21,7 +21,8 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 
-_UNIT = r"(?: ?(years?|yrs?|y|jahr(?:en?)?|ans?|anos?|anni|jaar|ar|days?|d|weeks?|months?|hours?|h)\.?)?"
+_YEARS = r"years?|yrs?|y|jahr(?:en?)?|ans?|anos?|anni|jaar|ar"
+_UNIT = rf"(?: ?({_YEARS}|days?|d|weeks?|months?|hours?|h)\.?)?"
 _AGE = r"(\d+(?:\.\d+)?)"
 _PREFIX = r"(?:agegroup_)?(?:age[ds]?|years?|y|x|(day|week|month))?[ _]?"
 _UNDER = r"(?:<|under|less than|lt|unter|moins de?|menos de) ?"

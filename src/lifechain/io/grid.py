@@ -31,12 +31,16 @@ class NoTable(InputError):
 
 @dataclass(frozen=True)
 class Grid:
-    """Trimmed cells with no empty row. `separator` is None if the source was not text."""
+    """Trimmed cells with no empty row. `separator` is None if the source was not text.
+
+    Only if its lines were `ragged`, with unequal numbers of cells, can any cell have slipped.
+    """
 
     cells: Array
     lines: Array
     place: str
     separator: str | None = None
+    ragged: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -144,6 +148,7 @@ def _assemble(
     blocks, lines = [], []
     batch: list[list[str]] = []
     held = width = 0
+    lengths = set()
     for line, row in rows:
         if line > MOST_ROWS or len(row) > width or held > _BATCH:
             width = max(width, len(row))
@@ -154,6 +159,7 @@ def _assemble(
         if row:
             batch.append(row)
             lines.append(line)
+            lengths.add(len(row))
             held += width
     blocks += [_rectangle(batch)] if batch else []
     cells, start = np.full((len(lines), width), "", object), 0
@@ -161,7 +167,8 @@ def _assemble(
         block = blocks.pop(0)
         cells[start : start + len(block), : block.shape[1]] = block
         start += len(block)
-    grid, filled = Grid(cells, np.array(lines), place, separator), (cells != "").any(axis=1)
+    grid = Grid(cells, np.array(lines), place, separator, bool(separator) and len(lengths) > 1)
+    filled = (cells != "").any(axis=1)
     if not filled.any():
         raise NoTable(f"{place} is empty. Pass a file that holds a table.")
     return grid if filled.all() else grid[filled]

@@ -43,6 +43,15 @@ class Column:
         return sum(bool(test(value)) for value in sample) > len(sample) / 2
 
 
+def with_role(columns: list[Column], *roles: str) -> list[Column]:
+    return [column for column in columns if column.role in roles]
+
+
+def headings_of(columns: list[Column]) -> str:
+    """For a message, with positions where there are no headings."""
+    return listing(c.heading or j for j, c in enumerate(columns) if c.heading or c.sample())
+
+
 def columns_of(block: Block, told: Mapping[Any, Any]) -> list[Column]:
     names = [name_of(heading) for heading in block.headings]
     if any(slug(heading) == "f" for heading in block.headings):  # then M is no rate, nor T a time
@@ -103,8 +112,7 @@ def _apply(told: Mapping[Any, Any], columns: list[Column], place: str) -> None:
         chosen = [] if wanted is None else matching(wanted)
         if wanted is not None and not chosen:
             raise InputError(
-                f"{place} has no column {quoted(wanted)}. Choose from "
-                f"{listing(c.heading or j for j, c in enumerate(columns))}."
+                f"{place} has no column {quoted(wanted)}. Choose from {headings_of(columns)}."
             )
         rivals = {"age": AGES, "status": ("status", "dead", "censored")}.get(role, (role,))
         for column in columns:
@@ -123,6 +131,9 @@ def _by_contents(columns: list[Column]) -> None:
             if found := next((column for column in unnamed if column.mostly(test)), None):
                 found.role = role
 
+    for column in with_role(columns, "exposure", "mx", "lx", "count"):  # a population's name
+        if not (column.told or column.letter) and column.mostly(lambda cell: cell[0].isalpha()):
+            column.role = ""
     for column in columns:  # "Age interval" may hold the ages, or their widths
         if column.role == "width" and not column.told and column.mostly(_is_age_label):
             column.role, column.rank = "age", 99

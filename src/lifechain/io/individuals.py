@@ -15,13 +15,8 @@ from lifechain.io.cells import age_in, is_missing, is_number, number_in
 from lifechain.io.frames import Frame
 from lifechain.io.headers import Column
 from lifechain.io.selection import key_of, matches
-from lifechain.io.vocabulary import CENSORED_WORDS, DEAD_WORDS, name_of, slug
+from lifechain.io.vocabulary import CENSORED_WORDS, DEAD_WORDS, TRUTH, name_of, slug
 from lifechain.models.lifespans import Lifespans
-
-_TRUTH = {
-    **dict.fromkeys(["true", "yes", "t", "y"], 1),
-    **dict.fromkeys(["false", "no", "f", "n"], 0),
-}
 
 
 def lifespans_of(frame: Frame) -> Lifespans:
@@ -123,7 +118,7 @@ def _usual_fates(frame: Frame, column: Column, texts: Array) -> list[bool]:
         word = slug(text)
         if word in DEAD_WORDS | CENSORED_WORDS:
             return word in CENSORED_WORDS
-        flag = _TRUTH.get(word, number_in(text, frame.decimal))
+        flag = TRUTH.get(word, number_in(text, frame.decimal))
         return None if unclear_heading or flag not in (0, 1) else bool(flag) == one_is_censored
 
     everyone = pd.Series(column.cells[frame.all_rows]).value_counts(sort=False)
@@ -156,7 +151,10 @@ def _from_counts(frame: Frame) -> Lifespans:
     counts, flags = np.append(deaths, censored), np.repeat([False, True], len(ages))
     if not counts.any():
         raise InputError("Every count is 0. Choose a group that has individuals.")
-    return Lifespans(np.tile(ages, 2)[counts > 0], flags[counts > 0], counts=counts[counts > 0])
+    entry = frame.first("entry")
+    begins = _complete(frame, entry) if entry and entry.mostly(is_number) else np.zeros(len(ages))
+    ages, begins, kept = np.tile(ages, 2), np.tile(begins, 2), counts > 0
+    return Lifespans(ages[kept], flags[kept], begins[kept], counts=counts[kept])
 
 
 def _left_over(ages: Array, alive: Array, leaving: Array) -> Array:

@@ -104,8 +104,13 @@ def _section(name: str, headings: dict[int, str], size: int) -> Column:
     return Column(name, np.array(["", *headings.values()], object)[latest], name)
 
 
-def labels_of(columns: list[Column], rows: Array) -> tuple[dict[str, Column], tuple[str, ...]]:
-    """Columns by the name that selects on them. The best for year and for sex take those names."""
+def labels_of(
+    columns: list[Column], rows: Array, standard_codes: bool
+) -> tuple[dict[str, Column], tuple[str, ...]]:
+    """Columns by the name that selects on them. The best for year and for sex take those names.
+
+    Statistics offices number the sexes by a standard; laboratories and surveys need not.
+    """
     labels: dict[str, Column] = {}
     notes: tuple[str, ...] = ()
     best = {
@@ -125,7 +130,7 @@ def labels_of(columns: list[Column], rows: Array) -> tuple[dict[str, Column], tu
                 "year",
             )
         elif column.role == "sex":
-            cells, coded = _sexes(column.cells, rows)
+            cells, coded = _sexes(column.cells, rows, standard_codes)
             labels[name], name = replace(column, role="ignored"), "sex"
             column, notes = replace(column, cells=cells), (_CODED_SEX,) * coded
         if column.role in ("year", "sex") or name not in labels:
@@ -138,11 +143,11 @@ def _periods(first: Array, last: Array) -> Array:
     return np.array([a if a == b else f"{a}-{b}" for a, b in pairs], object)[codes]
 
 
-def _sexes(cells: Array, rows: Array) -> tuple[Array, bool]:
+def _sexes(cells: Array, rows: Array, standard_codes: bool) -> tuple[Array, bool]:
     """Words for the sexes, and whether they come from codes. Other codes stay as they are."""
     codes, texts = pd.factorize(cells)
     used = texts[np.unique(codes[rows])]
-    if all(number_in(text, ".") in SEX_CODES for text in used):
+    if standard_codes and all(number_in(text, ".") in SEX_CODES for text in used):
         words = [SEX_CODES.get(number_in(text, "."), text) for text in texts]
         return np.array(words, object)[codes], True
     if {"h", "m"} <= {slug(text) for text in used}:  # hombres and mujeres

@@ -96,7 +96,8 @@ def _main_row(grid: Grid, named: frozenset[str]) -> int | None:
             if grid.separator != " " or abs(_width(rows[row]) - _width(rows[start])) <= 1:
                 above.append(row)
         scores = [_score(rows[row], named) for row in above]
-        if max(scores, default=0) < 2 and _ages_across(rows[start]):
+        headed = any(all(rows[row][: _width(rows[start])]) for row in above)
+        if max(scores, default=0) < (1 if headed else 2) and _ages_across(rows[start]):
             return start
         if above and max(scores) >= 2 and all(figures[start : start + 2]):
             return above[int(np.argmax(scores))]
@@ -136,7 +137,7 @@ def _block(grid: Grid, main: int | None) -> Block:
     bands = [list(cells[row]) for row in range(top, start) if row != main]
     headings, body = list(cells[main]), grid[start:]
     width = max(_width(cells[row]) for row in range(top, start))
-    if grid.separator:
+    if grid.ragged:
         headings = _aligned(headings, body, width)
     return Block(_joined(cells[:main]), headings, bands, body)
 
@@ -160,22 +161,17 @@ def _aligned(headings: list[str], body: Grid, width: int) -> list[str]:
     cells = body.cells
     sample = [row for row in cells[:_SEARCHED_ROWS] if _has_figures(row)]
     numbered = len({row[0] for row in sample}) == len(sample) > 1
-    if (
-        body.separator in (" ", "\t")
-        and numbered
-        and all(_width(row) == width + 1 for row in sample)
-    ):
+    longer = all(_width(row) == width + 1 for row in sample)
+    if body.separator in (" ", "\t") and numbered and longer:
         headings, width = ["", *headings[:-1]], width + 1
     slipped = (cells[:, width:] != "").any(axis=1)
     if body.separator == " ":
         slipped |= (cells[:, width - 1] == "") & (cells[:, min(1, width - 1)] != "")
     for row in np.flatnonzero(slipped):
         filled = [cell for cell in cells[row] if cell]
-        beyond = [cell for cell in cells[row, width:] if cell]
         counted = sum(map(is_number, filled))
-        if counted > len(filled) / 2 or (
-            body.separator != " " and counted > 1 and any(map(is_number, beyond))
-        ):
+        is_note = body.separator == " " or re.search(r"[ :#]", filled[0])
+        if counted > (len(filled) / 2 if is_note else 0):
             raise InputError(
                 f"{body.at(row)} has {_width(cells[row])} cells under {width} headings "
                 f"({listing(filled, 8)}). Put quotes round cells that hold the separator, mark "
@@ -192,11 +188,8 @@ def _ages_across(row: Array) -> int:
         return 0
     starts = np.array([age.first for age in ages if age])
     steps = np.diff(starts)
-    return (
-        first
-        if (steps > 0).all() and steps.max() <= 10 and starts[0] < 130 and not (starts % 1).any()
-        else 0
-    )
+    rising = (steps > 0).all() and steps.max() <= 10 and starts[0] < 130
+    return first if rising and not (starts % 1).any() else 0
 
 
 def _turned(grid: Grid, main: int, first: int) -> Block:

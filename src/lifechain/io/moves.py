@@ -54,7 +54,8 @@ def moves_in(grid: Grid, options: Options, keywords: dict[str, Any]) -> pd.DataF
         rows, _ = data_rows(body, numeric["age"], list(values.values()), decimal, False)
     else:
         rows = np.flatnonzero((body.cells != "").sum(axis=1) > 1)
-    labels, _ = labels_of([c for c in columns if c not in numeric.values() and c.heading], rows)
+    named_columns = [c for c in columns if c not in numeric.values() and c.heading]
+    labels, _ = labels_of(named_columns, rows, standard_codes=False)
     rows = _selected(rows, labels, keywords)
     table = pd.DataFrame(
         {name: column.cells[rows] for name, column in labels.items() if column.role != "ignored"}

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from lifechain.errors import InputError, unknown
-from lifechain.io.catalogue import Entry, Tables, entries_in, frames_in, only
+from lifechain.io.catalogue import entries_in, frames_in
 from lifechain.io.grid import NoTable, Part, parts_of
 from lifechain.io.options import Options
+from lifechain.io.tables import Entry, Tables, only
 from lifechain.models.life_table import LifeTable
 from lifechain.models.lifespans import Lifespans
 

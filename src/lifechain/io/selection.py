@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
@@ -65,10 +66,11 @@ def select(frames: list[Frame], selectors: dict[str, Any]) -> list[Frame]:
         if not named and asked == "measure":
             raise unknown("measure", wanted, MEASURE_OPTIONS)
         if not named:
-            names = dict.fromkeys(name for frame in frames for name in _names(frame))
+            every = (name for frame in frames for name in _names(frame))
+            names = dict.fromkeys(name for name in every if not re.fullmatch(r"column\d+", name))
             raise InputError(
-                f"{frames[0].body.place} has no {quoted(asked)} to select by. Leave it out, or "
-                f"select by {listing(names)}."
+                f"{frames[0].body.place} has no {quoted(asked)} to select by. Leave it out"
+                + (f", or select by {listing(names)}." if names else ".")
             )
         choices = dict.fromkeys(value for f, name in named for value in _choices(f, name))
         chosen = set(matches(asked, wanted, choices))

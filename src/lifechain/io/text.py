@@ -48,7 +48,7 @@ def encoding_of(content: bytes, place: str, given: str | None) -> str:
     decoded = content.decode(errors="replace")
     stray = decoded.count("\ufffd")
     sound = len(decoded) - stray - len(decoded.encode("ascii", "ignore"))
-    return "utf-8" if sound >= 2 * stray else _code_page(content, place)
+    return "utf-8" if sound >= 2 * stray else _code_page(content)
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -57,12 +57,12 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 
 
 def _errors(encoding: str) -> str:
-    """A stray byte in UTF-8 comes from an edit in an older program, and is in its code page."""
+    """A stray byte comes from an edit in an older program, and is in its code page."""
     codecs.register_error("lifechain.western", _as_western)
-    return "lifechain.western" if encoding.startswith("utf-8") else "strict"
+    return "lifechain.western" if not encoding.startswith(("utf-16", "utf-32")) else "strict"
 
 
-def _code_page(content: bytes, place: str) -> str:
+def _code_page(content: bytes) -> str:
     words = list(islice(re.finditer(rb"[\x80-\xff][A-Za-z\x80-\xff ]{0,60}", content), 500))
     sample = b" ".join(content[max(word.start() - 20, 0) : word.end()] for word in words)
     # Among digits a detector has little to go on, and lone accents are nearly always Western.
@@ -70,10 +70,9 @@ def _code_page(content: bytes, place: str) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best() or from_bytes(sample).best()
-    if best is None:
-        raise InputError(f"The encoding of {place} is unclear. Pass encoding=, or save as UTF-8.")
-    return best.encoding
+    tries = (from_bytes(sample, cp_isolation=pages).best() for pages in (_CODE_PAGES, None))
+    best = next(filter(None, tries), None)
+    return best.encoding if best else "cp1252"  # labels may be garbled, but never a number
 
 
 def separator_of(content: bytes, encoding: str) -> str:

@@ -88,6 +88,7 @@ SEX_CODES: dict[float | None, str] = {1: "male", 2: "female", 3: "total"}
 
 DEAD_WORDS = frozenset({"dead", "died", "death", "deceased", "event", "d"})
 CENSORED_WORDS = frozenset({"censored", "alive", "lost", "escaped", "withdrawn", "living", "c"})
+TRUTH = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
 TOTAL_ROWS = frozenset({"total", "totals", "tot", "all", "allages", "sum", "insgesamt"})
 
 
