@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 MISSING = frozenset(
@@ -53,6 +54,8 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
+    if text.replace(".", "", 1).isdecimal():
+        return True
     text = plain(text).lower()
     return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
@@ -62,12 +65,11 @@ def number_in(text: str, decimal: str) -> float | None:
     text = plain(text).lower()
     if text in MISSING:
         return math.nan
-    if text in ("inf", "infinity"):
-        return math.inf
     if not (match := _NUMBER[decimal].fullmatch(text)):
         return None
     digits = re.sub(f"[ '%{',' if decimal == '.' else '.'}]", "", text).replace(",", ".")
-    return float(digits) / (100 if match[2] else 1)
+    value = float(digits) / (100 if match[2] else 1)
+    return value if math.isfinite(value) else None
 
 
 def decimal_votes(texts: Iterable[str]) -> tuple[Counter[str], str | None]:
@@ -86,10 +88,11 @@ def decimal_votes(texts: Iterable[str]) -> tuple[Counter[str], str | None]:
     return votes, doubtful
 
 
+@lru_cache(maxsize=4096)
 def age_in(text: str, decimal: str = ".") -> Age | None:
     """Read ``7``, ``1-4``, ``<1 year``, ``85+``, ``100 and over``, ``Y_GE85``, ``[0,5)``."""
     if (value := number_in(text, decimal)) is not None:
-        return Age(value) if math.isfinite(value) else None
+        return None if math.isnan(value) else Age(value)
     if len(text := plain(text).lower()) > 40:
         return None
     if text in ("birth", "at birth"):
@@ -113,6 +116,8 @@ def _unit(word: str | None) -> str:
 
 def period_in(text: str) -> tuple[int, int] | None:
     """The first and last year of ``2010``, ``1999-2001`` or ``2022/24``."""
+    if text.startswith("0"):
+        return None
     year = r"(1[5-9]\d\d|2[01]\d\d)"
     match = re.fullmatch(rf"{year}(?:\.0+)?(?: ?(?:[-/_]|to) ?(\d\d|\d{{4}}))?", plain(text))
     if not match:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -57,10 +58,9 @@ def numbers_in(column: Column, body: Grid, rows: Array, decimal: str) -> Array:
     """The numbers in some rows of a column, with NaN where they are missing."""
     cells = column.cells[rows]
     if decimal == "." and "_" not in "".join(cells):  # float() would read 1_0 as 10
-        try:
-            return cells.astype(float)
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            if not np.isinf(quick := cells.astype(float)).any():
+                return quick
     codes, texts = pd.factorize(cells)
     values = [number_in(text, decimal) for text in texts]
     if None in values:

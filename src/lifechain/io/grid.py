@@ -91,6 +91,7 @@ def _from_text(member: Member, options: Options) -> Grid:
         raise NoTable(*error.args) from None
     _check_shape(max(content.count(b"\n"), content.count(b"\r")), 1, place)
     separator = options.separator or text.separator_of(content, encoding)
+    _check_shape(1, content.count(separator.strip().encode() or b"\n"), place)
     return _assemble(text.rows_of(content, encoding, separator, place), place, separator)
 
 

@@ -86,9 +86,8 @@ def _is_footnote(filled: list[str], row: int, rows: Array, series: list[Column])
 
 
 def _is_age(text: str, decimal: str) -> bool:
-    return (
-        text.isdecimal() or text.replace(decimal, "", 1).isdecimal() or bool(age_in(text, decimal))
-    )
+    is_plain = len(text) < 30 and text.replace(decimal, "", 1).isdecimal()
+    return is_plain or bool(age_in(text, decimal))
 
 
 def _is_prose(row: Array) -> bool:

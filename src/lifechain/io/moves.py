@@ -45,8 +45,8 @@ def moves_in(grid: Grid, options: Options, keywords: dict[str, Any]) -> pd.DataF
     ]
     by_name = {slug(column.heading): column for column in columns}
     values = {name: columns[j] for j, name in _transitions(block.headings).items()}
-    if "from" in by_name:
-        name = next(name for name in _VALUES if name in by_name)
+    name = next((name for name in _VALUES if name in by_name), None)
+    if name and {"from", "to"} <= by_name.keys():
         values = {"rate" if name == "rate" else "probability": by_name[name]}
     numeric = values | ({"age": by_name["age"]} if "age" in by_name else {})
     decimal = decimal_of(list(numeric.values()), body, options.decimal)
@@ -61,7 +61,8 @@ def moves_in(grid: Grid, options: Options, keywords: dict[str, Any]) -> pd.DataF
         {name: column.cells[rows] for name, column in labels.items() if column.role != "ignored"}
         | {name: numbers_in(column, body, rows, decimal) for name, column in numeric.items()}
     )
-    return table.astype({"age": int}) if "age" in table and not (table.age % 1).any() else table
+    whole = "age" in table and table["age"].isin(range(1000)).all()
+    return table.astype({"age": int}) if whole else table
 
 
 def _heads_moves(row: Iterable[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -134,7 +135,9 @@ def example_path(name: str) -> Path:
 
 
 def name_of_source(source: Any) -> str:
-    return str(source) if isinstance(source, str | Path) else "The source"
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    return str(getattr(source, "name", "The file")) if hasattr(source, "read") else "The DataFrame"
 
 
 def one_table(

@@ -41,7 +41,8 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     _complete_keys(series)
     decimal = decimal_of([age, *series], block.body, options.decimal)
     rows, sections = data_rows(block.body, age, series, decimal, kind == "individuals")
-    labels, notes = labels_of([c for c in columns if c not in series], rows, kind == "table")
+    others = [column for column in columns if column.role not in wanted]
+    labels, notes = labels_of(others, rows, standard_codes=kind == "table")
     titled = facts_in(block.title) | facts_in(facts.get("sheet", ""))
     labels = {**sections, **labels}
     stated = {c.role for c in labels.values()} | {name for c in series for name in c.keys}
@@ -59,17 +60,16 @@ def _age_column(columns: list[Column], block: Block) -> Column:
     if not usable and not named:
         kind = InputError if len(with_role(columns, *TABLE_COLUMNS)) > 1 else NoTable
         raise kind(
-            f"{block.body.place} has no column of ages among {headings_of(columns)}. Name it, as in "
-            'columns={"age": ...}, by its heading or position. For a matrix, use read_chain().'
+            f"{block.body.place} has no column of ages among {headings_of(columns)}. Give its "
+            'heading or position as columns={"age": ...}. For a matrix, use read_chain().'
         )
     age, *others = usable or named
     timed = [c for c in others if slug(c.heading) in ("time", "t") and not c.mostly(period_in)]
     has_fates = with_role(columns, "status", "dead", "censored")
     for other in others:
         twin = (other.role, other.rank) == (age.role, age.rank)
-        if (twin and (other.cells != age.cells).any()) or (
-            other in timed and has_fates and age.role == "age"
-        ):
+        follow_up = other in timed and has_fates and age.role == "age"  # age may be at entry
+        if follow_up or (twin and (other.cells != age.cells).any()):
             one, two = (f"{quoted(c.heading)} (column {columns.index(c)})" for c in (age, other))
             raise InputError(
                 f"{block.body.place}: {one} or {two} could be the age. Choose with "
@@ -163,5 +163,5 @@ def _complete_keys(series: list[Column]) -> None:
         for column in measured:
             column.keys.setdefault(name, "total" if name == "sex" else "")
     for column in series:
-        if column not in measured:
+        if column.role not in (*MEASURES, "value"):
             column.keys = {}

@@ -107,7 +107,8 @@ class LifeTable(Law):
         n = None if n is None else number(n, "n", above=0)
         counts = given.pop("deaths", None), given.pop("exposure", None)
         if counts[0] is not None and counts[1] is not None:
-            given.setdefault("mx", ratio(counts[0], counts[1], np.nan))  # no exposure, no rate
+            rates = ratio(counts[0], counts[1], np.nan)  # no exposure, no rate
+            given.setdefault("mx", _read_column("mx", rates, starts))
         elif counts[0] is not None and not given.keys() - {"ax"}:
             given["dx"], n = counts[0], n or float(np.nansum(counts[0]))
         if not given.keys() - {"ax", "Lx", "Tx"}:

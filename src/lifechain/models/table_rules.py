@@ -38,7 +38,7 @@ def complete(ages: Array, given: dict[str, Array], sex: str | None, last: str | 
         qx = _chance(ages[:known], widths, values, ax)
     else:
         qx = values[:known].copy()
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             rates = -np.log1p(-values) / widths
         rule = _ax_by_rule(ages, widths, rates, sex, from_rates=False)
     if (qx[: len(ages) - 1] == 1).any():  # nobody reaches the rows after it
