@@ -56,6 +56,7 @@ class Aggregated(Process):
                 f"{_MOST_STATES:,}. Use fewer classes or mortality nodes."
             )
         level, hit, pace = np.unravel_index(codes, (cells + 1, vital, _PACES))
+        self._vital = vital
         self._axes = {"damage": level / cells, "mortality_nodes": hit, "pace": pace}
 
         self._chances = np.empty((len(tallies), len(codes)))
@@ -74,6 +75,9 @@ class Aggregated(Process):
     @property
     def axes(self) -> Axes:
         return self._axes
+
+    def axes_at_death(self, cause: int) -> Axes:
+        return self._axes | {"mortality_nodes": np.full(self.size, self._vital)}
 
     @property
     def timescale(self) -> float:
@@ -131,7 +135,7 @@ class Aggregated(Process):
 def _tallies(sample: Sample, cells: int, vital: int) -> Iterator[Array]:
     """For each mark, four rows: a state, the next, whether in death, and how many lives did that.
 
-    Those who die before the next mark end in their state just before the fatal flip.
+    Those who die before the next mark end in the class of their damage at death.
     """
 
     def cell(damaged: Array, hit: Array | int) -> Array:
@@ -146,7 +150,7 @@ def _tallies(sample: Sample, cells: int, vital: int) -> Iterator[Array]:
     who = np.arange(len(sample.ages))
     now = states(0, who)
     for mark in range(1, len(sample.marks) + 1):
-        after = cell(sample.damaged[-1, who] - 1, vital - 1) * _PACES + now % _PACES
+        after = cell(sample.damaged[-1, who], vital - 1) * _PACES + now % _PACES
         dead = (sample.damaged[mark, who] < 0) | (mark == len(sample.marks))
         if len(who := who[~dead]):
             after[~dead] = states(mark, who)

@@ -65,7 +65,8 @@ class Network(Model):
         ``"aggregated"`` that fits the graph, and ``"infinite"`` if there is none. That and
         ``"published"``, the paper's approximation, are mean fields: they ignore any graph.
     lives, seed
-        How many lives the aggregated method simulates, on first use, and from which seed.
+        How many lives the aggregated method simulates, on first use, and from which seed. By
+        default 50,000 on a small graph, falling to 10,000 on one of 5,000 nodes or more.
 
     Notes
     -----
@@ -90,7 +91,7 @@ class Network(Model):
     asymmetry: float = positive()
     mortality_nodes: Any = None
     method: Method = "auto"
-    lives: int = field(default=10_000, kw_only=True)
+    lives: int | None = field(default=None, kw_only=True)
     seed: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -99,7 +100,8 @@ class Network(Model):
         if self.mortality_nodes is not None:
             nodes = read_nodes(self.graph, self.mortality_nodes, "mortality_nodes")
             object.__setattr__(self, "mortality_nodes", nodes)
-        object.__setattr__(self, "lives", count(self.lives, "lives", least=_FEWEST_LIVES))
+        if self.lives is not None:
+            object.__setattr__(self, "lives", count(self.lives, "lives", least=_FEWEST_LIVES))
         object.__setattr__(self, "seed", count(self.seed, "seed", least=0))
         choose(self.method, self.graph, len(self.chosen_nodes))
 
@@ -120,7 +122,7 @@ class Network(Model):
     def damage_at_death(self) -> float:
         """The mean share of nodes that are damaged at death, counting the fatal flip.
 
-        ``deaths(model, by="damage")`` gives the distribution just before that flip.
+        ``deaths(model, by="damage")`` gives the whole distribution.
 
         Examples
         --------
@@ -250,7 +252,7 @@ class Network(Model):
         error = self.sampling_error()
         return (
             method,
-            f"{self.lives:,} lives with seed {self.seed} leave a standard error of "
+            f"{len(self._sample.ages):,} lives with seed {self.seed} leave a standard error of "
             f"{error['mean']:.2g} in the mean and {error['sd']:.2g} in the sd, from birth. Too few "
             f"pass age {self._sample.marks[-1]:g}, so from there the hazard is held constant.",
         )

@@ -12,9 +12,8 @@ from lifechain.errors import InputError
 from lifechain.models.network.simulator import Simulator
 from lifechain.parallel import progress_bar
 
-#: Fewer survivors than this cannot be told apart by state.
-FEWEST_SURVIVORS = 20
-
+# Fewer survivors than this cannot be told apart by state.
+_FEWEST_SURVIVORS = 20
 _PILOT_LIVES = 200
 _MARKS_IN_MEAN_LIFE = 80
 _MOST_MARKS = 1000
@@ -33,7 +32,8 @@ class Sample(NamedTuple):
     hit: Array
 
     @classmethod
-    def draw(cls, simulator: Simulator, lives: int, seed: int) -> Sample:
+    def draw(cls, simulator: Simulator, lives: int | None, seed: int) -> Sample:
+        lives = lives or min(max(50_000_000 // simulator.size, 10_000), 50_000)
         pilot, rest = np.random.SeedSequence(seed, spawn_key=(_STREAM,)).spawn(2)
         marks = _marks(simulator.run(min(lives, _PILOT_LIVES), pilot, np.empty(0)).ages)
         if lives * len(marks) > _MOST_RECORDS:
@@ -49,7 +49,7 @@ class Sample(NamedTuple):
                 batch = simulator.run(rows.stop - first, own, marks)
                 ages[rows], counts[..., rows] = batch.ages, batch.counts.T[:2]
                 advance(rows.stop - first)
-        marks = marks[marks < np.sort(ages)[-FEWEST_SURVIVORS]]
+        marks = marks[marks < np.sort(ages)[-_FEWEST_SURVIVORS]]
         return cls(simulator.size, marks, ages, *counts)
 
     def errors(self) -> pd.Series:
