@@ -6,7 +6,14 @@ import numpy as np
 from scipy import special
 
 from lifechain.arrays import Array
-from lifechain.models.distributions import Classes, Continuous, Distribution, Gamma, LogNormal
+from lifechain.models.distributions import (
+    Classes,
+    Continuous,
+    Distribution,
+    Gamma,
+    LogNormal,
+    Uniform,
+)
 from lifechain.models.scipy_distribution import SciPy
 
 _NUDGE = 1e-5
@@ -16,10 +23,8 @@ def exceeding(sizes: Distribution, vitality: Array) -> Array:
     """``P(size > vitality)``. A complex step in a parameter travels by a central difference."""
     values = sizes.parameters
     stepped = {name: value for name, value in values.items() if np.imag(value)}
-    if not stepped:
+    if not stepped or isinstance(sizes, Classes | Uniform):
         return _exceeding(sizes, vitality)
-    if isinstance(sizes, Classes):  # its values move the mesh instead; see `Mesh.following`
-        return _exceeding(sizes, vitality.real)
     real = sizes.replace(**{name: value.real for name, value in stepped.items()})
     chance = _exceeding(real, vitality.real).astype(complex)
     for name, value in stepped.items():
@@ -45,6 +50,8 @@ def corners(sizes: Distribution) -> Array:
     """The sizes at which `exceeding` jumps or bends."""
     if isinstance(sizes, Classes):
         return np.unique(sizes.values)
+    if isinstance(sizes, Uniform):
+        return np.array([sizes.low, sizes.high])
     with np.errstate(all="ignore"):
         ends = quantiles(sizes, np.array([0.0, 1.0]))
     return ends[np.isfinite(ends)]
@@ -58,11 +65,12 @@ def _exceeding(sizes: Distribution, vitality: Array) -> Array:
     if isinstance(sizes, Classes):
         order = np.argsort(np.real(sizes.values))
         above = np.append(np.cumsum(np.array(sizes.weights)[order][::-1])[::-1], 0)
-        return above[np.searchsorted(np.real(sizes.values)[order], vitality, side="right")]
-    settings = sizes.parameters
-    if "high" in settings:
-        return np.clip((settings["high"] - vitality) / (settings["high"] - settings["low"]), 0, 1)
-    variance, vitality = settings["variance"], np.maximum(vitality, 1e-300)
+        passed = np.searchsorted(np.real(sizes.values)[order], vitality.real, side="right")
+        return above[passed] / above[0]
+    if isinstance(sizes, Uniform):
+        share = (sizes.high - vitality) / (sizes.high - sizes.low)
+        return np.where(share.real > 1, 1, share * (share.real > 0))
+    variance, vitality = sizes.parameters["variance"], np.maximum(vitality, 1e-300)
     if not variance:
         return 1.0 * (vitality < 1)
     if isinstance(sizes, Gamma):

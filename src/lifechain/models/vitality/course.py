@@ -48,7 +48,7 @@ class Course(NamedTuple):
             done = depth > min(np.interp(oldest, ages, depth), DEEPEST) + MARGIN
             # With no decline, survival is about 1 / sd; with a rise, the cohort leaves zero behind.
             away = (ages > max(oldest, guess)) & (mean > 2) & (mean > 9 * sd)
-            done |= away if escape else (sd > 1e11) & (mean >= 1)
+            done |= away if escape else (sd > 1e8) & (mean >= 1) & (ages > 16 * oldest)
             if done.any():
                 break
         return cls(ages, mean, sd, depth).until(ages[np.argmax(done)] if done.any() else inf)

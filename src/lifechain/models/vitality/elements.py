@@ -16,7 +16,8 @@ from numpy.polynomial.legendre import legvander
 from scipy import special
 
 from lifechain.arrays import Array, group_sum
-from lifechain.models.distributions import Classes
+from lifechain.models.distributions import Classes, Uniform
+from lifechain.models.vitality.challenges import corners
 from lifechain.models.vitality.forces import Forces
 
 #: A spread at birth below this changes no answer by as much as 1e-9, and is taken as none.
@@ -32,6 +33,8 @@ class Mesh(NamedTuple):
         The bounds of the elements, with 0 and 1 among them, and the degree of each.
     escape
         Whether those who reach the last edge are safe for good. Otherwise it reflects them.
+    reach, end
+        The oldest age whose survivors are resolved, and that past which survival is 0 as a float.
     cuts
         Where parameters vary, the ages that bound the steps of time.
     jumps
@@ -43,17 +46,17 @@ class Mesh(NamedTuple):
     escape: bool
     timescale: float
     reach: float
+    end: float
     cuts: Array
     jumps: Array
 
     def following(self, forces: Forces) -> Mesh:
-        """Let an edge at a discrete challenge size take its complex step, and the jump with it."""
-        if not isinstance(forces.sizes, Classes) or not np.imag(forces.sizes.values).any():
+        """Let an edge at a corner of the challenge sizes take that corner's complex step."""
+        if not isinstance(forces.sizes, Classes | Uniform):
             return self
-        sizes = np.array(forces.sizes.values)
-        return self._replace(
-            edges=self.edges + 1j * (self.edges[:, None] == sizes.real) @ sizes.imag
-        )
+        sizes = corners(forces.sizes)
+        steps = (self.edges[:, None] == sizes.real) @ sizes.imag * (self.edges > 0)
+        return self._replace(edges=self.edges + 1j * steps) if steps.any() else self
 
 
 class Elements:

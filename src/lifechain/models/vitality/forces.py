@@ -60,7 +60,9 @@ class Forces:
         values = values * 1.0
         good = (domain.low < values.real) & (values.real < domain.high)
         if domain.closed:
-            good |= np.isfinite(values) & np.isin(values.real, (domain.low, domain.high))
+            good |= np.isfinite(values) & (
+                (values.real == domain.low) | (values.real == domain.high)
+            )
         if not good.all():
             raise InputError(
                 f"Vitality's {name} at age {ages[~good][0]:g} is {values.real[~good][0]:g}. It "

@@ -22,7 +22,7 @@ MOST_SHARPNESS = 10_000
 
 #: An element spans this many of the cohort's standard deviations,
 _WIDTH = 3.0
-#: plus this share of its distance from the cohort.
+#: plus this share of its distance from the cohort, and more where that is many vitalities.
 _GROWTH = 0.8
 _MOST_CORNERS = 60
 _MOST_HALVINGS = 20
@@ -42,7 +42,12 @@ def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
     )
     youngest = max(min(youngest, request.oldest or inf), timescale / 4096)
     top = _top(forces, course, initial_sd, escape, request.level)
-    centres, widths = _features(forces, course, initial_sd, youngest, request.oldest)
+    centres, widths = _features(forces, course, initial_sd, youngest, top, request)
+    rise = (-forces.at("decline", course.ages) / forces.at("spread", course.ages) ** 2).max()
+    if (
+        rise > 0 and not escape
+    ):  # a reflecting top is stable only if the pile against it is resolved
+        centres, widths = np.append(centres, top), np.append(widths, max(2 / rise, 1e-5))
     fixed = np.array([0.0, 1.0, top])
     if forces.sizes is not None:
         bends = corners(forces.sizes)
@@ -54,8 +59,9 @@ def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
         cuts, jumps = course.steps(forces, 2 ** min(degree // 2, 9))
         cuts = _resolving(forces, cuts, request.tolerance / 10 ** (2 + request.level))
     # With an escape, survival is right at any age; only vitality is cut off at the top.
-    reach = inf if escape else course.age_at(course.depth[-1] - MARGIN / 3)
-    return Mesh(edges, degrees, escape, timescale, max(reach, request.oldest), cuts, jumps)
+    reach = max(course.age_at(course.depth[-1] - MARGIN / 3), course.ages[-1] / 16, request.oldest)
+    end = course.age_at(DEEPEST) if course.depth[-1] > DEEPEST else inf
+    return Mesh(edges, degrees, escape, timescale, inf if escape else reach, end, cuts, jumps)
 
 
 def _check_sharpness(course: Course) -> None:
@@ -84,7 +90,7 @@ def _top(forces: Forces, course: Course, initial_sd: float, escape: bool, level:
 
 
 def _features(
-    forces: Forces, course: Course, initial_sd: float, youngest: float, oldest: float
+    forces: Forces, course: Course, initial_sd: float, youngest: float, top: float, request: Request
 ) -> tuple[Array, Array]:
     """Vitalities at which something is narrow, and the widest element that resolves it."""
     later = course.ages >= min(youngest, course.ages[-1])
@@ -101,14 +107,16 @@ def _features(
     # The density falls to nothing across a layer at zero, thinnest at first if some start there.
     dying = course.until(course.age_at(MARGIN / 3)).ages
     pull = (np.abs(forces.at("decline", dying)) / forces.at("spread", dying) ** 2).max()
-    layer = min(3 / (pull + 1e-300), _WIDTH * course.sd[later][0] if initial_sd > 0.15 else inf)
+    newborn = np.exp(-0.5 / initial_sd**2) / initial_sd if initial_sd > 0.1 else 1e-300
+    layer = min(3 / (pull + 1e-300), 200 * request.tolerance / newborn)
     features.append((np.zeros(1), np.array([max(layer, 1e-5)])))
 
     # Those alive at a great age come from the far flank of the cohort, where it is steep.
-    old = course.until(min(oldest, course.age_at(DEEPEST)))
+    # Ripples on a coarser mesh, wherever it lay, would outlast them.
+    old = course.until(min(request.oldest, course.age_at(DEEPEST)))
     spread = np.hypot(old.sd[-1], initial_sd)
     if (steepness := -old.mean[-1] / spread**2) > 0:
-        span = np.linspace(0, 1 + spread + steepness * initial_sd**2, 200)
+        span = np.linspace(0, top, 200)
         features.append((span, np.full(200, 5 / steepness)))
 
     if forces.sizes is None:
@@ -144,7 +152,8 @@ def _elements(
             np.concatenate([np.linspace(lo, hi, 65), lo + near, hi - near[near > 1e-9 * hi]])
         )
         middles = (v[1:] + v[:-1])[:, None] / 2
-        allowed = (widths + _GROWTH * np.abs(middles - centres)).min(axis=1)
+        away = np.abs(middles - centres)
+        allowed = (widths + away * (_GROWTH + away / (away + 10))).min(axis=1)
         tables.append((v, np.append(0, np.cumsum(np.diff(v) / allowed))))
     counts = np.ceil([needed[-1] for _, needed in tables]).astype(int)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifechain.arrays import LOG_ZERO, Array, numbers
+from lifechain.arrays import Array, numbers
 from lifechain.chain.process import Process
 from lifechain.errors import InputError
 from lifechain.models.distributions import Distribution
@@ -19,6 +19,7 @@ from lifechain.models.model import Model
 from lifechain.models.parameters import (
     SHARE,
     UNKNOWN,
+    Domain,
     Parameterised,
     nonnegative,
     parameter,
@@ -85,9 +86,6 @@ class Vitality(Model):
         if hasattr(self.challenge_size, "support"):
             sizes = as_distribution(self.challenge_size, "Vitality's challenge_size")
             object.__setattr__(self, "challenge_size", sizes)
-        if self.challenge_size is UNKNOWN and isinstance(self.challenge_rate, int | float):
-            # With no challenges their size has no effect, so it is neither needed nor estimable.
-            object.__setattr__(self, "challenge_size", UNKNOWN if self.challenge_rate else 1.0)
         super().__post_init__()
         if not isinstance(self.approximate, bool | np.bool_):
             raise InputError(f"Vitality's approximate is {self.approximate!r}. Pass True or False.")
@@ -139,6 +137,11 @@ class Vitality(Model):
         --------
         >>> import lifechain as lc
         >>> lc.Vitality(0.012, 0.01, 0.08, 0.2).density([0.1, 0.3, 0.5], ages=[50, 80]).round(2)
+        age       50.0  80.0
+        vitality
+        0.1       0.00  5.64
+        0.3       1.93  0.16
+        0.5       2.20  0.00
         """
         levels = np.atleast_1d(numbers(vitality, "vitality"))
         if levels.ndim > 1 or np.isnan(levels).any():
@@ -151,7 +154,17 @@ class Vitality(Model):
 
     @property
     def _forces(self) -> Forces:
-        return Forces(*(getattr(self, name) for name in DOMAINS))
+        values = {name: getattr(self, name) for name in DOMAINS}
+        return Forces(**values | ({"challenge_size": 1.0} if self._unchallenged else {}))
+
+    @property
+    def _unchallenged(self) -> bool:
+        return self.challenge_size is UNKNOWN and self.challenge_rate == 0
+
+    def _own(self) -> dict[str, tuple[Any, Domain]]:
+        """With no challenges and no size given for them, they are no part of the model."""
+        absent = ("challenge_rate", "challenge_size", "lethal_share") if self._unchallenged else ()
+        return {name: pair for name, pair in super()._own().items() if name not in absent}
 
     def _refines(self, request: Request) -> bool:
         return not self.approximate and request.classes is None
@@ -173,8 +186,12 @@ class Vitality(Model):
         return ApproximateProcess(self._forces, self.initial_sd).closed_form(ages)
 
     def _without(self, cause: Hashable) -> Model | None:
-        # The model does not say how life would go on at zero vitality.
-        return self.replace(challenge_rate=0.0) if cause == "extrinsic" else None
+        if cause == "intrinsic":
+            raise InputError(
+                "Vitality does not say how life would go on at zero vitality, so 'intrinsic' "
+                "cannot be removed. For challenges alone on a falling vitality, use StrehlerMildvan."
+            )
+        return self.replace(challenge_rate=0.0)
 
     def _sampler(self, **options: Any) -> Paths | None:
         return None if self.approximate or options else Paths(self._forces, self.initial_sd)
@@ -192,8 +209,7 @@ class Vitality(Model):
         # The mesh must resolve the youngest, who are the most alike.
         plan = settle(self, Request(tuple(at[at > 0][:1]), at[-1], order=2))
         engine = plan.chain._engine
-        log_survival, hazards = engine.curve(at)
+        hazards = engine.curve(at)[1]
         shares = np.vstack([shares for _, shares in engine.cohort(at)])
-        shares[log_survival < LOG_ZERO / 2] = np.nan
         index = pd.Index(asked, name="age")
         return index, Elements(plan.grid), shares[order], hazards.sum(axis=1)[order]

@@ -25,7 +25,7 @@ _INSTANT = 1e-15
 _CACHED_INTERVALS = 512
 _STEPS_TO_AN_INTERVAL = 4
 _AGES_TO_A_BLOCK = 1024
-_AT_ONCE = interpolation(np.zeros(1))[0]
+_AT_ONCE = interpolation(np.array([1e-13]))[0]
 
 
 class VitalityProcess(Process):
@@ -87,14 +87,18 @@ class VitalityProcess(Process):
         return self.instant * inflow * (inflow.real > 0)
 
     def follow(self, ages: Array) -> Iterator[tuple[Array, Array]]:
-        age, log_survival, start = 0.0, 0.0, normalised(self.log_start)[1]
-        start[0] = 0
+        start = normalised(self.log_start)[1]
+        age, log_survival, latest = 0.0, 0.0, start
         for block in np.split(ages, range(_AGES_TO_A_BLOCK, len(ages), _AGES_TO_A_BLOCK)):
-            logs, shares = self.motion.follow(age, block, start)
+            logs, shares = self.motion.follow(age, np.minimum(block, self._mesh.end), latest)
             logs = logs + log_survival
-            age, log_survival, start = block[-1], logs[-1], shares[:, -1].copy()
-            shares[0] = self.at_zero(block, shares)
-            yield np.where(logs.real > -DEEPEST, logs, LOG_ZERO), shares.T
+            age, log_survival, latest = min(block[-1], self._mesh.end), logs[-1], shares[:, -1] + 0
+            shares[0] = self.at_zero(np.minimum(block, age), shares)
+            if block[0] == 0:
+                logs[0], shares[:, 0] = 0, start
+            gone = (logs.real < -DEEPEST) | (block > self._mesh.end)
+            logs[gone], shares[:, gone] = LOG_ZERO, np.nan
+            yield logs, shares.T
 
     def limit_shares(self) -> Array | None:
         if not self._steady or self.forces.decline.real <= 0:
@@ -147,6 +151,7 @@ class VitalityProcess(Process):
     def _within(self, lo: float, hi: float) -> tuple[Array, Array, Array]:
         """A `Slab`'s deaths, alive and defect for one interval."""
         gathered, defect = self.motion.gather(lo, hi)
+        self._remembered(self._stays, self._stay, lo, hi)  # while its steps are still factorised
         lived, deaths = gathered[:, 0].T, gathered[:, 1:].T
         deaths[:, 0, 0] = _AT_ONCE
         return deaths, lived / ((hi - lo) * WEIGHTS[:, None]), defect

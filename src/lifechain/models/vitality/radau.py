@@ -7,8 +7,9 @@ any length of step, and it is one banded solve, which serves forwards and backwa
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
+from hashlib import blake2b
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -29,7 +30,10 @@ _FROM_START = _SLOPES.sum(axis=1)
 # From the values at the stages to the cubic through them, weighted at Gauss's nodes.
 _AT_NODES = np.linalg.inv(np.vander(_TIMES)).T @ np.vander(NODES, _STAGES).T * WEIGHTS
 STAGE_WEIGHTS = _AT_NODES.sum(axis=1)
-_CACHED_BYTES = 40e6
+_CACHED_BYTES = 60e6
+
+#: Solves for the stages, by state, stage and column; transposed if its flag is 1.
+Solver: TypeAlias = Callable[[Array, int], Array]
 
 
 class Radau:
@@ -43,7 +47,12 @@ class Radau:
         ]
         self.dtype = elements.exit_rates(forces, cuts[1:2]).dtype
         each = (3 * _STAGES * half + 1) * _STAGES * self._size * self.dtype.itemsize
-        self._step = lru_cache(int(_CACHED_BYTES / each) + 1)(self._factorise)
+        self._capacity = int(_CACHED_BYTES / each) + 1
+        self._solvers: dict[bytes, Solver] = {}
+        self._keys: dict[tuple[float, float], bytes] = {}
+
+    def __reduce__(self) -> tuple[type[Radau], tuple[Elements, Forces, Array]]:
+        return Radau, (self._elements, self._forces, self._cuts)
 
     def forward(self, lo: float, hi: float, shares: Array) -> Array:
         living = shares[1:].reshape(self._size, -1)
@@ -90,18 +99,31 @@ class Radau:
         inside = self._cuts[(self._cuts > lo) & (self._cuts < hi)]
         return list(pairwise([lo, *inside, hi])) if hi > lo else []
 
-    def _factorise(self, lo: float, hi: float) -> Callable[[Array, int], Array]:
-        """A solver for the stages, by state, stage and column; transposed if its flag is 1."""
-        ages = stage_ages(np.array([lo, hi]))[0]
-        forces, half = self._forces, self._elements.bandwidth
+    def _step(self, lo: float, hi: float) -> Solver:
+        """Steps of equal length and forces, as between two jumps, share one factorisation."""
+        if (key := self._keys.get((lo, hi))) not in self._solvers:
+            ages, forces = stage_ages(np.array([lo, hi]))[0], self._forces
+            acting = [[forces.at("decline", ages), forces.at("spread", ages) ** 2]]
+            acting.append(self._elements.killing(forces, ages)[:, 1:].T)
+            scaled = np.vstack(acting).astype(self.dtype) * (hi - lo)
+            key = self._keys[lo, hi] = blake2b(scaled.tobytes(), digest_size=16).digest()
+            if key not in self._solvers:
+                if len(self._solvers) >= self._capacity:
+                    del self._solvers[next(iter(self._solvers))]
+                self._solvers[key] = self._factorise(scaled[0], scaled[1], scaled[2:])
+        assert key is not None
+        return self._solvers[key]
+
+    def _factorise(self, fall: Array, variance: Array, killing: Array) -> Solver:
+        """The forces are by stage, times the length of the step."""
+        half = self._elements.bandwidth
         drift, diffusion = (band[..., None] for band in self._bands)
-        rates = drift * forces.at("decline", ages) + diffusion * forces.at("spread", ages) ** 2
-        rates = rates.astype(self.dtype)
-        rates[half] -= self._elements.killing(forces, ages)[:, 1:].T
+        rates = drift * fall + diffusion * variance
+        rates[half] -= killing
 
         wide = _STAGES * half
         band = np.zeros((3 * wide + 1, _STAGES * self._size), self.dtype, order="F")
-        band[wide::_STAGES] = (lo - hi) * rates.reshape(2 * half + 1, -1)
+        band[wide::_STAGES] = -rates.reshape(2 * half + 1, -1)
         for (row, column), slope in np.ndenumerate(_SLOPES):
             band[2 * wide + row - column, column::_STAGES] += slope
         factorise, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))

@@ -17,7 +17,7 @@ from lifechain.models.vitality.challenges import exceeding
 from lifechain.models.vitality.course import Course
 from lifechain.models.vitality.forces import CAUSES, Forces
 
-_WINDOWS_TO_A_LIFE = 256
+_WINDOWS_TO_A_LIFE = 128
 _INTRINSIC, _EXTRINSIC, _NEVER = range(3)
 
 
