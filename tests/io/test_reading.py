@@ -209,6 +209,9 @@ def test_a_faulty_table_spoils_only_its_own_key(write):
     with pytest.raises(KeyError):
         tables[1900]
     assert list(lc.read_all(path, year=[1999, "2001"])) == [1999, 2001]
+    assert list(lc.read_all(path, year=range(2000, 2050))) == [2000, 2001]
+    with pytest.raises(lc.InputError, match="from 1900 to 1949"):
+        lc.read_all(path, year=range(1900, 1950))
 
 
 def test_example():

@@ -61,6 +61,13 @@ def test_any_column_gives_the_same_table(chances, first):
         assert lc.life_table(table).ex.to_numpy() == pytest.approx(ex)
 
 
+@pytest.mark.parametrize("ax", [0, 1e-3, 0.9, 0.999, 0.99999, 1])
+@pytest.mark.parametrize("first", [0, 100])
+def test_deaths_at_the_edge_of_an_interval(first, ax):
+    table = lc.LifeTable(first + np.arange(3), qx=[0.5, 0.5, 1], ax=ax, last="closed")
+    assert lc.longevity(table).mean == pytest.approx(0.75 + ax, abs=1e-7)
+
+
 def test_abridged_rates_alone_come_close_to_the_law():
     law, ages = lc.Gompertz(a=3e-5, b=0.1), np.arange(0, 111, 5)
     table = lc.LifeTable(ages, mx=lc.life_table(law, ages=ages).mx)

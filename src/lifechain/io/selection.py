@@ -31,6 +31,10 @@ def key_of(text: str) -> Hashable:
 def matches(name: str, wanted: Any, choices: Iterable[str]) -> list[str]:
     """The choices that equal what is wanted, as text or as numbers; a year finds its periods."""
     choices = list(choices)
+    if isinstance(wanted, range) and (inside := [c for c in choices if _lies_in(c, wanted)]):
+        return inside
+    if isinstance(wanted, range):
+        wanted = f"from {wanted.start} to {wanted.stop - 1}"
     if isinstance(wanted, Iterable) and not isinstance(wanted, str):
         return [choice for one in wanted for choice in matches(name, one, choices)]
     text = plain(str(wanted)).lower()
@@ -54,6 +58,12 @@ def shown(choices: Iterable[str]) -> str:
     """Labels for a message. Of a long series, the last matters as much as the first."""
     keys = list(dict.fromkeys(map(key_of, choices)))
     return listing(keys) if len(keys) <= 20 else f"{listing(keys[:12])}, ... {quoted(keys[-1])}"
+
+
+def _lies_in(choice: str, wanted: range) -> bool:
+    """Whether a number, or the middle year of a period, is in a range."""
+    key, period = key_of(choice), period_in(choice)
+    return sum(period) // 2 in wanted if period else isinstance(key, int) and key in wanted
 
 
 def _spans(period: tuple[int, int] | None, year: tuple[int, int]) -> bool:

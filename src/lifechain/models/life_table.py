@@ -204,7 +204,12 @@ class LifeTable(Law):
         return float(self.ages[0])
 
     def _kinks(self) -> Array:
-        return np.append(self.ages, self._closed_until)
+        # Deaths crowded at the very edge of an interval would slip between quadrature nodes.
+        steep = np.abs(self._tilts.real) > 200
+        tilts, widths = self._tilts.real[steep, None], self._finite_widths.real[steep, None]
+        fractions = (tilts < 0) + np.array([2, 5, 10, 20, 40]) / tilts
+        graded = self.ages[steep, None] + widths * fractions
+        return np.unique([*self.ages, self._closed_until, *graded.ravel()])
 
     def _own_ages(self) -> Array:
         return self.ages
