@@ -179,12 +179,12 @@ def _mendable(mixture: Mixture, spread: Spread, edges: Array, end: float) -> tup
     panels, ages = np.nonzero(ages < end)[0], ages[ages < end]
     spent, hazard, least, log_mass = _correction(mixture, edges, ages, panels)
     # A class's hazard must stay positive.
-    large = (np.abs(spent) > 1e-3) | (np.abs(hazard) > 0.05 * least)
+    large = (np.abs(spent) > 1e-3) | (np.abs(hazard) >= 0.05 * least)
     left = np.isin(panels, panels[large])
     u, widths = (each.ravel() for each in nodes_between(edges))
     alive = mixture.among(ages[left], spread.value(u), spread.log_weight(u) + np.log(widths))[0]
     errors = np.exp(np.minimum(log_mass[left] - alive, 0)) * np.minimum(np.abs(spent[left]), 1)
-    return ~np.isin(np.arange(len(edges) - 1), panels[large]), panels[left], ages[left], errors
+    return np.isin(np.arange(len(edges) - 1), panels[~left]), panels[left], ages[left], errors
 
 
 def _ladder(
