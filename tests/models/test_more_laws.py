@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
@@ -128,6 +128,7 @@ def test_inverse_gaussian_keeps_its_digits_far_in_the_tail():
 
 
 @given(st.floats(1e-2, 1e4), st.floats(0.05, 1e4))
+@example(537.0, 8587.0)  # a few deaths just before the end of a long interval
 def test_inverse_gaussian_moments(mean, steadiness):
     life = lc.longevity(lc.InverseGaussianLaw(mean, mean * steadiness))
     assert (life.mean, life.variance) == pytest.approx((mean, mean**2 / steadiness), rel=1e-6)
@@ -153,7 +154,6 @@ def test_bad_parameters_are_named(make, message):
         make()
 
 
-@pytest.mark.xfail(reason="the tail is read anew under the complex step")
 @pytest.mark.parametrize(
     ("model", "name"),
     [(lc.Beard(1e-4, 0.1, 0), "d"), (lc.RhoGammaGompertz(1e-4, 0.1, 0, 0.02), "variance")],

@@ -206,13 +206,20 @@ def _ladder(
         more = 2.0 ** np.arange(first, first + 2.0)
         ages, logs = np.append(ages, more), np.append(logs, log_alive(more))
         median = float(np.interp(np.log(2), -logs, ages))
-        spent = logs[-1] - floor + order * np.log1p(ages[-1] / median) < -30
+        left = logs[-1] - floor + order * np.log1p(ages[-1] / median)
         still = tail.index == 0 and 0 <= logs[-3] - logs[-1] < -1e-9 * logs[-1]
-        if ages[-1] > request.oldest and (spent or still):
+        # A class that runs out of vitality dies within a few years, which a float must resolve.
+        blurred = (
+            ages[-1] > 1e8 * median and (mixture.lives.critical(more, mixture.year) > z[0]).any()
+        )
+        if ages[-1] > request.oldest and (left < -30 or still or (blurred and logs[-1] < -5)):
             break
-    else:
-        if order:
-            warn(f"The tail is too heavy for the classes to hold moment {order}.", AccuracyWarning)
+    if order and left > np.log(request.tolerance):
+        warn(
+            f"The tail of initial vitality is so heavy that about {np.exp(min(left, 0)):.0e} of "
+            f"moment {order} lies beyond the classes.",
+            AccuracyWarning,
+        )
     bulk = ages[min(np.searchsorted(-logs, 15 - floor), len(ages) - 1)]
     late = ages[logs < 1e-2 * max(logs[-1], -1)]
     ages = np.unique([*np.linspace(0, bulk, 33), *late, *(late * 0.75), request.oldest])
