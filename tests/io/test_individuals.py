@@ -40,6 +40,7 @@ def test_fates(write, heading, dead, censored, options):
         (rows("status", 1, ""), {}, "missing in row 3"),
         (rows("delta", 1, 0), {}, "no known measure"),
         ("lifespan,delta\n3,1\n9,0\n4,1\n", {}, "no known measure"),
+        ("age\n0\n1\n" + "".join(f"{a}\n" for a in range(5, 90, 5)), {}, "no known measure"),
         ("lifespan\n3\nNA\n4\n", {}, "line 3"),
         ("lifespan\n3\n4\nabout 5\n", {}, "line 4"),
         ("lifespan,status\nNA,dead\n3,dead\n4,alive\n", {}, "line 2"),
@@ -86,6 +87,11 @@ def test_groups_are_pooled_unless_selected(write):
     assert (lc.read(path).n, lc.read(path, diet="poor").n) == (3, 2)
     assert list(lc.read_all(path)) == ["rich", "poor"]
     assert list(lc.read_all(path, by=["vial", "diet"])) == [(1, "rich"), (1, "poor"), (2, "poor")]
+
+
+def test_labels_that_differ_in_case_are_pointed_out(write):
+    with pytest.warns(lc.DataWarning, match="'aa' were not selected"):
+        assert lc.read(write("lifespan,genotype\n3,Aa\n9,aa\n"), genotype="Aa").n == 1
 
 
 def test_a_second_column_of_ages_is_pointed_out(write):

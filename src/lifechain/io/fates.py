@@ -50,9 +50,10 @@ def is_binary(column: Column) -> bool:
 
 
 def is_schedule(age: Column) -> bool:
-    """Whether the ages rise in equal steps, as the days of a census do."""
+    """Whether the ages rise in nearly all equal steps, as the days of a census do."""
     ages = [found.first for cell in age.cells[:200] if (found := age_in(cell))]
-    return len(ages) > 4 and len(set(np.diff(ages))) == 1 and ages[1] > ages[0]
+    steps = np.diff(ages)
+    return len(ages) > 4 and bool(steps.min() > 0 and np.mean(steps == np.median(steps)) >= 0.8)
 
 
 def _holds_fates(column: Column) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
-from lifechain.errors import InputError, listing, quoted, unknown
+from lifechain.errors import DataWarning, InputError, listing, quoted, unknown, warn
 from lifechain.io.cells import is_number, number_in, period_in, plain
 from lifechain.io.frames import Frame
 from lifechain.io.options import MEASURE_OPTIONS
@@ -84,11 +84,19 @@ def select(frames: list[Frame], selectors: dict[str, Any]) -> list[Frame]:
             )
         choices = dict.fromkeys(value for f, name in named for value in _choices(f, name))
         chosen = set(matches(asked, wanted, choices))
+        _warn_of_look_alikes(asked, chosen, choices.keys() - chosen)
         frames = [_narrowed(frame, name, chosen) for frame, name in named]
         frames = [frame for frame in frames if len(frame.rows)]
         if not frames:
             raise InputError(f"{asked} is {wanted!r}, which selects nothing. Pass some values.")
     return frames
+
+
+def _warn_of_look_alikes(name: str, chosen: set[str], others: set[str]) -> None:
+    """They may be other genotypes, or slips of the keyboard that would lose rows unseen."""
+    spellings = {plain(label).lower().rstrip(".") for label in chosen}
+    if alike := sorted(label for label in others if plain(label).lower().rstrip(".") in spellings):
+        warn(f"Rows whose {name} is spelt {listing(alike)} were not selected.", DataWarning)
 
 
 def _names(frame: Frame) -> list[str]:

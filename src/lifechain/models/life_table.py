@@ -197,7 +197,10 @@ class LifeTable(Law):
 
     @cached_property
     def _tilts(self) -> Array:
-        return within_interval.tilt_of(self.ax / self._finite_widths)
+        # Deaths at the very start are spread over enough time for the digits of age to resolve.
+        least = np.minimum(5e-10 * self.ages, 1e-3 * self._finite_widths.real)
+        lived = np.where(self.ax.real < least, self.ax + least, self.ax)
+        return within_interval.tilt_of(lived / self._finite_widths)
 
     @property
     def _first_age(self) -> float:
