@@ -62,7 +62,7 @@ def stormpy(U, exits):
     rewards = {"steps": models.SparseRewardModel([1.0] * size)}
     model = models.SparseDtmc(models.SparseModelComponents(builder.build(), labels, rewards))
     formula = stormpy.parse_properties('R=? [F "dead"]')[0]
-    return lambda: stormpy.model_checking(model, formula).get_values()[:-1]
+    return lambda: stormpy.model_checking(model, formula).get_value_vector()[:-1]
 
 
 LIBRARIES = {f.__name__: f for f in (lifechain, splu, deeptime, pydtmc, stormpy)}

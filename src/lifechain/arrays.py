@@ -32,7 +32,7 @@ def numbers(values: Any, name: str) -> Array:
         array = np.asarray(values)
         if array.dtype.kind == "c" and differentiating.get():
             return array
-        if array.dtype.kind in "cMm" or np.ma.is_masked(values):
+        if array.dtype.kind in "cMm" or (array is not values and np.ma.is_masked(values)):
             raise TypeError(f"they are {'masked' if array.dtype.kind == 'f' else array.dtype}")
         return array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
@@ -41,6 +41,8 @@ def numbers(values: Any, name: str) -> Array:
 
 def number(value: Any, name: str, *, above: float = -np.inf) -> float:
     """Read user input as one finite number."""
+    if isinstance(value, float | int) and above < value < 1e300:
+        return float(value)
     array = numbers(value, name)
     if array.ndim or not above < array.real < np.inf:
         bound = "" if above == -np.inf else f" above {above:g}"

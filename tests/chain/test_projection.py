@@ -61,4 +61,8 @@ def test_the_curve_of_a_large_chain_at_any_age():
     assert lc.hazard(chain, ages) == pytest.approx(erlang.pdf(ages) / erlang.sf(ages), rel=1e-6)
     assert lc.longevity(chain).quantile(shares) == pytest.approx(erlang.ppf(shares), rel=1e-7)
     assert lc.longevity(chain).mode == pytest.approx(79.8, rel=1e-5)
-    assert lc.hazard(chain, 1e9) == pytest.approx(5, rel=1e-2)
+
+
+def test_no_hazard_is_made_up_once_survival_underflows():
+    chain = lc.Chain.from_rates(sparse.eye_array(400, k=-1) / 100, exits=1)
+    assert lc.hazard(chain, [500, 1e9]) == pytest.approx([1, np.nan], nan_ok=True)

@@ -17,8 +17,8 @@ from lifechain.chain.solvers.structure import Components
 METHODS = {
     "chosen": Solver,
     "elimination": blocks._narrow_solver,
-    "LU": lambda moves, exits: inexact.Checked(moves, exits, [inexact.SparseLU], None),
-    "iteration": lambda moves, exits: inexact.Checked(moves, exits, [inexact.Iteration], None),
+    "LU": lambda moves, exits: inexact.Checked(moves, exits, [inexact.SparseLU], lambda: None),
+    "iteration": lambda moves, exits: inexact.Checked(moves, exits, [inexact.Iteration], lambda: None),
 }
 
 
@@ -67,7 +67,7 @@ LARGE = {
 @pytest.mark.parametrize("method", LARGE)
 def test_structure_picks_the_method(method):
     rates = LARGE[method]
-    exits = np.linspace(0.01, 0.1, rates.shape[0])
+    exits = np.linspace(0.001, 0.01, rates.shape[0])
     chain = lc.Chain.from_rates(rates, exits)
     assert chain.solver == method
     means = lc.remaining(pickle.loads(pickle.dumps(chain)))["mean"].to_numpy()

@@ -56,7 +56,7 @@ def fit_layers(
         if process.moving:  # the survivors to an age are only as right as the way there
             counts |= (breaks < anchors[-1]) & (marginal.log_survival.real > _LOG_TINY)
         noise = _noise(marginal)
-        rough = counts[:-1] & (defect > np.maximum(tolerance * 1e-4, noise))
+        rough = counts[:-1] & (defect > np.maximum(tolerance * _allowance(marginal), noise))
         rough &= np.diff(breaks) > 1e-13 * breaks[1:] + 1e-280
         short = counts[-1] and breaks[-1] < farthest
         if not (rough.any() or short) or len(breaks) > most:
@@ -134,6 +134,13 @@ def _by_state(layers: Layers) -> tuple[Array, Array]:
             defects.append(np.abs(np.exp(since) * defect).max())
             total, since = total + log_stay, since + log_stay
     return np.append(importance, np.exp(since.max())), np.append(defects, 0)
+
+
+def _allowance(marginal: Marginal) -> Array:
+    """Misplaced deaths add to the variance as the square of their interval's width."""
+    drops, widths = -marginal.log_survival.real, np.diff(marginal.breaks)
+    spread = np.ptp(np.interp([0.1, 2.3], drops, marginal.breaks)) or np.inf
+    return 1e-4 * np.where(drops[:-1] < 2.3, np.minimum(10 * spread / widths, 1) ** 2, 1)
 
 
 def _noise(marginal: Marginal) -> Array:

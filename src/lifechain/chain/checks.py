@@ -48,6 +48,8 @@ def probabilities(
             + (f", as were those of {others} more states." if others else "."),
             DataWarning,
         )
+    elif off <= 4 * EPS and excess.dtype.kind == "f":
+        return moves, exits  # rescaling would only add rounding of its own
     return moves.weighted(moves.weights / (1 + excess)[moves.sources]), exits / (1 + excess)
 
 

@@ -73,7 +73,9 @@ class Hazards(Process):
         lived = np.einsum("g,lgcj->lj", NODES, deaths.real) + np.exp(transfer.log_stay.real)
         lived -= np.einsum("g,lgj->lj", WEIGHTS, alive.real)
         slab = Slab.settled(transfer, deaths, alive, gained)
-        return slab._replace(defect=slab.defect + lived)
+        return slab._replace(
+            defect=np.where(np.abs(lived) > np.abs(slab.defect), lived, slab.defect)
+        )
 
 
 def _gained(before: Array, after: Array) -> Array:

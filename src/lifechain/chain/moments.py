@@ -41,7 +41,7 @@ def mixture(moments: Array, weights: Array) -> Array:
     """Moments of a mixture of states, whose weights sum to 1."""
     present = weights.nonzero()[0]
     if len(present) == 1 and weights.dtype.kind != "c":
-        return moments[:, present[0]]
+        return moments[:, present.item()]
     return mixtures(moments[:, present], weights[present], np.zeros(len(present), int), 1)[:, 0]
 
 

@@ -11,7 +11,6 @@ from typing import TypeAlias
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.moments import centred
 from lifechain.chain.moves import Moves
 from lifechain.chain.solvers import Solver
 from lifechain.compiled import compiled
@@ -37,7 +36,7 @@ def solve_moments(solver: Solver, source: Source, order: int, like: Array) -> Ar
         for k in range(2, order + 1):
             values[k - 1] = solver.backward(source(k, centre, values))
         from_raw, cancelled = _centre(values)
-        if not cancelled.any():
+        if not len(cancelled):
             return from_raw
         values[0] = 0
     else:
@@ -45,14 +44,28 @@ def solve_moments(solver: Solver, source: Source, order: int, like: Array) -> Ar
     for k in range(2, order + 1):
         values[k - 1] = solver.backward(source(k, mean, values))
     values[0] = mean
-    return values if from_raw is None else np.where(cancelled, values, from_raw)
+    if from_raw is None:
+        return values
+    from_raw[:, cancelled] = values[:, cancelled]
+    return from_raw
 
 
+@compiled
 def _centre(raw: Array) -> tuple[Array, Array]:
-    """Central moments, and a mark on the states where they lost more than three digits."""
-    with np.errstate(all="ignore"):
-        moments = centred(raw)
-        return moments, moments[1].real < 1e-3 ** (2 / len(raw)) * raw[1].real
+    """Central moments, and the states where they lost more than three digits."""
+    order, size = raw.shape
+    moments, least = raw.copy(), 1e-3 ** (2 / order)
+    cancelled, count = np.empty(size, np.int32), 0
+    for j in range(size):
+        mean = raw[0, j]
+        for sweep in range(order):  # Taylor's shift, with 1 as the moment of order 0
+            for k in range(order - 1, sweep - 1, -1):
+                moments[k, j] -= mean * moments[k - 1, j] if k else mean
+        moments[0, j] = mean
+        if moments[1, j].real < least * raw[1, j].real:
+            cancelled[count] = j
+            count += 1
+    return moments, cancelled[:count]
 
 
 def time_source(moves: Moves, exits: Array, step: float) -> Source:

@@ -19,7 +19,7 @@ from lifechain.chain.solvers import Solver
 
 _POLE = 0.2
 _TERMS = 8
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-10
 _MOST_ITERATED = 20_000
 
 
@@ -58,7 +58,7 @@ class Strides:
             terms[-1] = state - terms[:-1].sum(axis=0)
             end, last = np.abs(series(1.0) @ terms[:, :size].real), np.abs(terms[-2, :size].real)
             # A small hazard is held to a relative error too, until it is too small to count.
-            dying = 100 * end @ self._total.real + 1e-6 * end.sum() / length
+            dying = 1e3 * end @ self._total.real + 1e-5 * end.sum() / length
             error = max(
                 last.sum() / (end.sum() + 1e-300), last @ self._total.real / (dying + 1e-300)
             )
@@ -88,7 +88,7 @@ class Curve:
         self._sums: list[Array] = []  # by stride and term: the living, then deaths by cause
 
     def at(self, times: Array) -> tuple[Array, Array]:
-        """Log survival, and the hazard by cause. Once it has underflowed, the hazard is held."""
+        """Log survival, and the hazard by cause. The hazard is NaN once survival underflows."""
         while self._times[-1] <= times[-1] and np.real(self._logs[-1]) > -750:
             self._extend()
         edges = np.array(self._times)
@@ -98,7 +98,8 @@ class Curve:
         sums = np.einsum("tk,tkc->tc", factors, np.array(self._sums)[rows])
         hazards = np.where(sums[:, 1:].real < 0, 0, sums[:, 1:]) / sums[:, :1]
         log_survival = np.array(self._logs)[rows] + np.log(sums[:, 0])
-        return log_survival - (times - inside) * hazards.sum(axis=1), hazards
+        log_survival -= (times - inside) * hazards.sum(axis=1)
+        return log_survival, np.where((times > inside)[:, None], np.nan, hazards)
 
     def _extend(self) -> None:
         size, counters = len(self._weights), np.zeros(len(self._exits) + 1)

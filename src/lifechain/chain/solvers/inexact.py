@@ -1,4 +1,4 @@
-"""Sparse LU and iteration, for components too wide to eliminate in a band.
+"""Sparse LU, and the check on it and on iteration, for components too wide for a band.
 
 Both subtract, so on a stiff chain both can be silently wrong. `Checked` refines their answers
 against a residual that does not cancel, and moves on to another method when that fails.
@@ -8,12 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from lifechain.arrays import Array
 from lifechain.chain.moves import Moves
-from lifechain.chain.solvers.sweep import Sweep
+from lifechain.chain.solvers.iteration import Iteration
 from lifechain.compiled import compiled
 from lifechain.errors import InputError
 
@@ -22,6 +20,9 @@ class SparseLU:
     method = "sparse LU"
 
     def __init__(self, moves: Moves, exits: Array) -> None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
         others = moves.weighted(np.where(moves.targets == moves.sources, 0.0, moves.weights))
         matrix = (sparse.diags_array(moves.outflow() + exits) - others.to_scipy()).tocsc()
         # Diagonal dominance makes pivoting needless, which allows the sparser symmetric ordering.
@@ -33,30 +34,6 @@ class SparseLU:
         return self._factors.solve(values, "T" if backward else "N")
 
 
-class Iteration:
-    """BiCGSTAB, preconditioned by a Gauss-Seidel sweep."""
-
-    method = "iteration"
-
-    def __init__(self, moves: Moves, exits: Array) -> None:
-        self._moves = moves
-        self._sweep = Sweep(moves, exits, np.arange(moves.size, dtype=np.int32)[::-1].copy())
-
-    def solve(self, values: Array, backward: bool, tolerance: float) -> Array:
-        sweep = self._sweep.backward if backward else self._sweep.forward
-        if backward:
-            matvec = lambda x: _backward_product(*self._moves, self._sweep.pivots, x)  # noqa: E731
-        else:
-            matvec = lambda x: x - sweep(_skipped_inflow(*self._moves, x))  # noqa: E731
-        operator = LinearOperator((len(values),) * 2, matvec, dtype=float)
-        right = sweep(values)
-        scale = np.abs(right).max() or 1.0  # SciPy's tests for breakdown are absolute
-        result, outcome = bicgstab(operator, right / scale, rtol=tolerance, maxiter=2000)
-        if outcome > 0:
-            raise RuntimeError("the iteration did not converge")
-        return result * scale
-
-
 class Checked:
     """Try methods in turn until one gives an answer that refinement confirms."""
 
@@ -65,7 +42,7 @@ class Checked:
         moves: Moves,
         exits: Array,
         methods: Sequence[type[SparseLU | Iteration]],
-        last_resort: Callable[[], Any] | None,
+        last_resort: Callable[[], Any],
     ) -> None:
         self._moves, self._exits = moves, exits
         self._methods, self._last_resort = list(methods), last_resort
@@ -91,13 +68,13 @@ class Checked:
                     return self._refined(values, backward)
             except (RuntimeError, MemoryError):
                 self._methods, self._current = self._methods[1:], None
-        if self._last_resort is None:
+        self._current = self._current or self._last_resort()
+        if self._current is None:
             raise InputError(
                 f"A set of {self._moves.size:,} states that all reach each other is too stiff to "
                 "iterate on and too large to eliminate. Lump the states joined by the fastest "
                 "moves."
             )
-        self._current = self._current or self._last_resort()
         return self._current.backward(values) if backward else self._current.forward(values)
 
     def _refined(self, values: Array, backward: bool) -> Array:
@@ -113,33 +90,6 @@ class Checked:
             if np.isfinite(floor) and (np.abs(correction) <= 1e-10 * (size + floor)).all():
                 return result
         raise RuntimeError("refinement did not converge")
-
-
-@compiled
-def _backward_product(
-    bounds: Array, targets: Array, weights: Array, pivots: Array, x: Array
-) -> Array:
-    """The system's matrix times x, then the preconditioning sweep, in one pass."""
-    swept = x.copy()
-    for j in range(len(x) - 1, -1, -1):
-        total = swept[j] = 0.0
-        for entry in range(bounds[j], bounds[j + 1]):
-            total += weights[entry] * swept[targets[entry]]
-        swept[j] = total / pivots[j]
-    for j in range(len(x)):
-        swept[j] = x[j] - swept[j]
-    return swept
-
-
-@compiled
-def _skipped_inflow(bounds: Array, targets: Array, weights: Array, x: Array) -> Array:
-    """The flow along the moves that a forward sweep runs against."""
-    inflow = np.zeros(len(x))
-    for j in range(len(x)):
-        for entry in range(bounds[j], bounds[j + 1]):
-            if targets[entry] < j:
-                inflow[targets[entry]] += weights[entry] * x[j]
-    return inflow
 
 
 @compiled

@@ -43,6 +43,27 @@ class Components(NamedTuple):
         return _spread(*moves, self.order, self.label, marked, True)
 
 
+def widest_level(moves: Moves) -> int:
+    """The most states at one distance from the first. No order has a much narrower band."""
+    return _widest_level(moves.bounds, moves.targets)
+
+
+@compiled
+def _widest_level(bounds: Array, targets: Array) -> int:
+    seen, queue = np.zeros(len(bounds) - 1, np.bool_), np.zeros(len(bounds) - 1, np.int32)
+    seen[0] = True
+    first, end, widest = 0, 1, 1
+    while first < end:
+        found = end
+        for j in queue[first:end]:
+            for i in targets[bounds[j] : bounds[j + 1]]:
+                if not seen[i]:
+                    seen[i], queue[found] = True, i
+                    found += 1
+        first, end, widest = end, found, max(widest, found - end)
+    return widest
+
+
 @compiled
 def _components(bounds: Array, targets: Array, weights: Array) -> tuple[Array, Array, Array]:
     size = len(bounds) - 1

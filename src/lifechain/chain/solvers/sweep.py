@@ -8,10 +8,7 @@ from lifechain.compiled import compiled
 
 
 class Sweep:
-    """Substitution along an order in which every move leads to an earlier state.
-
-    On a chain with cycles it is one Gauss-Seidel pass, which `Iteration` uses to precondition.
-    """
+    """Substitution along an order in which every move leads to an earlier state."""
 
     method = "sweep"
 
