@@ -1,5 +1,6 @@
 """How long the command takes to answer, beside importing pandas and SciPy's sparse solvers."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,9 +14,11 @@ import lifechain as lc
 ROUNDS = 5
 
 
-def elapsed(arguments: list[str]) -> float:
+def elapsed(arguments: list[str], folder: str) -> float:
+    """With bytecode cached, as after an install, even where this shell forbids it."""
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
     began = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=settings)
     return time.perf_counter() - began
 
 
@@ -30,7 +33,7 @@ def main() -> None:
             "a matrix": ["-m", "lifechain", "summary", str(matrix)],
         }
         # Taking turns gives each the same machine, and the best round leaves compiling out.
-        rounds = [{name: elapsed(run) for name, run in runs.items()} for _ in range(ROUNDS)]
+        rounds = [{name: elapsed(run, folder) for name, run in runs.items()} for _ in range(ROUNDS)]
     best = {name: min(times[name] for times in rounds) for name in runs}
     baseline = best.pop("imports")
     for name, seconds in best.items():

@@ -1,5 +1,7 @@
 """The ``lifechain`` command: parse, call the library, print."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -64,4 +66,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command and exit: with 0, with 2 for bad input, or with 130 after Ctrl-C."""
     if hasattr(sys.stdout, "reconfigure"):  # a name that the terminal cannot encode is no error
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:  # the process is ours alone
+        _spare_the_collector()
     app(arguments, prog_name="lifechain")
+
+
+def _spare_the_collector() -> None:
+    """A quarter of a short run would go on searching the imported modules for garbage."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
