@@ -119,6 +119,16 @@ def test_counts_pool_vials_and_keep_treatments_apart(write):
         lc.read(path)
 
 
+@pytest.mark.parametrize("top", ["day,dead\nControl\n", "Control\nday,dead\n"])
+def test_a_line_of_text_heads_a_group(write, top):
+    groups = lc.read_all(write(top + "2,3\n4,5\nTreated\n2,1\n4,5\n"))
+    assert {name: flies.n for name, flies in groups.items()} == {"Control": 8, "Treated": 6}
+
+
+def test_time_and_event_as_letters():
+    assert lc.read(pd.DataFrame({"T": FLIES.ages, "E": [1, 0, 1, 1]})) == FLIES
+
+
 def test_counts_alive_give_a_life_table_with_its_size(write):
     table = lc.read(write("day,alive,deaths\n0,10,0\n1,10,5\n2,5,5\n3,0,0\n"))
     assert (table.n, lc.longevity(table).mean) == (10, pytest.approx(2.0))

@@ -54,6 +54,7 @@ VARIANTS = {
     "remarks": CLEAN.replace("\n", ",\n").replace("98000,", "98000,checked"),
     "unsorted": "".join(CLEAN.splitlines(True)[k] for k in (0, 4, 2, 1, 3)),
     "symbols": CLEAN.replace("deaths,exposure", "Dx,Ex"),
+    "textbook symbols": CLEAN.replace("age,deaths,exposure", "x,nDx,nNx"),
     "small symbols": CLEAN.replace("deaths,exposure", "dx,ex"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
@@ -109,6 +110,9 @@ REFUSED = [
     ("age,qx,mx\n0,0.1,0.5\n1,0.2,0.22\n2,1,1\n", "'mx'.*disagrees"),
     ("age,qx,q(x)\n0,0.1,0.2\n1,1,1\n", "Both 'qx' and 'q.x.'"),
     ("age,qx\n0 months,0.1\n6 months,0.1\n1 year,1\n", "mix months and years"),
+    ("age,survival\n0,0.9\n1,0.8\n2,0\n", "starts at 0.9"),
+    ("age,deaths,residents\n0,5,900\n1,3,800\n", "'residents' that may belong"),
+    ("day,dead,removed\n1,5,0\n2,3,1\n", "'removed' that may belong"),
     ("age,deaths,exposure\n0,5,\n1,3,\n", "Every exposure is missing"),
 ]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 import re
 import unicodedata
@@ -93,7 +94,7 @@ def age_in(text: str, decimal: str = ".") -> Age | None:
     """Read ``7``, ``1-4``, ``<1 year``, ``85+``, ``100 and over``, ``Y_GE85``, ``[0,5)``."""
     if (value := number_in(text, decimal)) is not None:
         return None if math.isnan(value) else Age(value)
-    if len(text := plain(text).lower()) > 40:
+    if len(text := html.unescape(plain(text)).lower()) > 40:
         return None
     if text in ("birth", "at birth"):
         return Age(0.0)

@@ -17,6 +17,9 @@ _TABULAR = (*TABLE_COLUMNS, "exposure", "indicator")
 def settle_fates(columns: list[Column], age: Column, options: Options, place: str) -> None:
     """Leave marks with the role ``status``, or ``flag`` if their heading says who is alive."""
     coded = options.censored is not None or options.dead is not None
+    for column in with_role(columns, "ex"):  # T and E, as lifelines calls time and event
+        if column.heading.upper() == "E" and age.role == "clock" and is_binary(column):
+            column.role, column.letter = "status", ""
     if not coded and with_role(columns, *_TABULAR, "deaths", "value"):
         for column in with_role(columns, "status"):
             if not column.told and not _holds_fates(column):

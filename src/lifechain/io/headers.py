@@ -88,7 +88,8 @@ def _spread(band: list[str], headings: list[str], names: list[Name]) -> list[str
                 seen.clear()
             seen.add(heading)
     if len(keyed) == len(starts) > 1:  # a label may stand anywhere over its run of headings
-        return [band[keyed[k]] for k in np.searchsorted(starts, range(len(band)), "right") - 1]
+        runs = np.searchsorted(starts, range(len(band)), "right") - 1
+        return [cell or band[keyed[run]] for cell, run in zip(band, runs, strict=True)]
     spread, carried = [], ""
     for cell, name in zip(band, names, strict=True):
         carried = cell or carried
@@ -117,7 +118,7 @@ def _apply(told: Mapping[Any, Any], columns: list[Column], place: str) -> None:
         rivals = {"age": AGES, "status": ("status", "dead", "censored")}.get(role, (role,))
         for column in columns:
             if column in chosen:
-                column.role, column.letter, column.told = role, "", True
+                column.role, column.rank, column.letter, column.told = role, -1, "", True
             elif column.role in rivals and not column.told:
                 column.role, column.letter = "ignored", ""
 

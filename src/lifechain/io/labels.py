@@ -22,7 +22,7 @@ _CODED_SEX = "Sex codes were read as 1 for male and 2 for female."
 def data_rows(
     body: Grid, age: Column, series: list[Column], decimal: str, individuals: bool
 ) -> tuple[Array, dict[str, Column]]:
-    """The rows that have an age, and the sexes or years that head sections of them.
+    """The rows that have an age, and the sexes, years or groups that head sections of them.
 
     A row with no age is passed over only if it holds no data either.
     """
@@ -54,9 +54,19 @@ def data_rows(
                 "an age. Write it as 7, 5-9 or 85+, or remove the row."
             )
         if inside and len(filled) <= (12 if body.separator == " " else 2):
-            for name, value in facts_in(" ".join(filled)).items():
+            facts = facts_in(" ".join(filled))
+            if not facts and _ages_restart(age, rows, row, decimal):
+                facts = {"group": " ".join(filled)}
+            for name, value in facts.items():
                 headings.setdefault(name, {})[row] = value
     return rows, {name: _section(name, found, len(body)) for name, found in headings.items()}
+
+
+def _ages_restart(age: Column, rows: Array, row: int, decimal: str) -> bool:
+    """Whether a line of text heads a new run of ages, and so is no mere remark."""
+    following = int(np.searchsorted(rows, row))
+    before, after = (age_in(age.cells[rows[k]], decimal) for k in (following - 1, following))
+    return before is not None and after is not None and after.first <= before.first
 
 
 def _aged(body: Grid, age: Column, decimal: str, individuals: bool) -> Array:

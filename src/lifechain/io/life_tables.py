@@ -22,6 +22,7 @@ def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) 
     ages, lasts, in_years, measures = by_age(frame)
     given = by_role(_present(measures + (exposures_at(ages, exposure) if exposure else [])), ages)
     widths, size = _widths(given, ages), given.pop("size", None)
+    _check_survival(given)
     notes = [*frame.notes, *_set_aside_births(given)]
     by_interval = given.keys().isdisjoint({"lx", "alive"})  # survivors may be at any ages
     check_ages(ages, lasts, widths, by_interval)
@@ -72,6 +73,18 @@ def _widths(given: dict[str, Measure], ages: Array) -> Array | None:
     if width is None and n is not None and (n.values[:-1] == np.diff(ages)).sum() > len(ages) / 2:
         width = n
     return None if width is None else width.values
+
+
+def _check_survival(given: dict[str, Measure]) -> None:
+    """The word may mean survival from birth, or through each interval."""
+    lx = given.get("lx")
+    worded = lx is not None and not lx.name.letter and lx.name.rank >= 0
+    if lx and worded and lx.values[0] < 1 and given.keys().isdisjoint({"qx", "mx", "px"}):
+        raise InputError(
+            f"{quoted(lx.heading)} starts at {lx.values[0]:g}, not 1. If it is the chance of "
+            f'surviving each interval, pass columns={{"px": {lx.heading!r}}}; if it is the share '
+            "alive, add a first row in which everyone is."
+        )
 
 
 def _set_aside_births(given: dict[str, Measure]) -> list[str]:

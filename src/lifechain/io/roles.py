@@ -47,6 +47,7 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     labels = {**sections, **labels}
     stated = {c.role for c in labels.values()} | {name for c in series for name in c.keys}
     facts = facts | {name: value for name, value in titled.items() if name not in stated}
+    titled["group"] = block.title.rpartition("\n")[2]
     for name in sections.keys() & titled.keys():  # the first section's heading is in the title
         sections[name].cells[sections[name].cells == ""] = titled[name]
     parts = age, series, indicator, labels, facts, decimal, options, notes
@@ -135,6 +136,9 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
     roles = {column.role for column in columns}
     if roles & {"status", "flag"} or measure == "lifespans":
         return "individuals"
+    unread = [c for c in with_role(columns, "", "count") if c.heading and c.mostly(is_number)]
+    if roles & {*MEASURES} <= {"deaths", "dx"} and not measure:
+        _check_nothing_missed(with_role(columns, "deaths", "dx"), unread, block.body.place)
     if "deaths" in roles and "exposure" not in roles:
         timed = age.role != "age" or re.search(r"(?i)day|week|hour", age.heading)
         if "censored" in roles or (timed and not roles & {"alive", *TABLE_COLUMNS}):
@@ -142,7 +146,6 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
     if roles & {*MEASURES} or {"indicator", "value"} <= roles:
         return "table"
     # With nothing but ages, each row is a death, unless another column may hold what we missed.
-    unread = [c for c in with_role(columns, "", "count") if c.heading and c.mostly(is_number)]
     if age.role == "lifespan":
         doubtful = any(not column.role and is_binary(column) for column in unread)
     else:
@@ -154,6 +157,18 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
             '...}; or, if each row is one death, pass measure="lifespans".'
         )
     return "individuals"
+
+
+def _check_nothing_missed(deaths: list[Column], unread: list[Column], place: str) -> None:
+    """Deaths alone make a cohort, unless a column that we cannot name holds exposures or losses."""
+    counting = [c for c in unread if "0" in c.sample() or len(c.sample()) > len(c.cells[:100]) / 2]
+    if deaths and counting and not deaths[0].told:
+        heading = counting[0].heading
+        raise InputError(
+            f"{place} has deaths, and numbers under {quoted(heading)} that may belong with them. "
+            f'Pass columns={{"exposure": {heading!r}}}, or likewise "alive" or "censored"; or '
+            f'columns={{"deaths": {deaths[0].heading!r}}} to use the deaths alone.'
+        )
 
 
 def _complete_keys(series: list[Column]) -> None:

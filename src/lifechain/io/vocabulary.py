@@ -32,7 +32,7 @@ _HEADINGS = {
     "status": "status fate outcome vitalstatus censor cens censoring",
     "entry": "entry entryage ageentry ageatentry enter tstart start",
     "count": "count counts frequency freq number",
-    "exposure": "exposure exposures expo exposuretorisk population pop personyears pyears",
+    "exposure": "exposure exposures expo exposuretorisk population pop personyears pyears nnx",
     "alive": "alive nalive numberalive living atrisk nrisk numberatrisk",
     "qx": "probdeath life0000000030 qxn",
     "mx": "rate rates hazard mortalityrate mortalityrates asmr asdr life0000000029",
