@@ -142,6 +142,12 @@ def test_lifespans_are_a_subject(ask):
     assert ask("summary flies.json")["mean"] == approx(3)
 
 
+def test_ages_in_whole_days_keep_their_mean_and_variance(ask):
+    lc.save(lc.Lifespans([1, 2, 3, 4], counts=[100] * 4), "flies.json")
+    answer = ask("summary flies.json")
+    assert (answer["mean"], answer["variance"]) == approx((2.5, 1.25))
+
+
 def test_names_are_never_markup_or_terminal_codes(run):
     names = ["[bold]a[/x]", ":smile: \x1b[2J"]
     lc.save(lc.Chain([[0.2, 0], [0.4, 0.5]], states=names), "[red]chain.json")

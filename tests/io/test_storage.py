@@ -45,7 +45,9 @@ RELEASED = {
     "onset": lc.Frailty(LAW, lc.Classes([1, 4], [1, 0]), dynamics=lc.TwoStates(LAW)),
     "scipy_frozen": lc.Frailty(LAW, stats.gamma(4, scale=0.25)),
     "scipy_variable": lc.Frailty(LAW, 2 * stats.truncate(stats.Normal(mu=1, sigma=0.3), lb=0.1)),
-    "network": lc.Network(nx.grid_2d_graph(2, 2), *RATES, mortality_nodes=[(0, 0), (1, 1)]),
+    "network": lc.Network(
+        nx.grid_2d_graph(2, 2), *RATES, mortality_nodes=[(0, 0), (1, 1)], lives=10_000
+    ),
     "vitality": lc.Vitality(0.012, 0.01, lc.Constant(0.08), lc.Uniform(0, 1), lc.UNKNOWN),
     "lifespans": lc.Lifespans([3, 5, 8], [False, True, False], [0, 1, 0], counts=[2, 1, 4]),
     "steps": STAGES,
