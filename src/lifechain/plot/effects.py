@@ -13,7 +13,7 @@ from lifechain.analysis.sensitivity import elasticity as elasticity_of
 from lifechain.analysis.sensitivity import sensitivity as sensitivity_of
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError
-from lifechain.plot.scene import as_subject
+from lifechain.plot.scene import as_subject, unit_of
 from lifechain.plot.style import (
     BLUE,
     GREY,
@@ -21,6 +21,7 @@ from lifechain.plot.style import (
     axes,
     finish,
     height_for,
+    in_units,
     name_rows,
     plain,
     signed,
@@ -44,7 +45,7 @@ def sensitivity(x: Any, of: str = "mean", *, ax: Axes | None = None, **options: 
     """
     subject = as_subject(x)
     slopes = _series(sensitivity_of(subject, of, **options), subject, of, options)
-    return _draw(slopes, f"Sensitivity of the {of}", ax)
+    return _draw(slopes, f"Sensitivity of the {of}", subject, ax)
 
 
 def elasticity(x: Any, of: str = "mean", *, ax: Axes | None = None, **options: Any) -> Axes:
@@ -60,7 +61,7 @@ def elasticity(x: Any, of: str = "mean", *, ax: Axes | None = None, **options: A
     """
     subject = as_subject(x)
     slopes = _series(elasticity_of(subject, of, **options), subject, of, options)
-    return _draw(slopes, f"Elasticity of the {of}", ax)
+    return _draw(slopes, f"Elasticity of the {of}", subject, ax)
 
 
 def contributions(
@@ -78,7 +79,11 @@ def contributions(
     """
     found = contributions_of(as_subject(before), as_subject(after), of, **options)
     parts = _series(found, before, of, options)
-    return _draw(parts, f"Contribution to the {of} ({signed(parts.sum(), '+.3g')} in all)", ax)
+    if parts.index.nlevels > 1 and parts.any():  # most entries of two matrices are often the same
+        parts = parts[parts != 0]
+    return _draw(
+        parts, f"Contribution to the {of} ({signed(parts.sum(), '+.3g')} in all)", before, ax
+    )
 
 
 def _series(found: Any, x: Any, of: str, options: dict[str, Any]) -> pd.Series:
@@ -95,9 +100,9 @@ def _series(found: Any, x: Any, of: str, options: dict[str, Any]) -> pd.Series:
     return pd.Series(entries.data, pd.MultiIndex.from_arrays(ends, names=["from", "to"]))
 
 
-def _draw(values: pd.Series, title: str, ax: Axes | None) -> Axes:
+def _draw(values: pd.Series, title: str, x: Any, ax: Axes | None) -> Axes:
     if values.index.name == "age" and len(values) > 1:
-        return _by_age(values, title, ax)
+        return _by_age(values, title, unit_of([x]), ax)
     moves = list(values.index.names) == ["from", "to"]
     kind = "Move" if moves else words(tuple(values.index.names)).capitalize()
     if len(values) > MOST_BARS:
@@ -123,7 +128,7 @@ def _move(source: Any, target: Any) -> str:
     return f"{words(source, 16)} → {words(target, 16)}"
 
 
-def _by_age(values: pd.Series, title: str, ax: Axes | None) -> Axes:
+def _by_age(values: pd.Series, title: str, unit: str | None, ax: Axes | None) -> Axes:
     """A bar over each interval; the open one is drawn as wide as the one before it."""
     ages, sizes = values.index.to_numpy(float), np.nan_to_num(values.to_numpy())
     edges = np.append(ages, 2 * ages[-1] - ages[-2])
@@ -131,4 +136,4 @@ def _by_age(values: pd.Series, title: str, ax: Axes | None) -> Axes:
     for part, colour in ((np.maximum(sizes, 0), BLUE), (np.minimum(sizes, 0), VERMILION)):
         ax.stairs(part, edges, fill=True, color=colour)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    return finish(ax, "Age", title)
+    return finish(ax, in_units("Age", unit), title)
