@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from PIL import Image
 
 import lifechain as lc
 
@@ -22,19 +21,17 @@ def main() -> None:
         for name, (a, b, variance) in populations.items()
     }
 
-    figure = Figure((12, 3.7), dpi=130, layout="constrained")
+    figure = Figure((12, 3.7), dpi=120, layout="constrained")
     left, middle, right = figure.subplots(1, 3, width_ratios=[1, 1, 0.9])
     lc.plot.hazard(best, causes=True, ax=left)
+    left.set_ylim(2e-5, 1.5)
     lc.plot.deaths(best, ax=middle)
     lc.plot.decompose(frail, ax=right)
     titles = ["A model fitted to US women, 2000", "When they die, and of what", "Why lives differ"]
     for ax, title in zip(figure.axes, titles, strict=True):
         ax.set_title(title, loc="left", pad=24, weight="bold", size=11)
 
-    path = Path(__file__).with_suffix(".png")
-    figure.savefig(path)
-    # A palette makes the file a third of the size.
-    Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
+    figure.savefig(Path(__file__).with_suffix(".png"))
 
 
 if __name__ == "__main__":

@@ -16,11 +16,13 @@ from lifechain.models.life_table import LifeTable
 from lifechain.models.lifespans import Lifespans
 from lifechain.plot.scene import Data, Scene, as_subject, step_of
 from lifechain.plot.style import (
+    GREY,
     INK,
     POINTS,
     axes,
     band,
     finish,
+    line_like_fill,
     log_scale,
     next_line,
     per_unit,
@@ -72,8 +74,8 @@ def survival(
     found = [_survival(item, scene) for _, item in scene.subjects]
     ax = axes(ax)
     for (name, item), (at, alive, *bounds) in zip(scene.subjects, found, strict=True):
-        stepped: Any = {"drawstyle": "steps-post"} if bounds or step_of(item) else {}
-        line = stepped | next_line(ax, style)
+        stepped = {"drawstyle": "steps-post"} if bounds or step_of(item) else {}
+        line = next_line(ax, stepped, style)
         ax.plot(at, alive, label=name, **line)
         if bounds:
             band(ax, at, bounds, line["color"], "post")
@@ -125,7 +127,7 @@ def hazard(
     ax = axes(ax)
     log_scale(ax)
     for name, at, rates, manner in found:
-        ax.plot(at, _positive(rates), label=name, **(manner | next_line(ax, style)))
+        ax.plot(at, _positive(rates), label=name, **next_line(ax, manner, style))
     if scene.data is not None:
         at, rates = _death_rates(as_subject(scene.data), scene)
         ax.plot(at, _positive(rates), label="data", **POINTS)
@@ -178,8 +180,10 @@ def _hazards(
             f"{len(engine.causes)} causes are too many to tell apart; the limit is {MOST_CAUSES}. "
             "Draw those that matter from hazard(x, ages, cause=...)."
         )
-    parts = zip(engine.causes, by_age.T, strict=True)
-    return [("all causes", at, total, manner)] + [(plain(c), at, h, manner) for c, h in parts]
+    return [("all causes", at, total, manner | {"color": GREY, "linewidth": 3.5})] + [
+        (plain(cause), at, by_age[:, k], manner | line_like_fill(k))
+        for k, cause in enumerate(engine.causes)
+    ]
 
 
 def _death_rates(table: LifeTable, scene: Scene) -> tuple[Array, Array]:

@@ -63,8 +63,8 @@ def residuals(
 
     ax = axes(ax)
     for name, series in _lines(values, "age", label):
-        look = {"marker": "o", "markersize": 3, "linewidth": 0.7} | style
-        ax.plot(series.index, series.to_numpy(), label=name, **next_line(ax, look))
+        look = {"marker": "o", "markersize": 3, "linewidth": 0.7}
+        ax.plot(series.index, series.to_numpy(), label=name, **next_line(ax, look, style))
     ax.axhline(0, color=GREY, linewidth=0.8)
     if of == "deviance":
         ax.axhspan(-1.96, 1.96, color=GREY, alpha=0.15, linewidth=0)
@@ -101,7 +101,7 @@ def parameters(
         at = rows.index.to_numpy() if dated else keys.get_indexer(rows.index)
         values = rows[name].to_numpy(float)
         marked = {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 4} if len(at) < 40 else {}
-        line = next_line(ax, marked | style)
+        line = next_line(ax, marked, style)
         ax.plot(at, values, label=group, **line)
         if f"{name}_se" in rows:
             margin = 1.96 * rows[f"{name}_se"].replace(np.inf, np.nan).to_numpy(float)

@@ -57,8 +57,7 @@ def report(
     """
     notes = [notes] if isinstance(notes, str) else list(notes)
     with held_warnings() as warned, atomic_write(path) as file:
-        scene = Scene.of({None: x}, data, unit=unit)
-        contents = Contents(x, scene.data, scene.unit)
+        contents = Contents(x, Scene.of({None: x}, data, unit=unit))
         headlines = _headlines(contents)
         sections: dict[str, list[str]] = {}
         left_out = []
@@ -99,7 +98,7 @@ def _assumptions(contents: Contents) -> Iterator[str]:
     x, subject, chain = contents.x, contents.subject, contents.chain
     yield from getattr(x, "notes", ())
     yield from (*subject.notes, *chain.notes)
-    yield from (f"In the data: {note}" for note in getattr(contents.data, "notes", ()))
+    yield from (f"In the data: {note}" for note in getattr(contents.scene.data, "notes", ()))
     if isinstance(x, Lifespans):
         yield (
             "Survival is the Kaplan-Meier estimate, with a pointwise 95% band; it takes censoring "

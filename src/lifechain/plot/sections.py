@@ -24,7 +24,7 @@ from lifechain.models.model import Model
 from lifechain.models.network import Network
 from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks
 from lifechain.plot.page import figure, table
-from lifechain.plot.scene import Data, Scene, as_subject
+from lifechain.plot.scene import Scene, as_subject
 
 _MOST_TABLE_ROWS = 500
 
@@ -42,8 +42,16 @@ class Contents:
     """`x` is what the user passed, and `subject` is the model or chain that stands for it."""
 
     x: Any
-    data: Data | None
-    unit: str | None
+    scene: Scene
+
+    @property
+    def unit(self) -> str | None:
+        return self.scene.unit
+
+    @property
+    def ages(self) -> tuple[float, float]:
+        """Found once, since on a large chain that takes longer than a figure."""
+        return self.scene.first, self.scene.last
 
     @cached_property
     def subject(self) -> Subject:
@@ -57,13 +65,10 @@ class Contents:
     def life(self) -> Longevity:
         return longevity(self.subject, self.age)
 
-    @cached_property
+    @property
     def age(self) -> float:
         """Results count from the first age fitted, before which a fit says nothing."""
-        first = first_age(self.subject)
-        if not isinstance(self.x, Fit):
-            return first
-        return max(first, Scene.of(self.x).origin)
+        return self.scene.origin if isinstance(self.x, Fit) else first_age(self.subject)
 
     @property
     def axes(self) -> list[str]:
@@ -83,7 +88,9 @@ class Contents:
                 yield Part(section, name, make)
 
     def _by_age(self, draw: Callable[..., Any], caption: str, **options: Any) -> Any:
-        drawn = partial(draw, self.x, data=self.data, unit=self.unit, **options)
+        drawn = partial(
+            draw, self.x, data=self.scene.data, ages=self.ages, unit=self.unit, **options
+        )
         return partial(figure, drawn, caption)
 
     def _model(self) -> Iterator[tuple[str, Any]]:
@@ -183,7 +190,7 @@ class Contents:
 
     def _hidden_states(self) -> Iterator[tuple[str, Any]]:
         for axis in self.axes:
-            drawn = partial(stacks.composition, self.x, axis, unit=self.unit)
+            drawn = partial(stacks.composition, self.x, axis, ages=self.ages, unit=self.unit)
             yield f"Survivors by {axis}", partial(figure, drawn, "The survivors to each age.")
         if self.chain._homogeneous is not None:
             yield self._variance()

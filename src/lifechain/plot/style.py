@@ -105,11 +105,19 @@ def per_unit(title: str, unit: str | None) -> str:
     return f"{title} per {'unit of age' if unit is None else plain(unit.removesuffix('s'))}"
 
 
-def next_line(ax: Axes, style: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """The next colour and dashes on these Axes, under any that the caller chose."""
+def next_line(ax: Axes, *styles: Mapping[str, Any]) -> dict[str, Any]:
+    """The next colour and dashes on these Axes, overruled by each of `styles` in turn."""
     k = sum(str(line.get_color()) in LINE_COLOURS for line in ax.lines)
-    ours = {"color": LINE_COLOURS[k % len(LINE_COLOURS)], "linestyle": DASHES[k % len(DASHES)]}
-    return ours | {"linewidth": 1.8} | normalize_kwargs(dict(style or {}), Line2D)
+    colour, dashes = LINE_COLOURS[k % len(LINE_COLOURS)], DASHES[k % len(DASHES)]
+    look = {"color": colour, "linestyle": dashes, "linewidth": 1.8}
+    for style in styles:
+        look |= normalize_kwargs(dict(style), Line2D)
+    return look
+
+
+def line_like_fill(k: int) -> dict[str, Any]:
+    """So that a cause has one colour in its hazard and in its deaths."""
+    return {"color": FILL_COLOURS[k % len(FILL_COLOURS)], "linestyle": DASHES[k % len(DASHES)]}
 
 
 def band(ax: Axes, at: Any, bounds: Any, colour: Any, step: Any = None) -> None:
@@ -134,6 +142,8 @@ def finish(ax: Axes, xlabel: str, ylabel: str, *, grid: Any = "y", above: bool =
             "bbox_to_anchor": (0, 1),
             "ncols": columns,
             "borderpad": 0,
+            "handlelength": 1.4,
+            "handletextpad": 0.4,
         }
         ax.legend(frameon=False, fontsize="small", columnspacing=1, **(place if above else {}))
     return ax
