@@ -1,0 +1,41 @@
+# Each target sets up the virtual environment that it needs.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet
+
+.PHONY: demo test lint docs bench
+
+demo: .venv/installed
+	$(BIN)/lifechain demo
+
+test: .venv/group-test
+	$(BIN)/pytest --quiet --numprocesses auto
+
+lint: .venv/group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/group-docs
+	$(BIN)/mkdocs build --strict --quiet
+
+bench: .venv/peers
+	PYDTMC_PYTHON=.venv-pydtmc/bin/python $(BIN)/python benchmarks $(TOPICS)
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(PIP) "pip>=25.1"
+	$(PIP) --editable .
+	touch $@
+
+.venv/group-%: .venv/installed
+	$(PIP) --group $*
+	touch $@
+
+# A peer that does not install is listed as such. PyDTMC needs an older NumPy, so it lives apart.
+.venv/peers: .venv/installed
+	-$(PIP) deeptime
+	-$(PIP) stormpy
+	-$(PYTHON) -m venv .venv-pydtmc && .venv-pydtmc/bin/python -m pip install --quiet PyDTMC
+	touch $@

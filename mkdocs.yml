@@ -1,0 +1,50 @@
+site_name: lifechain
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+nav:
+  - index.md
+  - Tasks:
+      - reading.md
+      - longevity.md
+      - matrices.md
+      - rewards.md
+      - sensitivity.md
+      - fitting.md
+      - figures.md
+      - saving.md
+      - command-line.md
+  - Models:
+      - laws.md
+      - frailty.md
+      - vitality.md
+      - shocks.md
+      - network.md
+      - adding-a-model.md
+  - Background:
+      - conventions.md
+      - accuracy.md
+      - performance.md
+      - from-r.md
+      - architecture.md
+  - reference.md
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+extra_javascript:
+  - https://cdnjs.cloudflare.com/ajax/libs/mathjax/3.2.2/es5/tex-mml-chtml.js
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            filters: ["!^_"]
+            show_root_heading: true
+            show_source: false
