@@ -12,7 +12,7 @@ from lifechain.fitting.diagnosis import flat_directions
 from lifechain.fitting.objective import Objective
 from lifechain.fitting.optimiser import Optimum
 
-CORNER = (
+_CORNER = (
     "The best fit lies at a corner of the likelihood, where standard errors are only a rough "
     "guide. Use the bootstrap."
 )
@@ -39,8 +39,8 @@ def rounded_off(objective: Objective, stalled: Optimum) -> Optimum:
         position = found.x
     point = objective.at(space.values(position))
     gradient, information = objective.slopes(point, space.units(position))
-    ended = Optimum(point, space, position, gradient, information, False, stalled.steps, True)
-    return ended._replace(converged=bool(found.success) and _peaked(ended))
+    ended = Optimum(point, space, position, gradient, information, True, stalled.steps, (_CORNER,))
+    return ended if found.success and _peaked(ended) else ended._replace(converged=False, notes=())
 
 
 def _peaked(optimum: Optimum) -> bool:

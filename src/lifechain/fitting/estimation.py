@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, unknown, warn
-from lifechain.fitting.corners import CORNER, rounded_off
+from lifechain.fitting.corners import rounded_off
 from lifechain.fitting.diagnosis import Diagnosis, diagnose
 from lifechain.fitting.objective import Objective, Point
 from lifechain.fitting.placing import domain_of
@@ -111,9 +111,7 @@ def _solve(
     if problem.free:
         optimum = rounded_off(objective, search(problem, objective, start))
         found = diagnose(objective, optimum)
-        if optimum.cornered and optimum.converged:
-            found = found._replace(notes=(*found.notes, CORNER))
-        return optimum.point, optimum.converged, found
+        return optimum.point, optimum.converged, found._replace(notes=optimum.notes + found.notes)
     point = objective.at(np.empty(0))
     if not np.isfinite(point.loss):
         raise InputError(point.failure or "The model gives the data no chance. Fit other ages.")

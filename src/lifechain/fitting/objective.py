@@ -30,6 +30,10 @@ class Point(NamedTuple):
     grids: dict[Curve, Held] | None = None
     failure: str = ""
 
+    @property
+    def states(self) -> int:
+        return sum(held.plan.chain._engine.size for held in (self.grids or {}).values())
+
 
 class Objective:
     """Each of `models` meets one of `criteria`, and all share the parameters named in `free`.

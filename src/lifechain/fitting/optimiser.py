@@ -19,12 +19,19 @@ MOST_STEPS = 300
 
 #: A grid chosen for parameters this close to the optimum is the optimum's own.
 _FINAL_DRIFT = 0.02
+_MOST_ENDINGS = 3
 
 #: A gain, for a unit of data, that can be lost in the rounding of the loss.
 _NOISE = 1e-9
 
 #: The longest step. Along a ridge every step succeeds, and longer ones reach absurd values.
 _WIDEST = 8.0
+
+_MOST_GROWTH, _FEW_STATES = 8, 10_000
+_OUTGROWN = (
+    "It stopped on its way to a limit, such as a spread of 0, where the model's chain grows "
+    "without bound. A simpler model probably fits as well."
+)
 
 
 class Optimum(NamedTuple):
@@ -37,7 +44,7 @@ class Optimum(NamedTuple):
     information: Array
     converged: bool
     steps: int
-    cornered: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def minimise(
@@ -48,16 +55,19 @@ def minimise(
     A chain is approached by hasty slopes, and its optimum is then confirmed by exact ones.
     """
     search = _Search(objective, point)
-    converged = False
-    while search.steps < most_steps and search.sound:
+    converged, endings = False, 0
+    most_states = max(_MOST_GROWTH * point.states, _FEW_STATES)
+    while search.steps < most_steps and search.sound and search.point.states <= most_states:
         if (outcome := search.advance(tolerance)) is not None:
-            if not search.renewed(_FINAL_DRIFT) and not search.hasty:
+            endings += 1  # a parameter with no effect can drift for ever
+            if endings > _MOST_ENDINGS or not (search.renewed(_FINAL_DRIFT) or search.hasty):
                 converged = outcome
                 break
             search.hasty, search.radius = False, max(search.radius, 1.0)
             search.differentiate()
     slopes = search.gradient, search.information
-    return Optimum(search.point, search.space, search.position, *slopes, converged, search.steps)
+    found = Optimum(search.point, search.space, search.position, *slopes, converged, search.steps)
+    return found if search.point.states <= most_states else found._replace(notes=(_OUTGROWN,))
 
 
 class _Search:
