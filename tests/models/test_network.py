@@ -62,8 +62,9 @@ def enumerated(graph, rates, mortality):
 def test_known_values(name):
     options, *known = KNOWN[name]
     model = network(**options)
-    life = lc.longevity(model)
+    life, died = lc.longevity(model), lc.deaths(model, by="damage")
     assert [life.mean, life.sd, model.damage_at_death()] == pytest.approx(known, rel=1e-8)
+    assert died @ died.index == pytest.approx(known[2], rel=1e-7)
     assert f'"{model.chosen_method}"' in repr(life)
 
 
@@ -127,6 +128,12 @@ def test_sensitivities_match_differences(name):
     low, high = (lc.longevity(model.replace(damage_coupling=10.27 + h)) for h in (-1e-4, 1e-4))
     difference = (high.variance - low.variance) / 2e-4
     assert slopes["damage_coupling"] == pytest.approx(difference, rel=1e-5)
+
+
+def test_a_death_of_another_cause_adds_no_flip():
+    died = lc.deaths(network(4, MILD) + lc.Constant(0.05), by=["cause", "mortality_nodes"])
+    assert died["constant", 2] == died["network", 1] == 0
+    assert died["network", 2] > 0
 
 
 @pytest.mark.parametrize(

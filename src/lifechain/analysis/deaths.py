@@ -60,8 +60,14 @@ def deaths_of(engine: Engine, names: list[str], ages: Array | None) -> tuple[pd.
     states = [name for name in names if name != "cause" and (name != "age" or ages is None)]
     indexes = [] if ages is None else [age_index(ages)]
     if states:
-        groups, index = group(engine.axes, states)
-        shares = group_sum(groups, engine.exposure(at)[1], len(index))
+        labels = [engine.axes_at_death(cause) for cause in range(len(engine.causes))]
+        groups, index = group(
+            {n: np.concatenate([own[n] for own in labels]) for n in states}, states
+        )
+        pairs = zip(
+            groups.reshape(len(labels), -1), engine.exposure(at)[1].swapaxes(0, 1), strict=True
+        )
+        shares = np.stack([group_sum(own, died, len(index)) for own, died in pairs], axis=1)
     else:
         table = engine.table(at)
         shares = (np.exp(table.log_survival)[:, None] * table.died)[..., None]

@@ -82,6 +82,9 @@ class Engine(Lifetime, Protocol):
     def at(self, ages: Array) -> Engine:
         """The same chain, ready for `remaining`, `table` and the by-state methods at these ages."""
 
+    def axes_at_death(self, cause: int) -> Axes:
+        """The labels of those who die in each state: `axes`, unless the fatal event moves them."""
+
     def given(self, cause: int) -> Lifetime:
         """The lifetime of those who die of one cause."""
 

@@ -58,6 +58,9 @@ class Layers:
     def axes(self) -> Axes:
         return self.process.axes
 
+    def axes_at_death(self, cause: int) -> Axes:
+        return self.process.axes_at_death(cause)
+
     def at(self, ages: Array, order: int = 0) -> Layers:
         from lifechain.chain.ages import fit_layers
 

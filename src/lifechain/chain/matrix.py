@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -49,6 +49,7 @@ class Matrix:
         *,
         step: float,
         limit: float | None = None,
+        at_death: Callable[[Axes], Axes] | None = None,
     ) -> Matrix:
         """From checked parts. `exits` is by cause and state, and a `step` of 0 means rates.
 
@@ -56,7 +57,9 @@ class Matrix:
         """
         if exits.dtype != moves.weights.dtype:
             exits, moves = exits.astype(complex), moves.weighted(moves.weights.astype(complex))
-        parts = Transitions(moves, exits[:, None], _WHOLE_STEP, float(step), start, axes, causes)
+        parts = Transitions(
+            moves, exits[:, None], _WHOLE_STEP, float(step), start, axes, causes, at_death
+        )
         return cls(parts, limit)
 
     def _read_ages(self) -> tuple[float, Array | None]:
@@ -96,6 +99,10 @@ class Matrix:
 
     def transitions(self) -> Transitions:
         return self._transitions
+
+    def axes_at_death(self, cause: int) -> Axes:
+        relabel = self._transitions.at_death
+        return self.axes if relabel is None else relabel(self.axes)
 
     def at(self, ages: Array) -> Matrix:
         return self
@@ -159,10 +166,16 @@ class Matrix:
         if len(self._moments) < order:
             parts = self._transitions
             source = time_source(self.moves, parts.total_exits, self.step)
-            self._moments = solve_moments(parts.solver, source, order, parts.total_exits)
+            pace = 1 / self.step if self.step else self._fastest()
+            self._moments = solve_moments(parts.solver, source, order, parts.total_exits, pace)
             if parts.solver.any_closed:
                 self._moments[:, parts.endless] = np.inf
         return self._moments[:order]
+
+    def _fastest(self) -> float:
+        """A bound on the rate of leaving any state."""
+        widest = float(np.diff(self.moves.bounds).max())
+        return widest * self.moves.weights.real.max(initial=0) + self.exits.real.max()
 
     def state_moments(self, ages: Array, order: int) -> list[Array]:
         first_row = np.eye(order, 1)

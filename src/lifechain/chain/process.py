@@ -92,6 +92,10 @@ class Process(ABC):
     def axes(self) -> Axes:
         return {}
 
+    def axes_at_death(self, cause: int) -> Axes:
+        """See `Engine`."""
+        return self.axes
+
     @property
     def size(self) -> int:
         return len(self.log_start)

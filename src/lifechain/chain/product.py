@@ -57,6 +57,13 @@ class _Joint(Process):
     def axes(self) -> named.Axes:
         return named.product([part.axes for part in self.parts], self._sizes)
 
+    def axes_at_death(self, cause: int) -> named.Axes:
+        labels = []
+        for part in self.parts:
+            labels.append(part.axes_at_death(cause) if 0 <= cause < len(part.causes) else part.axes)
+            cause -= len(part.causes)
+        return named.product(labels, self._sizes)
+
     @property
     def timescale(self) -> float:
         scales = [part.timescale for part in self.parts]

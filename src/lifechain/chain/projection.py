@@ -1,6 +1,6 @@
 """Carry a cohort forward in time through a chain whose moves do not change.
 
-Three methods share one interface. Each `hop` advances the living together with two kinds of
+Four methods share one interface. Each `hop` advances the living together with two kinds of
 counter, deaths by cause and the time that the dead have lost, so neither is found by subtraction.
 """
 
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, log, log1p
+from lifechain.chain.krylov import Krylov
 from lifechain.chain.moves import Moves
 from lifechain.chain.strides import Strides, can_stride, series
 from lifechain.compiled import compiled
@@ -55,8 +56,11 @@ def _choose(moves: Moves, exits: Array, discrete: bool, horizon: float) -> Any:
         and work > 1e5 + moves.size**3 * log2(jumps + 2) / 10
     ):
         return Squaring(powers)
-    if not discrete and jumps > 20_000 and can_stride(moves, exits):
-        return Implicit(moves, exits)
+    if not discrete and jumps > 4000:
+        if not can_stride(moves, exits):
+            return Krylov(moves, exits, powers, horizon)
+        if jumps > 20_000:
+            return Implicit(moves, exits)
     if work > _MOST_WORK:
         raise InputError(
             f"Following {moves.size:,} states for {jumps:.3g} transitions would take hours. "

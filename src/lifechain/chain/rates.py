@@ -128,6 +128,9 @@ class Steady(_FromMatrix, Rates):
     def axes(self) -> Axes:
         return self._matrix.axes
 
+    def axes_at_death(self, cause: int) -> Axes:
+        return self._matrix.axes_at_death(cause)
+
     def move_rates(self, ages: Array) -> Array:
         return np.broadcast_to(self._moves, (len(ages), *self._moves.shape))
 

@@ -20,18 +20,22 @@ from lifechain.compiled import compiled
 Source: TypeAlias = Callable[[int, Array, Array], Array]
 
 
-def solve_moments(solver: Solver, source: Source, order: int, like: Array) -> Array:
+def solve_moments(
+    solver: Solver, source: Source, order: int, like: Array, pace: float = np.inf
+) -> Array:
     """The mean and central moments from every state. `like` gives the size and the type.
 
     About zero, the recurrence only adds positive terms and is exact on the stiffest chain, but
     centring afterwards cancels where the spread is small. About the mean it does not cancel, but
     it squares a rounding error at each of what may be 1e30 transitions. So a chain with cycles
-    takes the first, and the second only for the states that need it.
+    takes the first, and the second only for the states that need it; unless the `pace`, the most
+    transitions for each unit of the total, shows them to be too few to do harm.
     """
     values = np.zeros((order, len(like)), like.dtype)
     centre = np.zeros(len(like), like.dtype)
     mean = solver.backward(source(1, centre, values))
-    if order > 1 and not solver.components.acyclic:
+    few = pace < np.inf and pace * mean.real.max() < 1e11 and solver.method == "elimination"
+    if order > 1 and not (solver.components.acyclic or few):
         values[0] = mean
         for k in range(2, order + 1):
             values[k - 1] = solver.backward(source(k, centre, values))
@@ -70,7 +74,10 @@ def _centre(raw: Array) -> tuple[Array, Array]:
 
 def time_source(moves: Moves, exits: Array, step: float) -> Source:
     """The source for length of life. A `step` of 0 stands for the rates clock."""
-    return lambda k, centre, lower: _time_source(*moves, exits, step, k, centre, lower)
+    # NumPy asks for huge pages and numba does not, so the result is made here.
+    return lambda k, centre, lower: _time_source(
+        *moves, exits, step, k, centre, lower, np.empty_like(lower[0])
+    )
 
 
 @compiled
@@ -83,8 +90,8 @@ def _time_source(
     order: int,
     centre: Array,
     lower: Array,
+    source: Array,
 ) -> Array:
-    source = np.empty(len(exits), lower.dtype)
     if order == 1:
         source[:] = step if step else 1.0
         return source
@@ -95,11 +102,19 @@ def _time_source(
         total, gain = exits[j], step - centre[j]
         for _ in range(order):
             total *= gain
-        for entry in range(bounds[j], bounds[j + 1]):
-            i = targets[entry]
+        for entry in range(np.uint64(bounds[j]), np.uint64(bounds[j + 1])):
+            i = np.uint64(targets[entry])
             power = gain = step + (centre[i] - centre[j])
-            for k in range(1, order):
-                power = (power + binomial[k] * lower[k - 1, i]) * gain
+            if order == 2:  # the common orders are written out, which halves the time
+                power = (gain + 2 * lower[0, i]) * gain
+            elif order == 3:
+                power = ((gain + 3 * lower[0, i]) * gain + 3 * lower[1, i]) * gain
+            elif order == 4:
+                power = (gain + 4 * lower[0, i]) * gain + 6 * lower[1, i]
+                power = (power * gain + 4 * lower[2, i]) * gain
+            else:
+                for k in range(1, order):
+                    power = (power + binomial[k] * lower[k - 1, i]) * gain
             total += weights[entry] * power
         source[j] = total if step else total + order * lower[order - 2, j]
     return source

@@ -36,6 +36,9 @@ class Stepped(Process):
     def axes(self) -> Axes:
         return self._process.axes
 
+    def axes_at_death(self, cause: int) -> Axes:
+        return self._process.axes_at_death(cause)
+
     @property
     def timescale(self) -> float:
         return self._process.timescale

@@ -20,7 +20,7 @@ from lifechain.chain.solvers import Solver
 _POLE = 0.2
 _TERMS = 8
 _TOLERANCE = 1e-10
-_MOST_ITERATED = 20_000
+_MOST_ITERATED = 2000
 
 
 def can_stride(moves: Moves, exits: Array) -> bool:

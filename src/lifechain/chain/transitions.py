@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,6 +26,8 @@ class Transitions:
         How much of the visit has passed at each of those moments.
     durations
         The length of a whole visit, overall or by state; 0 on the rates clock.
+    at_death
+        Relabels the states for those who die in them, where the fatal event itself counts.
     """
 
     moves: Moves
@@ -35,6 +37,7 @@ class Transitions:
     start: Array
     axes: Axes
     causes: tuple[Hashable, ...]
+    at_death: Callable[[Axes], Axes] | None = None
 
     @property
     def size(self) -> int:

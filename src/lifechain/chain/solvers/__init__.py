@@ -9,11 +9,14 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.chain.moves import Moves
 from lifechain.chain.solvers.elimination import Bands, Elimination
+from lifechain.chain.solvers.narrow import NarrowBand, reach
 from lifechain.chain.solvers.structure import Components
 from lifechain.chain.solvers.sweep import Sweep
 
 #: A component of up to this many states is always eliminated.
 _SMALL = 200
+#: One component, longer and thinner than this, repays compiling kernels of its own.
+_LONG, _THIN = 10_000, 8
 
 
 class Factors(Protocol):
@@ -91,6 +94,8 @@ class Solver:
 def _factorise(moves: Moves, exits: Array, components: Components) -> Factors:
     if components.acyclic:
         return Sweep(moves, exits, components.order)
+    if moves.size > _LONG and len(components.limits) == 2 and (span := reach(*moves)) <= _THIN:
+        return NarrowBand(moves, exits, span)
     bands = Bands.of(moves, components)
     if moves.size > _SMALL:
         from lifechain.chain.solvers.blocks import NARROW, Blocks, wide_solver

@@ -24,6 +24,9 @@ class Components(NamedTuple):
 
     @classmethod
     def of(cls, moves: Moves) -> Components:
+        if _ladder(*moves):
+            order = np.arange(moves.size, dtype=np.int32)
+            return cls(order, np.array([0, moves.size], np.int32), np.zeros_like(order))
         return cls(*_components(*moves))
 
     @property
@@ -32,6 +35,8 @@ class Components(NamedTuple):
 
     def closed(self, moves: Moves, exits: Array) -> Array:
         """Mark the states of components that nothing leaves."""
+        if len(self.limits) == 2:
+            return np.full(len(exits), not (exits > 0).any())
         return _closed(*moves, exits, self.label)
 
     def leading_to(self, moves: Moves, marked: Array) -> Array:
@@ -62,6 +67,21 @@ def _widest_level(bounds: Array, targets: Array) -> int:
                     found += 1
         first, end, widest = end, found, max(widest, found - end)
     return widest
+
+
+@compiled
+def _ladder(bounds: Array, targets: Array, weights: Array) -> bool:
+    """Whether each state both leads to an earlier one and follows one, which joins them all."""
+    entered = np.zeros(len(bounds) - 1, np.bool_)
+    for j in range(len(entered)):
+        leads_back = False
+        for entry in range(np.uint64(bounds[j]), np.uint64(bounds[j + 1])):
+            if weights[entry] != 0:
+                leads_back |= targets[entry] < j
+                entered[np.uint64(targets[entry])] |= targets[entry] > j
+        if j and not (leads_back and entered[j]):
+            return False
+    return True
 
 
 @compiled

@@ -1,5 +1,7 @@
 """The complete graph, lumped exactly: only the numbers of damaged nodes matter."""
 
+from functools import partial
+
 import numpy as np
 
 from lifechain.arrays import Array
@@ -7,7 +9,7 @@ from lifechain.chain.matrix import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.compiled import compiled
 from lifechain.errors import InputError
-from lifechain.models.network.flips import CAUSES, Flips
+from lifechain.models.network.flips import CAUSES, Flips, with_fatal_flip
 
 _MOST_BAND_ENTRIES = 200_000_000
 
@@ -40,7 +42,13 @@ def complete_chain(flips: Flips, nodes: int, vital: int) -> Matrix:
     for hit in range(vital):
         axes[0][hit::vital], axes[1][hit::vital] = fractions[hit : hit + size // vital], hit
     return Matrix.of(
-        moves, exits, start, {"damage": axes[0], "mortality_nodes": axes[1]}, CAUSES, step=0
+        moves,
+        exits,
+        start,
+        {"damage": axes[0], "mortality_nodes": axes[1]},
+        CAUSES,
+        step=0,
+        at_death=partial(with_fatal_flip, nodes=nodes),
     )
 
 

@@ -1,12 +1,14 @@
 """A small graph exactly, with a state for every set of damaged nodes."""
 
+from functools import partial
+
 import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.matrix import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.compiled import compiled
-from lifechain.models.network.flips import CAUSES, Flips
+from lifechain.models.network.flips import CAUSES, Flips, with_fatal_flip
 from lifechain.models.network.graph import Graph
 
 
@@ -32,7 +34,15 @@ def exact_chain(flips: Flips, graph: Graph, mortality: Array) -> Matrix:
 
     pattern = sum((states >> bit & 1) << node for bit, node in enumerate(order))
     axes = {"damage": damaged / nodes, "mortality_nodes": hit, "pattern": np.asarray(pattern)}
-    return Matrix.of(moves, exits, 1.0 * (states == 0), axes, CAUSES, step=0)
+    return Matrix.of(
+        moves,
+        exits,
+        1.0 * (states == 0),
+        axes,
+        CAUSES,
+        step=0,
+        at_death=partial(with_fatal_flip, nodes=nodes),
+    )
 
 
 @compiled

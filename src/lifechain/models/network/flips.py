@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifechain.arrays import Array
+from lifechain.chain.axes import Axes
 
 CAUSES = ("network",)
 
@@ -33,3 +34,12 @@ class Flips(NamedTuple):
         rates = np.column_stack([self.damage(shares), self.repair(shares)]).ravel()
         firsts = 2 * (np.cumsum(distinct + 1) - (distinct + 1))
         return rates, firsts[kind].astype(np.int32)
+
+
+def with_fatal_flip(axes: Axes, nodes: int) -> Axes:
+    """The labels of a finite graph's states, once the last mortality node is damaged too."""
+    hit = axes["mortality_nodes"]
+    return axes | {
+        "damage": (np.rint(axes["damage"] * nodes) + 1) / nodes,
+        "mortality_nodes": np.full_like(hit, hit.max() + 1),
+    }

@@ -58,6 +58,9 @@ class Selected(_OfField, Rates):
     def axes(self) -> named.Axes:
         return {"mortality_nodes": np.arange(self.size)}
 
+    def axes_at_death(self, cause: int) -> named.Axes:
+        return {"mortality_nodes": np.full(self.size, self.size)}
+
     @cached_property
     def timescale(self) -> float:
         return Published(self._field).timescale
@@ -100,8 +103,10 @@ class WithDamage(Process):
 
     @property
     def axes(self) -> named.Axes:
-        sizes = [len(_LEVELS), self._plain.size]
-        return named.product([{"damage": _LEVELS}, self._plain.axes], sizes)
+        return self._crossed(self._plain.axes)
+
+    def axes_at_death(self, cause: int) -> named.Axes:
+        return self._crossed(self._plain.axes_at_death(cause))
 
     @property
     def timescale(self) -> float:
@@ -119,6 +124,9 @@ class WithDamage(Process):
     def slab(self, lo: Array, hi: Array) -> Slab:
         transfer, *by_state = self._plain.slab(lo, hi)
         return Slab(self._spread(transfer, lo, hi), *(np.tile(a, len(_LEVELS)) for a in by_state))
+
+    def _crossed(self, plain: named.Axes) -> named.Axes:
+        return named.product([{"damage": _LEVELS}, plain], [len(_LEVELS), self._plain.size])
 
     def _spread(self, transfer: Transfer, lo: Array, hi: Array) -> Transfer:
         size, cells = self._plain.size, len(_LEVELS) - 1

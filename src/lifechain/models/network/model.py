@@ -136,7 +136,7 @@ class Network(Model):
             return float(self._sample.damaged[-1].mean() / size_of(self.graph))
         engine = self.chain()._engine
         died = engine.exposure(np.zeros(1))[1][0, 0]
-        return float(died @ engine.axes["damage"] / died.sum() + 1 / size_of(self.graph))
+        return float(died @ engine.axes_at_death(0)["damage"] / died.sum())
 
     def sampling_error(self) -> pd.Series:
         """Standard errors of the ``mean`` and ``sd`` of life, and of ``damage_at_death``.
