@@ -17,7 +17,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples = "\n".join(BLOCK.findall(page.read_text("utf-8")))
-    test = doctest.DocTestParser().get_doctest(examples, {"__name__": "__main__"}, page.name, None, 0)
+    test = doctest.DocTestParser().get_doctest(
+        examples, {"__name__": "__main__"}, page.name, None, 0
+    )
     report = []
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     assert not runner.run(test, out=report.append).failed, "".join(report)

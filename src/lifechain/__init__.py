@@ -30,6 +30,8 @@ from lifechain.errors import (
     InputError,
     LifechainWarning,
 )
+from lifechain.fitting import Fit, compare, fit, fit_many
+from lifechain.io import Lifespans, example, load, read, read_all, read_chain, save, write_csv
 from lifechain.models.distributions import Classes, Gamma, InverseGaussian, LogNormal, Uniform
 from lifechain.models.dynamics import Diffusion, TwoStates
 from lifechain.models.frailty import Frailty
@@ -38,15 +40,37 @@ from lifechain.models.laws import Childhood, Constant, Gompertz, Hazard, Makeham
 from lifechain.models.le_bras import LeBras
 from lifechain.models.life_table import LifeTable
 from lifechain.models.model import Model, Sum
+from lifechain.models.more_laws import (
+    Beard,
+    FukudaYago,
+    HeligmanPollard,
+    InverseGaussianLaw,
+    Kannisto,
+    ModalGompertz,
+    Multihit,
+    Perks,
+    Thiele,
+    TwoLine,
+)
 from lifechain.models.multistate import multistate
+from lifechain.models.network import Network, scale_free_graph
 from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real
+from lifechain.models.shocks import (
+    ContinuousShocks,
+    InverseGamma,
+    Pareto,
+    RhoGammaGompertz,
+    StrehlerMildvan,
+)
 from lifechain.models.stages import age_by_stage, vec_permutation
+from lifechain.models.vitality import Vitality, correct_vitality_bias
 
 __version__ = "0.1.0"
 
 __all__ = [
     "UNKNOWN",
     "AccuracyWarning",
+    "Beard",
     "Bernoulli",
     "ByTransition",
     "Chain",
@@ -54,47 +78,71 @@ __all__ = [
     "Classes",
     "Composition",
     "Constant",
+    "ContinuousShocks",
     "DataWarning",
     "Decomposition",
     "Diffusion",
+    "Fit",
     "Frailty",
+    "FukudaYago",
     "Gamma",
     "Gompertz",
     "Hazard",
+    "HeligmanPollard",
     "Inequality",
     "InfiniteMomentWarning",
     "InputError",
+    "InverseGamma",
     "InverseGaussian",
+    "InverseGaussianLaw",
+    "Kannisto",
     "Law",
     "LeBras",
     "LifeTable",
     "LifechainWarning",
+    "Lifespans",
     "LogNormal",
     "Longevity",
     "Makeham",
+    "ModalGompertz",
     "Model",
     "Moments",
+    "Multihit",
+    "Network",
+    "Pareto",
     "Passage",
+    "Perks",
     "Plateau",
     "Poisson",
+    "RhoGammaGompertz",
     "Siler",
     "Statistics",
+    "StrehlerMildvan",
     "Sum",
+    "Thiele",
+    "TwoLine",
     "TwoStates",
     "Uniform",
+    "Vitality",
     "Weibull",
     "accumulate",
     "age_by_stage",
+    "compare",
     "composition",
     "contributions",
+    "correct_vitality_bias",
     "deaths",
     "decompose",
     "elasticity",
+    "example",
     "exprel",
+    "fit",
+    "fit_many",
     "fundamental",
     "hazard",
     "inequality",
     "life_table",
+    "load",
     "longevity",
     "marginal_fundamental",
     "multistate",
@@ -103,22 +151,21 @@ __all__ = [
     "passage",
     "plateau",
     "positive",
+    "read",
+    "read_all",
+    "read_chain",
     "real",
     "remaining",
+    "save",
+    "scale_free_graph",
     "sensitivity",
     "simulate",
     "standard_error",
     "survival",
     "vec_permutation",
     "without",
+    "write_csv",
 ]
-
-from lifechain.fitting import *  # noqa: F403
-from lifechain.io import *  # noqa: F403
-from lifechain.models.more_laws import *  # noqa: F403
-from lifechain.models.network import *  # noqa: F403
-from lifechain.models.shocks import *  # noqa: F403
-from lifechain.models.vitality import *  # noqa: F403
 
 
 def __getattr__(name: str) -> object:

@@ -16,6 +16,7 @@ from lifechain.chain.process import Process, Slab, Transfer
 from lifechain.errors import InputError
 
 _MOST_STATES = 5_000_000
+_MOST_MOVES = 20_000_000
 
 
 def competing(parts: Sequence[Process]) -> Process:
@@ -188,4 +189,11 @@ class _Product(_Joint):
             for matrix, size in zip(matrices, self._sizes, strict=True)
             if size > 1
         ]
+        entries = prod(factor.size for factor in factors)
+        if entries > _MOST_MOVES:
+            raise InputError(
+                f"The parts of this sum have {' and '.join(f'{n:,}' for n in self._sizes)} states, "
+                f"and {entries:,} joint moves at each age; the limit is {_MOST_MOVES:,}. Multiply "
+                "their survival curves, or sum a model with laws."
+            )
         return reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors) if factors else None

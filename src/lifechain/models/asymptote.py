@@ -29,6 +29,9 @@ def asymptote(hazard: Callable[[Array], Array], first_age: float = 0.0) -> Asymp
     """Sample the hazard at ages that double until it overflows, or until 1e99."""
     ages = _LADDER[first_age < _LADDER]
     values = probe(hazard, ages)
+    vanished = np.arange(len(ages)) > np.flatnonzero(values > 0).max(initial=-1)
+    if vanished.any() and not vanished.all() and _overflows(hazard, ages[vanished][:1]):
+        values = np.where(vanished & (values == 0), np.nan, values)  # x / inf is no true zero
     known = np.flatnonzero(~np.isnan(values))
     if len(known) and values[known[-1]] <= 0:
         return Asymptote(Tail.immortal(_FADING))
@@ -54,6 +57,15 @@ def asymptote(hazard: Callable[[Array], Array], first_age: float = 0.0) -> Asymp
         return Asymptote(Tail.power(round(scale, 10)))
     limit = inf if power > 1 else float(values[usable[-1]]) if power == 1 else 0.0
     return Asymptote(Tail(limit), power, 0.0, scale)
+
+
+def _overflows(function: Callable[[Array], Array], ages: Array) -> bool:
+    try:
+        with np.errstate(all="ignore", over="raise"):
+            function(ages)
+    except (ArithmeticError, ValueError, IndexError) as error:
+        return isinstance(error, FloatingPointError)
+    return False
 
 
 def probe(function: Callable[[Array], Array], ages: Array) -> Array:

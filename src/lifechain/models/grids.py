@@ -115,14 +115,17 @@ def settle(model: Model, request: Request) -> Plan:
     if model._refines(request):
         probes = _probes(engine, request)
         answers = _answers(engine, request, probes)
+        error = np.inf
         for level in range(1, _LEVELS + 1):
+            states, earlier = _states(engine), error
             grid = model._grid(request._replace(level=level))
             breaks = engine.breaks if isinstance(engine, Layers) else None
             engine = _engine(model._discretise(grid), request, breaks)
             coarser, answers = answers, _answers(engine, request, probes)
             with np.errstate(invalid="ignore"):
                 error = np.nan_to_num(np.abs(answers - coarser), posinf=0).max(initial=0)
-            if error <= request.tolerance or engine.size > _MOST_REFINED_STATES:
+            stuck = _states(engine) <= states and error > earlier / 10
+            if error <= request.tolerance or stuck or engine.size > _MOST_REFINED_STATES:
                 break
         if error > request.tolerance:
             warn(
@@ -146,6 +149,10 @@ def as_process(source: Process | Matrix) -> Process:
     return by_age(source)
 
 
+def _states(engine: Engine) -> int:
+    return engine.process.size if isinstance(engine, Layers) else engine.size
+
+
 def _chain(model: Model, request: Request) -> Chain:
     return settle(model, request).chain
 
@@ -161,8 +168,9 @@ def _engine(source: Process | Matrix, request: Request, breaks: Array | None) ->
     if breaks is not None:
         _check_states(len(breaks) - 1, process.size)
     ages = np.array(request.ages)
-    if process.moving and request.reach > process.first_age:
-        ages = np.append(ages, request.reach)
+    reach = np.array([request.reach])
+    if process.moving and reach > process.first_age and process.follow(reach) is None:
+        ages = np.append(ages, reach)
     return fit_layers(
         process, ages, request.order, request.tolerance, breaks, every_state=request.every_state
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class ApproximateProcess(Hazards):
                 f"{initial_sd.real:g} with this negative decline. Use the exact model."
             )
 
-    @property
+    @cached_property
     def tail(self) -> Tail:  # type: ignore[override]
         passage = first_passage_tail(self._forces.decline.real, self._forces.spread.real)
         return passage + asymptote(self._challenges).tail
