@@ -22,7 +22,8 @@ from lifechain.io.sources import Member, is_numpy, is_workbook, is_zip, members,
 
 MOST_ROWS = 5_000_000
 MOST_CELLS = 100_000_000
-_BATCH = 200_000
+_BATCH = 4_000  # few enough rows that the garbage collector seldom walks them
+_SHARED = 100_000
 
 
 class NoTable(InputError):
@@ -150,22 +151,24 @@ def _assemble(
     batch: list[list[str]] = []
     held = width = 0
     lengths = set()
+    shared: dict[str, str] = {}
     for line, row in rows:
         if line > MOST_ROWS or len(row) > width or held > _BATCH:
             width = max(width, len(row))
             _check_shape(line, width, place)
             if batch:
-                blocks.append(_rectangle(batch))
+                blocks.append(_rectangle(batch, shared))
             batch, held = [], 0
         if row:
             batch.append(row)
             lines.append(line)
             lengths.add(len(row))
             held += width
-    blocks += [_rectangle(batch)] if batch else []
+    blocks += [_rectangle(batch, shared)] if batch else []
     cells, start = np.full((len(lines), width), "", object), 0
+    blocks.reverse()
     while blocks:
-        block = blocks.pop(0)
+        block = blocks.pop()
         cells[start : start + len(block), : block.shape[1]] = block
         start += len(block)
     grid = Grid(cells, np.array(lines), place, separator, bool(separator) and len(lengths) > 1)
@@ -175,10 +178,11 @@ def _assemble(
     return grid if filled.all() else grid[filled]
 
 
-def _rectangle(rows: list[list[str]]) -> Array:
+def _rectangle(rows: list[list[str]], shared: dict[str, str]) -> Array:
     width = max(map(len, rows))
     padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in rows)
-    shared: dict[str, str] = {}
+    if len(shared) > _SHARED:
+        shared.clear()
     flat = list(map(str.strip, chain.from_iterable(padded)))
     return np.fromiter(map(shared.setdefault, flat, flat), object, len(flat)).reshape(-1, width)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 
@@ -70,6 +71,9 @@ def _ages_restart(age: Column, rows: Array, row: int, decimal: str) -> bool:
 
 
 def _aged(body: Grid, age: Column, decimal: str, individuals: bool) -> Array:
+    if individuals and decimal == "." and body.separator != " ":
+        with suppress(ValueError):  # the usual case, where few ages are alike and all are plain
+            return np.isfinite(age.cells.astype(float))
     codes, texts = pd.factorize(age.cells)
     aged = np.array([_is_age(text, decimal) for text in texts])[codes]
     if not individuals:  # a year alone in its row heads a section

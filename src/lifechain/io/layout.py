@@ -37,11 +37,13 @@ def blocks_in(grid: Grid, named: frozenset[str] = frozenset()) -> list[Block]:
     cuts, repeats = [0], np.zeros(len(grid), bool)
     heading = list(grid.cells[main])
     column = max(range(len(heading)), key=lambda j: _heads_figures(grid, main, j))
-    codes, values = pd.factorize(grid.cells[:, column])
-    wordy = np.array([not value[:1].isdigit() and not is_number(value) for value in values])[codes]
-    named_here = np.array([bool(v) and not v[0].isdigit() and _is_name(v, named) for v in values])
+    wordy = ~np.strings.isdigit(grid.cells[:, column].astype("U1"))
+    codes, values = pd.factorize(grid.cells[wordy, column])
+    named_here = wordy.copy()
+    named_here[wordy] = np.array([_is_name(value, named) for value in values], bool)[codes]
+    wordy[wordy] = np.array([not is_number(value) for value in values], bool)[codes]
     first = next((i for i in range(main, len(grid)) if _has_figures(grid.cells[i])), len(grid))
-    for row in np.flatnonzero(named_here[codes]).tolist():
+    for row in np.flatnonzero(named_here).tolist():
         if row > first and _score(grid.cells[row], named) >= min(2, _score(heading, named)):
             top = row
             while top - 1 > max(first, cuts[-1]) and wordy[top - 1]:
