@@ -29,7 +29,7 @@ def complete_chain(flips: Flips, nodes: int, vital: int) -> Matrix:
     damage, repair = flips.damage(shares), flips.repair(shares)
     kind = np.result_type(damage, repair)
     damage, repair = damage.astype(kind, copy=False), repair.astype(kind, copy=False)
-    # NumPy asks for huge pages and numba does not, which at a million nodes halves the time.
+    # NumPy asks for huge pages and numba does not, so the arrays are made here.
     entries = 2 * (nodes - vital) * vital + 2 * (nodes - vital + 1) * (vital - 1)
     moves = Moves(
         np.zeros(size + 1, np.int32), np.empty(entries, np.int32), np.empty(entries, kind)

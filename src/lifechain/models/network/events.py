@@ -69,7 +69,7 @@ def graph_lives(
     counts: Array,
 ) -> None:
     size, vital = len(roles), np.count_nonzero(roles & MORTALITY)
-    # Unsigned indices spare numba's test for negative ones, which costs a third of the time.
+    # Unsigned indices spare numba's test for negative ones.
     records, members = np.empty((size, 2), np.uint32), np.empty(rooms[-1], np.uint32)
     filled = np.empty(len(ceilings), np.int64)
 
