@@ -16,17 +16,20 @@ DEEPEST = 750.0
 #: How far log survival falls, past the oldest age asked, before nobody counts.
 MARGIN = 45.0
 _PER_OCTAVE = 16
+#: A rising cohort is not followed past this many of its standard deviations from zero.
+_FARTHEST = 60
 
 
 class Course(NamedTuple):
     """By age: what becomes of vitality if nobody dies, and a floor under ``-log(survival)``.
 
-    `sd` leaves out the spread at birth. `depth` allows for it.
+    `sd` leaves out the spread at birth, and `width` takes it in.
     """
 
     ages: Array
     mean: Array
     sd: Array
+    width: Array
     depth: Array
 
     @classmethod
@@ -39,25 +42,32 @@ class Course(NamedTuple):
         counts = range(8 * _PER_OCTAVE, len(ladder), _PER_OCTAVE // 4) if forces.varying else []
         for count in [*counts, len(ladder)]:
             ages = ladder[:count]
-            widths = np.diff(ages, prepend=0)
-            middles = ages - widths / 2
-            mean = 1 - np.cumsum(forces.at("decline", middles) * widths)
-            sd = np.sqrt(np.cumsum(forces.at("spread", middles) ** 2 * widths))
-            passage = -special.log_ndtr(mean / np.hypot(sd, initial_sd))
-            depth = np.maximum.accumulate(passage) + np.cumsum(forces.unavoidable(middles) * widths)
+            spans = np.diff(ages, prepend=0)
+            middles = ages - spans / 2
+            mean = 1 - np.cumsum(forces.at("decline", middles) * spans)
+            sd = np.sqrt(np.cumsum(forces.at("spread", middles) ** 2 * spans))
+            width = np.hypot(sd, initial_sd)
+            passage = -special.log_ndtr(mean / width)
+            depth = np.maximum.accumulate(passage) + np.cumsum(forces.unavoidable(middles) * spans)
             done = depth > min(np.interp(oldest, ages, depth), DEEPEST) + MARGIN
             # With no decline, survival is about 1 / sd; with a rise, the cohort leaves zero behind.
-            away = (ages > max(oldest, guess)) & (mean > 2) & (mean > 9 * sd)
+            away = (ages > max(oldest, guess)) & (mean > np.maximum(9 * sd, 2))
+            away |= mean > np.maximum(_FARTHEST * sd, 10)
             done |= away if escape else (sd > 1e8) & (mean >= 1) & (ages > 16 * oldest)
             if done.any():
                 break
-        return cls(ages, mean, sd, depth).until(ages[np.argmax(done)] if done.any() else inf)
+        return cls(ages, mean, sd, width, depth).until(ages[np.argmax(done)] if done.any() else inf)
 
     def until(self, age: float) -> Course:
         return Course(*(column[: np.searchsorted(self.ages, age) + 1] for column in self))
 
     def age_at(self, depth: float) -> float:
         return float(np.interp(depth, self.depth, self.ages))
+
+    def steepness(self, oldest: float) -> float:
+        """Survivors to a great age come from the cohort's far flank: the slope of its log there."""
+        old = self.until(min(oldest, self.age_at(DEEPEST)))
+        return float(max((-old.mean / old.width**2).max(), 0))
 
     def timescale(self, forces: Forces) -> float:
         """A power of 2, so that the engine's intervals are whole rungs of a `Ladder`."""
@@ -76,6 +86,6 @@ class Course(NamedTuple):
         opening = step * 2.0 ** np.arange(-8, 1.1, 0.5)
         even = step * np.arange(2 * to_a_life)
         late = 2 * timescale * np.exp(np.arange(0, np.log(max(end / timescale, 2)), 1 / to_a_life))
-        fresh = (jumps[:, None] + opening[:-1:4]).ravel() if len(jumps) < 20 else []
+        fresh = (jumps[:, None] + opening[:-1:4]).ravel() if len(jumps) < 20 else jumps
         cuts = np.unique(np.concatenate([even, late, opening, jumps, fresh]))
         return np.append(cuts[cuts < end], end), jumps

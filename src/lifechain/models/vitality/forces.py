@@ -58,11 +58,9 @@ class Forces:
         if values.dtype.kind not in "fiucb":
             raise InputError(f"Vitality's {name} gave {values.flat[0]!r}. It must give numbers.")
         values = values * 1.0
-        good = (domain.low < values.real) & (values.real < domain.high)
-        if domain.closed:
-            good |= np.isfinite(values) & (
-                (values.real == domain.low) | (values.real == domain.high)
-            )
+        below = np.less_equal if domain.closed else np.less
+        good = below(domain.low, values.real) & below(values.real, domain.high)
+        good &= np.isfinite(values)
         if not good.all():
             raise InputError(
                 f"Vitality's {name} at age {ages[~good][0]:g} is {values.real[~good][0]:g}. It "
@@ -99,6 +97,8 @@ class Forces:
             certain = Tail(lethal) if lethal else None
             passage = first_passage_tail(self.decline.real, self.spread.real)
         else:
+            for name in self.varying:  # a function that fails even at birth has no tail to probe
+                self.at(name, np.zeros(1))
             certain = asymptote(self._lethal_unchecked).tail
             passage = self._varying_passage()
         if self.sizes is not None and passage.index < inf and (certain or passage).index < inf:

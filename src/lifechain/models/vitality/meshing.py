@@ -7,14 +7,13 @@ from math import inf
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.quadrature import WEIGHTS, nodes_between
 from lifechain.errors import InputError
 from lifechain.models.grids import Request
 from lifechain.models.vitality.challenges import corners, quantiles
 from lifechain.models.vitality.course import DEEPEST, MARGIN, Course
 from lifechain.models.vitality.elements import LEAST_SD, Mesh
 from lifechain.models.vitality.forces import Forces
-from lifechain.models.vitality.radau import STAGE_WEIGHTS, stage_ages
+from lifechain.models.vitality.stepping import choose_steps
 
 MOST_NODES = 1200
 #: The limit on ``decline / spread ** 2``, the squared ratio of an intrinsic life to its sd.
@@ -22,11 +21,9 @@ MOST_SHARPNESS = 10_000
 
 #: An element spans this many of the cohort's standard deviations,
 _WIDTH = 3.0
-#: plus this share of its distance from the cohort, and more where that is many vitalities.
+#: plus this share of its distance from the cohort.
 _GROWTH = 0.8
 _MOST_CORNERS = 60
-_MOST_HALVINGS = 20
-_MOST_STEPS = 5000
 
 
 def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
@@ -41,23 +38,21 @@ def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
         [timescale * min(2.0**-7 * (request.tolerance / 1e-6) ** 0.25, 0.25), *request.ages]
     )
     youngest = max(min(youngest, request.oldest or inf), timescale / 4096)
-    top = _top(forces, course, initial_sd, escape, request.level)
+    top = _top(forces, course, escape, request.level)
     centres, widths = _features(forces, course, initial_sd, youngest, top, request)
     rise = (-forces.at("decline", course.ages) / forces.at("spread", course.ages) ** 2).max()
-    if (
-        rise > 0 and not escape
-    ):  # a reflecting top is stable only if the pile against it is resolved
+    if rise > 0 and not escape:  # a reflecting top is unstable unless the pile at it is resolved
         centres, widths = np.append(centres, top), np.append(widths, max(2 / rise, 1e-5))
     fixed = np.array([0.0, 1.0, top])
     if forces.sizes is not None:
         bends = corners(forces.sizes)
         fixed = np.union1d(fixed, _checked_corners(bends[(bends > 0) & (bends < top)]))
-    edges, degrees = _elements(fixed, centres, widths, degree, request.classes)
+    smooth = 10 if course.mean.min() >= 1 else inf  # only a decline makes the far tail steep
+    edges, degrees = _elements(fixed, centres, widths, smooth, degree, request.classes)
 
     cuts = jumps = np.empty(0)
     if forces.varying:
-        cuts, jumps = course.steps(forces, 2 ** min(degree // 2, 9))
-        cuts = _resolving(forces, cuts, request.tolerance / 10 ** (2 + request.level))
+        cuts, jumps = choose_steps(forces, course, request)
     # With an escape, survival is right at any age; only vitality is cut off at the top.
     reach = max(course.age_at(course.depth[-1] - MARGIN / 3), course.ages[-1] / 16, request.oldest)
     end = course.age_at(DEEPEST) if course.depth[-1] > DEEPEST else inf
@@ -77,11 +72,13 @@ def _check_sharpness(course: Course) -> None:
         )
 
 
-def _top(forces: Forces, course: Course, initial_sd: float, escape: bool, level: int) -> float:
+def _top(forces: Forces, course: Course, escape: bool, level: int) -> float:
     """Above the free paths, and above the bridges that are still alive at the last age."""
     margin = 7.0 + level
-    free = (course.mean + margin * np.hypot(course.sd, initial_sd)).max()
-    bridge = 0.5 + np.hypot(0.5, margin * course.sd[-1] / 2) + margin * initial_sd
+    free = (course.mean + margin * course.width).max()
+    gone = (course.width / course.width[-1]) ** 2
+    middle = course.mean - min(course.mean[-1], 0) * gone
+    bridge = (middle + margin * course.width * np.sqrt(1 - gone)).max()
     if not escape:
         return float(max(free, bridge))
     if forces.sizes is None:
@@ -94,8 +91,7 @@ def _features(
 ) -> tuple[Array, Array]:
     """Vitalities at which something is narrow, and the widest element that resolves it."""
     later = course.ages >= min(youngest, course.ages[-1])
-    sd = np.hypot(course.sd, initial_sd)
-    features = [(np.maximum(course.mean[later], 0), _WIDTH * sd[later])]
+    features = [(np.maximum(course.mean[later], 0), _WIDTH * course.width[later])]
     if initial_sd >= LEAST_SD:
         features.append((1 + initial_sd * np.arange(-4, 5), np.full(9, 2.5 * initial_sd)))
     else:
@@ -111,11 +107,8 @@ def _features(
     layer = min(3 / (pull + 1e-300), 200 * request.tolerance / newborn)
     features.append((np.zeros(1), np.array([max(layer, 1e-5)])))
 
-    # Those alive at a great age come from the far flank of the cohort, where it is steep.
-    # Ripples on a coarser mesh, wherever it lay, would outlast them.
-    old = course.until(min(request.oldest, course.age_at(DEEPEST)))
-    spread = np.hypot(old.sd[-1], initial_sd)
-    if (steepness := -old.mean[-1] / spread**2) > 0:
+    # Ripples on a mesh too coarse for the last survivors, wherever it lay, would outlast them.
+    if steepness := course.steepness(request.oldest):
         span = np.linspace(0, top, 200)
         features.append((span, np.full(200, 5 / steepness)))
 
@@ -124,9 +117,8 @@ def _features(
         features.append((np.zeros(1), np.array([max(3 * size, 1e-4)])))
     else:
         low, middle, high = quantiles(forces.sizes, np.array([0.25, 0.5, 0.75]))
-        features.append(
-            (np.array([middle]), np.array([max(1.5 * (high - low), 1e-4 if high > low else inf)]))
-        )
+        if high > low:
+            features.append((np.array([middle]), np.array([max(1.5 * (high - low), 1e-4)])))
     centres, widths = zip(*features, strict=True)
     return np.concatenate(centres), np.concatenate(widths)
 
@@ -141,9 +133,12 @@ def _checked_corners(bends: Array) -> Array:
 
 
 def _elements(
-    fixed: Array, centres: Array, widths: Array, degree: int, classes: int | None
+    fixed: Array, centres: Array, widths: Array, smooth: float, degree: int, classes: int | None
 ) -> tuple[Array, Array]:
-    """Between the `fixed` edges, equal steps in the integral of one over the width allowed."""
+    """Between the `fixed` edges, equal steps in the integral of one over the width allowed.
+
+    Elements grow faster still from a distance of `smooth` on.
+    """
     least = widths.min() / 4
     tables = []
     for lo, hi in zip(fixed[:-1], fixed[1:], strict=True):  # noqa: RUF007
@@ -153,7 +148,7 @@ def _elements(
         )
         middles = (v[1:] + v[:-1])[:, None] / 2
         away = np.abs(middles - centres)
-        allowed = (widths + away * (_GROWTH + away / (away + 10))).min(axis=1)
+        allowed = (widths + away * (_GROWTH + away / (away + smooth))).min(axis=1)
         tables.append((v, np.append(0, np.cumsum(np.diff(v) / allowed))))
     counts = np.ceil([needed[-1] for _, needed in tables]).astype(int)
 
@@ -171,18 +166,3 @@ def _elements(
     ]
     degrees = np.diff(np.arange(counts.sum() + 1) * gaps // counts.sum())
     return np.concatenate([*edges, fixed[-1:]]), degrees
-
-
-def _resolving(forces: Forces, cuts: Array, allowed: float) -> Array:
-    """Halve the steps across which a parameter bends too sharply for Radau's rule."""
-    for _ in range(_MOST_HALVINGS):
-        nodes, rough = nodes_between(cuts)[0], np.zeros(len(cuts) - 1, bool)
-        for name in forces.varying:
-            values = forces.at(name, nodes)
-            missed = np.abs(values @ WEIGHTS - forces.at(name, stage_ages(cuts)) @ STAGE_WEIGHTS)
-            so_far = np.cumsum(np.abs(values) @ WEIGHTS * np.diff(cuts))
-            rough |= missed * np.diff(cuts) > allowed * np.maximum(so_far, so_far[len(cuts) // 4])
-        if not rough.any() or len(cuts) + rough.sum() > _MOST_STEPS:
-            break
-        cuts = np.union1d(cuts, (cuts[:-1] + np.diff(cuts) / 2)[rough])
-    return cuts

@@ -118,7 +118,7 @@ class Vitality(Model):
         --------
         >>> import lifechain as lc
         >>> int(lc.Vitality(0.02, 0.02, 0.05, 0.2).hazard_variance(range(100)).idxmax())
-        49
+        46
         """
         index, elements, shares, total = self._survivors(ages)
         hazards = elements.killing(self._forces, index.to_numpy())
@@ -189,7 +189,7 @@ class Vitality(Model):
         if cause == "intrinsic":
             raise InputError(
                 "Vitality does not say how life would go on at zero vitality, so 'intrinsic' "
-                "cannot be removed. For challenges alone on a falling vitality, use StrehlerMildvan."
+                "cannot be removed. For challenges alone, use StrehlerMildvan."
             )
         return self.replace(challenge_rate=0.0)
 

@@ -13,6 +13,7 @@ from lifechain.arrays import LOG_ZERO, Array, normalised, ratio
 from lifechain.chain.axes import Axes
 from lifechain.chain.process import Process, Slab, Transfer
 from lifechain.chain.quadrature import WEIGHTS, interpolation
+from lifechain.chain.tail import Tail
 from lifechain.models.vitality.course import DEEPEST
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
 from lifechain.models.vitality.forces import CAUSES, Forces
@@ -41,7 +42,7 @@ class VitalityProcess(Process):
     def __init__(self, forces: Forces, initial_sd: Any, mesh: Mesh) -> None:
         self.forces, self._mesh = forces, mesh
         self.elements = Elements(mesh.following(forces))
-        self.tail, self.reach = forces.tail(), mesh.reach
+        self.reach = mesh.reach
         self.instant = _INSTANT * mesh.timescale
         self._steady = not forces.varying
         self._slabs: dict[Any, tuple[Array, Array, Array]] = {}
@@ -54,6 +55,10 @@ class VitalityProcess(Process):
             self.log_start = density - normalised(density)[0]
         # The columns mark the living and the dead.
         self._fates = np.column_stack([np.arange(self.size) > 0, np.arange(self.size) == 0]) * 1.0
+
+    @cached_property
+    def tail(self) -> Tail:  # type: ignore[override]
+        return self.forces.tail()
 
     @property
     def axes(self) -> Axes:
@@ -140,12 +145,11 @@ class VitalityProcess(Process):
         return store[key]
 
     def _stay(self, lo: float, hi: float) -> tuple[Array, Array]:
-        """By state, the log of the chance to survive, and one over that chance."""
+        """By state, the log of the chance to survive, and one over that chance, with its sign."""
         alive, dead = self.motion.backward(lo, hi, self._fates).T
         # Ripples can leave a doomed state's chance just below zero. They cancel over the cohort
         # only if they are kept, so its moves take the sign that a logarithm cannot.
-        alive = alive * np.sign(alive.real)
-        log_stay = log_chance(alive, dead)
+        log_stay = log_chance(alive * np.sign(alive.real), dead)
         return log_stay, ratio(1.0, np.where(log_stay.real > LOG_ZERO, alive, 0))
 
     def _within(self, lo: float, hi: float) -> tuple[Array, Array, Array]:
@@ -161,7 +165,8 @@ class _Moves:
     """The survivors' moves over one interval: a matrix that is applied, and seldom formed."""
 
     def __init__(self, process: VitalityProcess, lo: float, hi: float, scale: Array) -> None:
-        self._process, self._lo, self._hi, self._scale = process, lo, hi, scale
+        self._process, self._lo, self._hi = process, lo, hi
+        self._scale, self._negative = scale * np.sign(scale.real), scale.real < 0
         self.dtype, self.shape, self._transposed = scale.dtype, (len(scale), len(scale)), False
 
     @property
@@ -175,7 +180,9 @@ class _Moves:
         if self._transposed:
             living = other.copy()
             living[0] = 0
-            return scale * process.motion.backward(self._lo, self._hi, living)
+            values = scale * process.motion.backward(self._lo, self._hi, living)
+            values[self._negative] += 2 * other[0]  # what such a column lacks of 1 dies at once
+            return values
         shares = process.motion.forward(self._lo, self._hi, scale * other)
         columns = shares.reshape(len(shares), -1)
         columns[0] = process.at_zero(np.array([self._hi]), columns)

@@ -55,17 +55,12 @@ class Radau:
         return Radau, (self._elements, self._forces, self._cuts)
 
     def forward(self, lo: float, hi: float, shares: Array) -> Array:
-        living = shares[1:].reshape(self._size, -1)
-        for start, end in self._steps(lo, hi):
-            stages = self._step(start, end)(living[:, None] * _FROM_START[:, None], 0)
-            living = stages[:, -1]
-        dead = shares.sum(axis=0) - living.sum(axis=0)
-        return np.vstack([dead, living]).reshape(shares.shape)
+        return self._through(self._damping_steps(lo, hi), shares)
 
     def backward(self, lo: float, hi: float, values: Array) -> Array:
         columns = values.reshape(self._size + 1, -1)
         gains = columns[1:] - columns[0]
-        for start, end in reversed(self._steps(lo, hi)):
+        for start, end in reversed(self._damping_steps(lo, hi)):
             last = gains[:, None] * np.eye(_STAGES)[-1, :, None]
             gains = _FROM_START @ self._step(start, end)(last, 1)
         return np.vstack([columns[0], gains + columns[0]]).reshape(values.shape)
@@ -75,7 +70,7 @@ class Radau:
         for start, end in pairwise([lo, *ages]):
             state = found[-1]
             for step in self._steps(start, end):
-                state = survivors(state[0], self.forward(*step, state[1]))
+                state = survivors(state[0], self._through([step], state[1]))
             found.append(state)
         logs, columns = zip(*found[1:], strict=True)
         return np.array(logs), np.array(columns).T
@@ -83,7 +78,7 @@ class Radau:
     def gather(self, lo: float, hi: float) -> tuple[Array, Array]:
         """The intervals are a few steps long, so sampling would miss nothing that the steps see."""
         total = np.zeros((self._size + 1, 3 * len(NODES)), self.dtype)
-        for start, end in reversed(self._steps(lo, hi)):
+        for start, end in reversed(self._damping_steps(lo, hi)):
             ages = stage_ages(np.array([start, end]))[0]
             exits = self._elements.exit_rates(self._forces, ages)[..., 1:]
             watched = np.concatenate([np.ones((_STAGES, 1, self._size)), exits], axis=1)
@@ -95,6 +90,18 @@ class Radau:
             total[1:] = _FROM_START @ self._step(start, end)(sides, 1)
         return total.reshape(-1, 3, len(NODES)), np.zeros(len(total))
 
+    def _through(self, steps: list[tuple[float, float]], shares: Array) -> Array:
+        living = shares[1:].reshape(self._size, -1)
+        for start, end in steps:
+            living = self._step(start, end)(living[:, None] * _FROM_START[:, None], 0)[:, -1]
+        dead = shares.sum(axis=0) - living.sum(axis=0)
+        return np.vstack([dead, living]).reshape(shares.shape)
+
+    def _damping_steps(self, lo: float, hi: float) -> list[tuple[float, float]]:
+        """Two at least: one alone overshoots in the states beside zero, if not in a cohort."""
+        steps, middle = self._steps(lo, hi), (lo + hi) / 2
+        return [(lo, middle), (middle, hi)] if len(steps) == 1 else steps
+
     def _steps(self, lo: float, hi: float) -> list[tuple[float, float]]:
         inside = self._cuts[(self._cuts > lo) & (self._cuts < hi)]
         return list(pairwise([lo, *inside, hi])) if hi > lo else []
@@ -103,9 +110,9 @@ class Radau:
         """Steps of equal length and forces, as between two jumps, share one factorisation."""
         if (key := self._keys.get((lo, hi))) not in self._solvers:
             ages, forces = stage_ages(np.array([lo, hi]))[0], self._forces
-            acting = [[forces.at("decline", ages), forces.at("spread", ages) ** 2]]
-            acting.append(self._elements.killing(forces, ages)[:, 1:].T)
-            scaled = np.vstack(acting).astype(self.dtype) * (hi - lo)
+            moving = forces.at("decline", ages), forces.at("spread", ages) ** 2
+            killing = self._elements.killing(forces, ages)[:, 1:].T
+            scaled = np.vstack([*moving, killing]).astype(self.dtype) * (hi - lo)
             key = self._keys[lo, hi] = blake2b(scaled.tobytes(), digest_size=16).digest()
             if key not in self._solvers:
                 if len(self._solvers) >= self._capacity:
