@@ -32,7 +32,8 @@ def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
     course = Course.of(forces, initial_sd, request.oldest, escape)
     timescale = course.timescale(forces)
     _check_sharpness(course)
-    degree = int(np.clip(2 - np.log10(request.tolerance), 4, 12)) + 2 * request.level
+    degree = int(np.clip(2 - np.log10(request.tolerance), 4, 12))
+    degree += 2 * (request.level + request.every_state)
 
     youngest = min(
         [timescale * min(2.0**-7 * (request.tolerance / 1e-6) ** 0.25, 0.25), *request.ages]

@@ -14,7 +14,6 @@ from lifechain.chain.axes import Axes
 from lifechain.chain.process import Process, Slab, Transfer
 from lifechain.chain.quadrature import WEIGHTS, interpolation
 from lifechain.chain.tail import Tail
-from lifechain.models.vitality.course import DEEPEST
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
 from lifechain.models.vitality.forces import CAUSES, Forces
 from lifechain.models.vitality.ladder import Ladder, log_chance
@@ -101,7 +100,7 @@ class VitalityProcess(Process):
             shares[0] = self.at_zero(np.minimum(block, age), shares)
             if block[0] == 0:
                 logs[0], shares[:, 0] = 0, start
-            gone = (logs.real < -DEEPEST) | (block > self._mesh.end)
+            gone = block > self._mesh.end
             logs[gone], shares[:, gone] = LOG_ZERO, np.nan
             yield logs, shares.T
 
