@@ -34,7 +34,7 @@ def test_data_that_begin_late_condition_the_model(ax):
     table = lc.LifeTable([60, 70, 80], lx=[100, 80, 30])
     ages, alive = lines(plot.survival(lc.Gompertz(A, B), data=table, ax=ax))["model"]
     assert_allclose(alive, gompertz_survival(ages) / gompertz_survival(60), rtol=1e-9)
-    assert "age 60" in ax.get_ylabel()
+    assert ax.get_ylabel().endswith("age 60")
 
 
 def test_a_range_of_ages_only_zooms(ax):

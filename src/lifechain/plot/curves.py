@@ -168,7 +168,8 @@ def _hazards(
     x = as_subject(item)
     if isinstance(x, LifeTable):
         at, rates = _death_rates(x, scene)
-        return [(name, at, rates, {"marker": "o", "markersize": 3} if len(at) < 40 else {})]
+        dotted = len(at) < 40 or not rates.all()  # a rate between two gaps makes no line
+        return [(name, at, rates, {"marker": "o", "markersize": 3} if dotted else {})]
     at, manner = scene.ages(x), {"drawstyle": "steps-post"} if step_of(x) else {}
     engine = chain_of(x, order=2, reach=at[-1])._engine
     by_age = engine.curve(at)[1]

@@ -78,10 +78,13 @@ def _headlines(contents: Contents) -> dict[str, Any]:
     unit = f" ({contents.unit})" if contents.unit else ""
     since = f" at {life.age:g}" if life.age else ""
     observed = isinstance(x, Lifespans)
+    median = (
+        "Kaplan-Meier median age" if observed else f"Median life left{since}" if since else "Median"
+    )
     return {
         f"Life expectancy{since}{unit}": life.mean,
         "Standard deviation": life.sd,
-        "Kaplan-Meier median age" if observed else "Median": x.median if observed else life.median,
+        median: x.median if observed else life.median,
         "Skewness": life.skewness,
     }
 

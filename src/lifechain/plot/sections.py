@@ -190,8 +190,11 @@ class Contents:
 
     def _hidden_states(self) -> Iterator[tuple[str, Any]]:
         for axis in self.axes:
+            if isinstance(self.subject, Network) and axis == "pattern":
+                continue  # it only numbers the sets of damaged nodes
+            caption = f"The survivors to each age, by {axis.replace('_', ' ')}."
             drawn = partial(stacks.composition, self.x, axis, ages=self.ages, unit=self.unit)
-            yield f"Survivors by {axis}", partial(figure, drawn, "The survivors to each age.")
+            yield f"Survivors by {axis}", partial(figure, drawn, caption)
         if self.chain._homogeneous is not None:
             yield self._variance()
 

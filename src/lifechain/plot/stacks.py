@@ -124,8 +124,7 @@ def composition(
         ax.plot(at, mean, label=name if isinstance(x, Mapping) else None, **line)
         band(ax, at, bounds, line["color"])
     title = plain(str(levels.name).replace("_", " ").capitalize())
-    gap = " " if len(title) < 10 else "\n"
-    return finish(ax, scene.age_label, f"{title} of survivors,{gap}mean ± sd")
+    return finish(ax, scene.age_label, f"{title} of survivors, mean ± sd")
 
 
 def _density(x: Subject, edges: Array, origin: float) -> pd.DataFrame:

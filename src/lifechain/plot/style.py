@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -133,6 +134,8 @@ def fill(k: int) -> dict[str, Any]:
 
 def finish(ax: Axes, xlabel: str, ylabel: str, *, grid: Any = "y", above: bool = False) -> Axes:
     """Label the axes, and add a legend if anything is named; `above` keeps it off filled areas."""
+    if len(ylabel) > 35:  # or it would overrun a low figure
+        ylabel = textwrap.fill(ylabel, len(ylabel) * 2 // 3, break_long_words=False)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(axis=grid, color=GREY, alpha=0.25, linewidth=0.6)
     if labels := ax.get_legend_handles_labels()[1]:
