@@ -96,3 +96,13 @@ def test_a_model_that_builds_its_own_chain():
 def test_refusals(call, message):
     with pytest.raises(lc.InputError, match=message):
         call()
+
+
+def test_sums_with_a_model_that_moves_between_many_states():
+    vitality, ages = lc.Vitality(0.02, 0.02, 0.05, 0.2), np.array([20, 50])
+    frail = lc.Frailty(lc.Constant(0.01), lc.Classes([0.5, 2]))
+    for other in (lc.Constant(0.01), frail):
+        expected = lc.survival(vitality, ages) * lc.survival(other, ages)
+        assert lc.survival(vitality + other, ages) == approx(expected, rel=1e-6)
+    with pytest.raises(lc.InputError, match="joint moves"):
+        lc.longevity(vitality + vitality)

@@ -189,11 +189,13 @@ class _Product(_Joint):
             for matrix, size in zip(matrices, self._sizes, strict=True)
             if size > 1
         ]
-        entries = prod(factor.size for factor in factors)
+        if len(factors) < 2:
+            return factors[0] if factors else None
+        entries = prod(getattr(factor, "nnz", prod(factor.shape)) for factor in factors)
         if entries > _MOST_MOVES:
             raise InputError(
                 f"The parts of this sum have {' and '.join(f'{n:,}' for n in self._sizes)} states, "
                 f"and {entries:,} joint moves at each age; the limit is {_MOST_MOVES:,}. Multiply "
                 "their survival curves, or sum a model with laws."
             )
-        return reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors) if factors else None
+        return reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors)
