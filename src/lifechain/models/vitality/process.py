@@ -167,6 +167,7 @@ class _Moves:
         self._process, self._lo, self._hi = process, lo, hi
         self._scale, self._negative = scale * np.sign(scale.real), scale.real < 0
         self.dtype, self.shape, self._transposed = scale.dtype, (len(scale), len(scale)), False
+        self.size = len(scale) ** 2
 
     @property
     def T(self) -> _Moves:
