@@ -105,7 +105,7 @@ def _time_source(
         for entry in range(np.uint64(bounds[j]), np.uint64(bounds[j + 1])):
             i = np.uint64(targets[entry])
             power = gain = step + (centre[i] - centre[j])
-            if order == 2:  # the common orders are written out, which halves the time
+            if order == 2:  # the common orders are written out, to spare an inner loop
                 power = (gain + 2 * lower[0, i]) * gain
             elif order == 3:
                 power = ((gain + 3 * lower[0, i]) * gain + 3 * lower[1, i]) * gain

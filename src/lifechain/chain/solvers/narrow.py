@@ -26,7 +26,7 @@ class NarrowBand:
         _factorise(*moves, self._padded(exits), *self._factors)
 
     def backward(self, values: Array) -> Array:
-        return _backward(*self._factors, self._padded(values))
+        return _backward(*self._factors, values, np.zeros(len(values) + 2 * self._reach))
 
     def forward(self, values: Array) -> Array:
         return _forward(*self._factors, self._padded(values))
@@ -81,18 +81,20 @@ def _factorise(
 
 
 @compiled
-def _backward(lower: Array, upper: Array, inverses: Array, x: Array) -> Array:
-    reach = lower.shape[1]
+def _backward(lower: Array, upper: Array, inverses: Array, values: Array, x: Array) -> Array:
+    """Each row waits on the one before, so that one is added last, and from a register."""
+    reach, last = lower.shape[1], 0.0
     for p in range(reach, len(x) - reach):
-        total = x[_index(p)]
-        for i in range(reach - 1, -1, -1):
+        total, inverse = values[_index(p - reach)], inverses[_index(p)]
+        for i in range(1, reach):
             total += lower[_index(p), _index(i)] * x[_index(p - 1 - i)]
-        x[_index(p)] = total * inverses[_index(p)]
+        x[_index(p)] = last = total * inverse + lower[_index(p), 0] * inverse * last
+    last = 0.0
     for p in range(len(x) - reach - 1, reach - 1, -1):
         total = x[_index(p)]
-        for i in range(reach - 1, -1, -1):
+        for i in range(1, reach):
             total += upper[_index(p), _index(i)] * x[_index(p + 1 + i)]
-        x[_index(p)] = total
+        x[_index(p)] = last = total + upper[_index(p), 0] * last
     return x[reach:-reach]
 
 
