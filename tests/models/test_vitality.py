@@ -154,6 +154,13 @@ def test_hazard_far_into_the_plateau():
     assert lc.survival(lc.Vitality(0.3, 0.3, 1, 0.2), 1e9) == 0
 
 
+def test_the_few_who_outlive_heavy_challenges():
+    model = (0.03, 0.03, 60, 0.2)
+    alive = lc.survival(lc.Vitality(*model), [40, 90])
+    assert alive[0] / transform.survival(model, 40) == pytest.approx(1, 1e-6)
+    assert 0 < alive[1] < alive[0] < 1e-10
+
+
 def test_last_survivors():
     shares = lc.plateau(lc.Vitality(0.012, 0.01, 0)).distribution
     assert shares @ shares.index == pytest.approx(2 * 0.01**2 / 0.012, 1e-6)  # gamma, of shape 2

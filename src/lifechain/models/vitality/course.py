@@ -69,10 +69,14 @@ class Course(NamedTuple):
         old = self.until(min(oldest, self.age_at(DEEPEST)))
         return float(max((-old.mean / old.width**2).max(), 0))
 
+    def challenged(self, forces: Forces) -> Array:
+        """By age, the extrinsic hazard accumulated at the mean vitality."""
+        killing = forces.killing(self.ages, np.maximum(self.mean, 0))
+        return np.cumsum(killing * np.diff(self.ages, prepend=0))
+
     def timescale(self, forces: Forces) -> float:
         """A power of 2, so that the engine's intervals are whole rungs of a `Ladder`."""
-        killed = forces.killing(self.ages, np.maximum(self.mean, 0)) * np.diff(self.ages, prepend=0)
-        spent = np.maximum.accumulate(np.abs(1 - self.mean) + self.sd + np.cumsum(killed))
+        spent = np.maximum.accumulate(np.abs(1 - self.mean) + self.sd + self.challenged(forces))
         return float(2.0 ** np.round(np.log2(np.interp(1.0, spent, self.ages))))
 
     def steps(self, forces: Forces, to_a_life: int) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ MOST_SHARPNESS = 10_000
 _WIDTH = 3.0
 #: plus this share of its distance from the cohort.
 _GROWTH = 0.8
+_MARGIN_SDS = 7.0
 _MOST_CORNERS = 60
 
 
@@ -41,6 +42,9 @@ def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
     youngest = max(min(youngest, request.oldest or inf), timescale / 4096)
     top = _top(forces, course, escape, request.level)
     centres, widths = _features(forces, course, initial_sd, youngest, top, request)
+    lifted, needed = _selected(forces, course.until(request.oldest), request.level)
+    centres, widths = np.append(centres, lifted), np.append(widths, needed)
+    top = lifted.max(initial=top)
     rise = (-forces.at("decline", course.ages) / forces.at("spread", course.ages) ** 2).max()
     if rise > 0 and not escape:  # a reflecting top is unstable unless the pile at it is resolved
         centres, widths = np.append(centres, top), np.append(widths, max(2 / rise, 1e-5))
@@ -75,7 +79,7 @@ def _check_sharpness(course: Course) -> None:
 
 def _top(forces: Forces, course: Course, escape: bool, level: int) -> float:
     """Above the free paths, and above the bridges that are still alive at the last age."""
-    margin = 7.0 + level
+    margin = _MARGIN_SDS + level
     free = (course.mean + margin * course.width).max()
     gone = (course.width / course.width[-1]) ** 2
     middle = course.mean - min(course.mean[-1], 0) * gone
@@ -85,6 +89,25 @@ def _top(forces: Forces, course: Course, escape: bool, level: int) -> float:
     if forces.sizes is None:
         return float(max(free, 40 * forces.at("challenge_size", course.ages).max()))
     return float(max(free, 2 * quantiles(forces.sizes, np.array([1 - 1e-15]))[0]))
+
+
+def _selected(forces: Forces, course: Course, level: int) -> tuple[Array, Array]:
+    """As `_features`, for the few who outlive heavy challenges by keeping above the mean.
+
+    Keeping z standard deviations high costs ``z ** 2 / 2`` in log chance. They keep to the z at
+    which that and the hazard met there add up to the least.
+    """
+    if course.challenged(forces)[-1] < MARGIN / 3:
+        return np.empty(0), np.empty(0)
+    lifts = np.arange(0.0, 40, 2)[:, None]
+    killing = forces.killing(course.ages, np.maximum(course.mean + lifts * course.width, 0))
+    met = (killing - forces.unavoidable(course.ages)) * np.diff(course.ages, prepend=0)
+    costs = lifts**2 / 2 + met.cumsum(axis=1)
+    depth, lift = costs.min(axis=0), lifts[costs.argmin(axis=0), 0]
+    deep = np.flatnonzero((depth > np.maximum(course.depth, MARGIN / 3)) & (depth < DEEPEST))[::-4]
+    highest = course.mean + (lift + _MARGIN_SDS + level) * course.width
+    centres = np.linspace(np.maximum(course.mean[deep], 0), highest[deep], 40)
+    return centres.ravel(), np.tile(5 * course.width[deep] / np.sqrt(2 * depth[deep]), 40)
 
 
 def _features(
