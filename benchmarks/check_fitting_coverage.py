@@ -74,10 +74,12 @@ def exposed(rng: np.random.Generator) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cohorts", type=int, default=1000)
-    cohorts = parser.parse_args().cohorts
-    for design in (counted, exposed, followed):
+    designs = {design.__name__: design for design in (counted, exposed, followed)}
+    parser.add_argument("--designs", nargs="+", choices=designs, default=list(designs))
+    options = parser.parse_args()
+    for design in map(designs.get, options.designs):
         rng, held = np.random.default_rng(1), defaultdict(list)
-        for _ in range(cohorts):
+        for _ in range(options.cohorts):
             for key, (found, truth) in design(rng).items():
                 held[key].append((found.lower <= truth) & (truth <= found.upper))
         for (name, method), rows in held.items():

@@ -17,6 +17,7 @@ from lifechain.fitting.result import Fit, model_name
 from lifechain.fitting.samples import read_options
 from lifechain.fitting.search import search, with_formulas
 from lifechain.models.model import Model
+from lifechain.models.vitality import Vitality
 
 _COLUMNS = ["parameters", "log_likelihood", "aic", "delta_aic", "bic", "rmse", "converged"]
 _COLUMNS += ["lr_against", "lr", "lr_p", "f_against", "f", "f_p", "notes"]
@@ -147,10 +148,6 @@ def _lr_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
     return {}
 
 
-def _kinds(model: Model) -> set[str]:
-    return {type(part).__name__ for _, part in model._owners()}
-
-
 def _nesting(full: Fit, simple: Fit) -> int | None:
     """How many more boundaries `full` must touch to reproduce `simple`; None if it cannot.
 
@@ -159,7 +156,7 @@ def _nesting(full: Fit, simple: Fit) -> int | None:
     samples, model = simple._problem.samples, full._problem.model
     if with_formulas(simple.model) is simple.model and with_formulas(model) is not model:
         # A chain is slow in the limits where it becomes a law, and its approximation shares them.
-        if _kinds(model) & _kinds(simple.model) & {"Vitality", "Network"}:
+        if any(isinstance(part, Vitality) for _, part in simple.model._owners()):
             return None
         model = with_formulas(model)
     with np.errstate(all="ignore"), held_warnings():

@@ -12,11 +12,13 @@ from lifechain.arrays import Array, differentiating
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.placing import Placer
 from lifechain.models.grids import Plan, Request, settle
+from lifechain.models.law import Law
 from lifechain.models.model import Model
 from lifechain.models.parameters import Parameterised, Slot
 
 _COMPLEX_STEP = 1e-30
 _REAL_STEP = 1e-6
+_WILD = 1e12
 
 
 class Held(NamedTuple):
@@ -41,11 +43,15 @@ class Curve:
 
     def __init__(self, part: Model, slots: list[Slot], ages: Array, with_hazard: bool) -> None:
         self._model, self.ages, self.with_hazard = Placer(part, slots), ages, with_hazard
+        formula = getattr(type(part), "cumulative_hazard", None)
+        self._integrated = bool(slots) and formula is Law.cumulative_hazard
         self.exact: bool | None = None if _foreign(part) else True
 
     def at(self, values: Array, held: Held | None = None) -> tuple[Array, Held | None]:
         """Log survival in the first row, and any hazard in the second; and the grid used."""
         model = self._model(values.tolist())
+        if self._integrated and isinstance(model, Law):
+            _check_tame(model, self.ages)
         curve: tuple[Array, ...] | None = None if held else model._closed_form(self.ages)
         if curve is None:
             if held is None:
@@ -92,23 +98,23 @@ class Curve:
         return np.stack(curves, axis=1) / _COMPLEX_STEP
 
     def _differences(self, values: Array, units: Array, held: Held | None) -> Array:
-        curves = []
-        for step in np.diag(_REAL_STEP * units):
-            try:
-                above, below = (self.at(values + sign * step, held)[0] for sign in (1, -1))
-                curves.append((above - below) / 2)
-            except InputError:  # at an end of the parameter's range, so look inwards only
-                sign = 1 if self._allows(values + step) else -1
-                here, near, far = (self.at(values + sign * k * step, held)[0] for k in range(3))
-                curves.append(sign * (2 * near - far / 2 - 1.5 * here))
-        return np.stack(curves, axis=1) / _REAL_STEP
+        here = self.at(values, held)[0]
+        slopes = np.full((len(here), len(units), here.shape[1]), np.nan)
+        for k, unit in enumerate(np.diag(units)):
+            for share in _REAL_STEP * 1e-3 ** np.arange(5):  # a unit may be far too large at first
+                change = self._change(values, share * unit, here, held)
+                slopes[:, k] = change / share
+                if not (np.abs(change) > 1e-3 * (np.abs(here) + 1)).any():
+                    break
+        return slopes
 
-    def _allows(self, values: Array) -> bool:
-        try:
-            self._model(values.tolist())
-        except InputError:
-            return False
-        return True
+    def _change(self, values: Array, step: Array, here: Array, held: Held | None) -> Array:
+        """To second order. At an end of the parameter's range, it looks inwards only."""
+        for weights in ({1: 0.5, -1: -0.5}, {1: 2, 2: -0.5}, {-1: -2, -2: 0.5}):
+            with suppress(InputError, ArithmeticError):
+                moved = [self.at(values + k * step, held)[0] - here for k in weights]
+                return np.tensordot(list(weights.values()), moved, 1)
+        return np.full(here.shape, np.inf)
 
     def _takes_complex(self, values: Array, units: Array, held: Held | None) -> bool:
         """A user's code may refuse a complex number, or silently drop its imaginary part."""
@@ -120,6 +126,13 @@ class Curve:
         rough, level = self._differences(values, units, held), self.at(values, held)[0]
         slack = 1e-3 * np.abs(rough) + 1e-6 * np.abs(level[:, None]) + 1e-9
         return not (np.abs(exact - rough) > slack).any()
+
+
+def _check_tame(law: Law, ages: Array) -> None:
+    """Spare the quadrature a trial hazard so wild that it would refine it at great length."""
+    doses = np.real(law.hazard(ages[ages > 0])) * ages[-1]
+    if not np.max(doses) < _WILD:
+        raise OverflowError(f"The hazard of {type(law).__name__} is huge or not a number.")
 
 
 def _foreign(part: Parameterised) -> bool:

@@ -78,7 +78,7 @@ def fit(
         log_likelihood = _log_likelihood(problem, point)
     first = problem.samples[0]
     doubts = [] if converged else ["The search did not converge. Try start={...} or other ages."]
-    if any(c.denies(own) for c, own in zip(objective.criteria, point.predicted, strict=True)):
+    if objective.denies(point):
         doubts = [
             "The model gives some of the deaths no chance, such as any at age 0 under a hazard "
             "that starts from 0. Fit later ages, or add a part for them."

@@ -51,9 +51,10 @@ def _continuous_shocks(seen: Outline, model: Any) -> Guesses:
 
 
 def _network(seen: Outline, model: Any) -> Guesses:
-    """The published values, with time stretched to the data's."""
-    couplings = {"damage_coupling": 10.27, "repair_coupling": 6.5, "asymmetry": 1.5}
-    return [couplings | {"base_rate": 0.1 / seen.age}]
+    """The published values, with time stretched to the data's; then a weaker coupling."""
+    repair = {"repair_coupling": 6.5, "asymmetry": 1.5}
+    pairs = ((0.1, 10.27), (0.4, 4.0))
+    return [repair | {"base_rate": rate / seen.age, "damage_coupling": k} for rate, k in pairs]
 
 
 def _le_bras(seen: Outline, model: Any) -> Guesses:

@@ -96,6 +96,11 @@ class Objective:
         pairs = (pair for term in self._terms for pair in term if pair[0] in point.grids)
         return max(point.grids[curve].drift(point.values[own]) for curve, own in pairs)
 
+    def denies(self, point: Point) -> bool:
+        """Whether the model gives some deaths no chance there, so that they exert no pull."""
+        pairs = zip(self.criteria, point.predicted, strict=True)
+        return not np.isfinite(point.loss) or any(c.denies(own) for c, own in pairs)
+
     def doubts(self, point: Point) -> list[str]:
         """The warnings that the point's grids came with."""
         return [doubt for held in (point.grids or {}).values() for doubt in held.doubts]

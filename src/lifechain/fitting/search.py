@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from lifechain.fitting.outline import Outline, outline
 from lifechain.fitting.problem import Problem
 from lifechain.fitting.starts import drawn, guessed
 from lifechain.models.model import Model
+from lifechain.models.parameters import Parameterised
+from lifechain.models.vitality import Vitality
 
 #: A loss, for each death, of a fit that no other could much improve; and of a perfect one.
 _CLOSE, _PERFECT = 0.004, 1e-12
@@ -50,15 +51,14 @@ def _descend(objective: Objective, starts: list[Array]) -> Optimum:
 
 def with_formulas(model: Model) -> Model:
     """A model with the same parameters and similar survival, which needs no chain."""
-    changes: dict[tuple[Any, ...], Any] = {}
-    for path, part in model._owners():
-        settings = vars(part)
-        if type(part).__name__ == "Vitality" and not settings["approximate"]:
-            if {"decline", "spread"} <= part._own().keys():
-                changes[*path, "approximate"] = True
-        elif type(part).__name__ == "Network" and settings["method"] != "published":
-            changes[*path, "method"] = "published"
-    return model._placed(changes)
+    exact = (path for path, part in model._owners() if _has_approximation(part))
+    return model._placed({(*path, "approximate"): True for path in exact})
+
+
+def _has_approximation(part: Parameterised) -> bool:
+    if not isinstance(part, Vitality) or part.approximate:
+        return False
+    return {"decline", "spread"} <= part._own().keys()
 
 
 def _explore(problem: Problem, objective: Objective, start: Mapping[str, float]) -> list[Optimum]:
@@ -118,7 +118,7 @@ def _at_large(
             points.append(objective.at(np.where(np.isnan(guess), blind, guess)))
             if points[-1].grids and len(points) >= draws / 4:  # a chain is dear
                 break
-        tried.append(best := min(points, key=lambda point: point.loss))
+        tried.append(best := min(points, key=lambda point: (objective.denies(point), point.loss)))
         if np.isfinite(best.loss):
             optima.append(minimise(objective, best, most_steps=_SCOUTING_STEPS))
             least = min(own.point.loss for own in optima)

@@ -62,6 +62,9 @@ def drawn(domain: Domain, seen: Outline, rng: np.random.Generator) -> float:
     """A value of some plausible size, for a parameter whose unit is not known."""
     if np.isfinite(domain.high - domain.low):
         return domain.low + (domain.high - domain.low) * rng.uniform() ** 2
+    if np.isinf(domain.low) and np.isinf(domain.high) and rng.uniform() < 0.6:
+        # Often a coefficient of the log hazard: harmless at 0, or else its intercept.
+        return 0.0 if rng.uniform() < 0.75 else np.log(seen.mean)
     size = seen.age ** rng.choice(_POWERS) * np.exp(rng.normal(0, 1.5))
     if rng.uniform() < 0.15:
         size *= seen.lowest * seen.age * rng.uniform() ** 4
