@@ -114,17 +114,18 @@ class _Product(_Joint):
 
     def slab(self, lo: Array, hi: Array) -> Slab:
         slabs = [part.slab(lo, hi) for part in self.parts]
-        alive: Any = [self._spread(slab.alive, k) for k, slab in enumerate(slabs)]
+        alive = [self._spread(slab.alive, k) for k, slab in enumerate(slabs)]
         deaths = np.concatenate(
             [
-                self._spread(slab.deaths, k) * prod(alive[:k] + alive[k + 1 :])[:, :, None]
+                self._spread(slab.deaths, k)
+                * reduce(np.multiply, alive[:k] + alive[k + 1 :])[:, :, None]
                 for k, slab in enumerate(slabs)
             ],
             axis=2,
         )
         transfer = self._join([slab.transfer for slab in slabs], len(lo))
         blame = self._by_cause([slab.deaths.sum(axis=1) for slab in slabs])
-        joint = Slab.settled(transfer, deaths, prod(alive), blame)
+        joint = Slab.settled(transfer, deaths, reduce(np.multiply, alive), blame)
         return joint._replace(
             defect=joint.defect + self._combine(np.add, [slab.defect for slab in slabs])
         )
