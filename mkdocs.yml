@@ -3,6 +3,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
+exclude_docs: "*.py"
 nav:
   - index.md
   - Tasks:

@@ -91,7 +91,8 @@ def _moments(engine: Engine, names: list[str], ages: Array | None, rows: int) ->
         return _within_ages(engine, ages)
     if isinstance(engine, Layers) and ages is None and not engine.moving:
         return _whole_lives(engine, names)
-    if rows * (engine.size + len(engine.transitions().moves.weights)) > _MOST_WORK:
+    work = rows * (engine.size + len(engine.transitions().moves.weights))
+    if work * (7 if drifts(engine) else 1) > _MOST_WORK:  # the intervals are halved at least twice
         raise InputError(
             f"Higher moments take four solves for each of {rows:,} rows, which is too many for a "
             "chain this large. Pass moments=False, or use accumulate() for the states that matter."

@@ -244,6 +244,7 @@ class Layers:
             done = 0
             for log_survival, shares in grid.cohort(nodes):
                 block = slice(done, done := done + len(shares))
+                shares = np.where(log_survival.real[:, None] > LOG_ZERO / 2, shares, 0)
                 lived = shares * (np.exp(log_survival) * weights[block])[:, None]
                 np.add.at(time, rows[block], lived)
                 died = lived[:, None] * process.exit_rates(nodes[block])
