@@ -1,0 +1,56 @@
+"""Each notebook runs in a fresh kernel, warns of nothing, and shows the numbers that it cites."""
+
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+
+# The leading digits of published or independently computed values.
+SHOWN = {
+    "1-first-tour": ["79.468", "15.572", "0.0730"],
+    "2-your-own-matrix": ["3.315", "sums to 3.42"],
+    "3-caswell-frailty": ["77.230", "76.225", "0.9876", "5.10", "5.88"],
+    "4-li-vitality": ["0.72219"],
+    "5-wagner-shocks": ["0.132", "0.060", "76.064", "84.369"],
+    "6-flietner-networks": ["95.322", "95.492", "99.177", "152.499"],
+    "7-economos-two-lines": ["21.48", "81.07"],
+}
+
+
+def read(name):
+    return nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
+
+
+def test_every_notebook_is_listed():
+    assert {path.stem for path in FOLDER.glob("*.ipynb")} == set(SHOWN)
+
+
+@pytest.mark.parametrize("name", SHOWN)
+def test_is_kept_without_outputs(name):
+    notebook = read(name)
+    nbformat.validate(notebook)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+
+
+@pytest.mark.parametrize("name", SHOWN)
+def test_runs(name, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # so that figures are rendered inline
+    for variable in ("TMPDIR", "IPYTHONDIR"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    notebook = read(name)
+    strict = (
+        "import warnings\n"
+        "warnings.simplefilter('error', UserWarning)\n"
+        "warnings.simplefilter('error', RuntimeWarning)"
+    )
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(strict))
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    results = [output.get("data", {"text/plain": output.get("text")}) for output in outputs]
+    text = "\n".join(result["text/plain"] for result in results)
+    assert [number for number in SHOWN[name] if number not in text] == []
+    assert sum("image/png" in result for result in results) >= 4
