@@ -10,7 +10,7 @@ import numpy as np
 
 from lifechain.fitting.diagnosis import flat_directions
 from lifechain.fitting.objective import Objective
-from lifechain.fitting.optimiser import Optimum
+from lifechain.fitting.optimiser import MOST_STEPS, Optimum
 
 _CORNER = (
     "The best fit lies at a corner of the likelihood, where standard errors are only a rough "
@@ -22,7 +22,8 @@ _SIZES = (0.1, 0.02)
 
 def rounded_off(objective: Objective, stalled: Optimum) -> Optimum:
     """Go on by Nelder and Mead's simplex, which needs no slopes. Other optima pass unchanged."""
-    if stalled.converged or stalled.point.grids or not _peaked(stalled):
+    under_way = stalled.steps >= MOST_STEPS
+    if stalled.converged or under_way or stalled.point.grids or not _peaked(stalled):
         return stalled
     from scipy.optimize import Bounds, minimize
 

@@ -93,7 +93,10 @@ def _scouted(objective: Objective, point: Point, known: list[Optimum]) -> list[O
         scout = minimise(objective, point, tolerance=1e-6, most_steps=3 * len(point.values))
         if scout.point.loss > best + (1e-9 if scout.converged else 0.3 * abs(best)):
             return []
-        point = scout.point
+        onward = minimise(objective, scout.point, most_steps=2 * _SCOUTING_STEPS)
+        if onward.converged or not best < onward.point.loss < best + 0.1 * abs(best):
+            return [onward]
+        return [minimise(objective, onward.point)]  # still gaining, along a curved ridge
     return [minimise(objective, point, most_steps=2 * _SCOUTING_STEPS)]
 
 
