@@ -53,8 +53,8 @@ def progress_bar(total: int, label: str, show: bool | None) -> Iterator[Callable
             from rich.console import Console
             from rich.progress import Progress
 
-            console = Console(stderr=True)
-            visible = show or console.is_terminal or console.is_jupyter
+            console = Console(stderr=True, force_jupyter=False)
+            visible = show or console.is_terminal
             bar = Progress(console=console, transient=not show, disable=not visible)
             bar.add_task(label, total=total)
             bar.start()
