@@ -52,3 +52,16 @@ def test_unlike_things_are_refused():
         lc.contributions(lc.Constant(1), lc.Gompertz(1, 1))
     with pytest.raises(lc.InputError, match="same states"):
         lc.contributions(lc.Chain([[0.5]]), lc.Chain(np.eye(2) / 2))
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        (lc.Gompertz(1e-4, 0.1), lc.Gompertz(1e-9, 0.3)),
+        [lc.LifeTable([0, 5], mx=[m, 0.2]) + lc.Constant(m / 2) for m in (0.02, 0.03)],
+    ],
+    ids=["a steep path", "a table within a model"],
+)
+def test_parts_sum_to_the_change(pair):
+    before, after = (lc.longevity(x).mean for x in pair)
+    assert lc.contributions(*pair).sum() == approx(after - before, abs=1e-7)

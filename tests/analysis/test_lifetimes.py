@@ -115,3 +115,16 @@ def test_results_pickle_and_print():
 def test_refusals(call, message):
     with pytest.raises(lc.InputError, match=message):
         call()
+
+
+def test_a_fixed_life_has_no_shape():
+    life = lc.longevity(lc.Chain(np.eye(3, k=-1), step=0.1))
+    assert life.variance == life.cv == 0 and np.isnan([life.skewness, life.kurtosis]).all()
+
+
+def test_disparity_where_survival_reaches_zero():
+    assert lc.inequality(lc.LifeTable([0, 1, 2], lx=[1, 0.5, 0])).disparity == approx(0.5, rel=1e-8)
+
+
+def test_a_cycle_keeps_its_phase_after_survival_underflows():
+    assert lc.longevity(lc.Chain([[0, 0.9], [0.5, 0]]), 5001).mean == approx(1.9 / 0.55)

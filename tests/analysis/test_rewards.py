@@ -109,3 +109,61 @@ def test_too_few_moments_of_a_reward():
 def test_refusals(rewards, message):
     with pytest.raises(lc.InputError, match=message):
         lc.accumulate(lc.Chain(np.eye(2) / 2, states=["well", "ill"]), rewards)
+
+
+STEADY = lc.Constant(0.1)
+OPEN = lc.multistate(
+    pd.DataFrame({"age": range(65, 71), "HU": 0.04, "HD": 0.05, "UH": 0.1, "UD": 0.15}), last="open"
+)
+
+
+@pytest.mark.parametrize(
+    ("x", "reward", "expected"),
+    [
+        (STEADY, lambda age: np.exp(0.09 * age), [100, np.inf]),
+        (STEADY, lambda age: np.exp(0.04 * age), [50 / 3, 2 / 0.06 / 0.02]),
+        (STEADY, lambda age: np.exp(0.11 * age), [np.inf, np.inf]),
+        (lc.Gompertz(0.02, -0.02), lambda age: np.exp(-0.03 * age), [23.096025]),
+        (lc.Gompertz(0.02, -0.02), lambda age: 1 + 0 * age, [np.inf]),
+        (lc.Frailty(STEADY, lc.Gamma(0.6)), lambda age: age, [np.inf]),
+        (lc.Frailty(STEADY, lc.Gamma(0.3)), lambda age: age, [100 / 0.7 / 0.4, np.inf]),
+        (lc.Frailty(STEADY, lc.Gamma(2)), lambda frailty: frailty, [10, 200]),
+        (STEADY, lambda age: (age > 20.1) & (age < 20.2), [10 * (np.exp(-2.01) - np.exp(-2.02))]),
+    ],
+    ids=range(9),
+)
+@pytest.mark.filterwarnings("ignore::lifechain.InfiniteMomentWarning")
+def test_the_reward_decides_which_moments_exist(x, reward, expected):
+    total = lc.accumulate(x, reward)
+    assert [total.moment(k + 1) for k in range(len(expected))] == approx(expected, rel=1e-6)
+
+
+def test_a_threshold_in_frailty_warns():
+    with pytest.warns(lc.AccuracyWarning, match="too rough"):
+        total = lc.accumulate(
+            lc.Frailty(lc.Gompertz(1e-4, 0.1), lc.Gamma(0.2)), lambda frailty: frailty > 1
+        )
+    assert total.mean == approx(26.56948, rel=5e-3)
+
+
+def test_rewards_by_age_on_a_multistate_chain():
+    from_68 = lc.life_table(OPEN)["Tx"][68]
+    assert lc.accumulate(OPEN, pd.Series([0, 1], [65, 68])).mean == approx(from_68)
+    for reward in (lambda age: age >= 80, pd.Series([0, 1], [65, 80])):
+        with pytest.raises(lc.InputError, match="changes after age 70"):
+            lc.accumulate(OPEN, reward)
+
+
+def test_the_hidden_ages_are_no_labels():
+    both = lc.Gompertz(0.3, 0) + STEADY
+    assert lc.accumulate(both, lc.ByTransition({(None, "constant"): 8})).mean == approx(2)
+    with pytest.raises(lc.InputError, match="no states besides age"):
+        lc.accumulate(both, lc.ByTransition({(0, "constant"): 1}))
+
+
+def test_time_in_age_intervals_of_a_matrix():
+    ages = [65, 68, 80.5]
+    table = lc.occupancy(OPEN, "age", ages=ages)
+    assert table["mean"].to_numpy() == approx(lc.life_table(OPEN, ages=ages)["Lx"])
+    first, second = (lc.occupancy(x, "age", ages=[0, 4, 9]) for x in (ILLNESS, IN_RATES))
+    assert first.to_numpy() == approx(second.to_numpy(), rel=1e-5)

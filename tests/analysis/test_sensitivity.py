@@ -78,7 +78,7 @@ def test_every_statistic_by_entry_exit_and_start(of, options, step):
     taken = -move.sum(axis=0) * dense.exits / dense.exits.sum(axis=0) if step else 0.0
     by_entry = lc.sensitivity(chain, of, **options)
     checks = [
-        ((by_entry * move).sum(axis=(-2, -1)), along(dense, move, taken)),
+        ((by_entry.todense() * move).sum(axis=(-2, -1)), along(dense, move, taken)),
         (lc.sensitivity(chain, of, wrt="start", **options) @ start, along(dense, start=start)),
     ]
     exit_ = rng.uniform(-1, 1, (2, 3)) * dense.exits
@@ -86,8 +86,7 @@ def test_every_statistic_by_entry_exit_and_start(of, options, step):
     by_exit = lc.sensitivity(chain, of, wrt="exits", **options)
     checks.append((by_exit @ exit_.ravel(), along(dense, given_way, exit_)))
     for found, subject in checks:
-        found = found.todense() if hasattr(found, "todense") else np.array(found)
-        assert found == approx(differenced(subject, of, options), rel=1e-6, abs=1e-7)
+        assert np.array(found) == approx(differenced(subject, of, options), rel=1e-6, abs=1e-7)
 
 
 def test_compensation_survival_and_transitions():

@@ -18,7 +18,9 @@ METHODS = {
     "chosen": Solver,
     "elimination": blocks._narrow_solver,
     "LU": lambda moves, exits: inexact.Checked(moves, exits, [inexact.SparseLU], lambda: None),
-    "iteration": lambda moves, exits: inexact.Checked(moves, exits, [inexact.Iteration], lambda: None),
+    "iteration": lambda moves, exits: inexact.Checked(
+        moves, exits, [inexact.Iteration], lambda: None
+    ),
 }
 
 

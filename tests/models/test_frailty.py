@@ -171,3 +171,33 @@ def test_diffusion_is_the_matrix_exponential(rate):
 def test_refusals(call, message):
     with pytest.raises(lc.InputError, match=message):
         call()
+
+
+def test_accelerated_failure_on_a_life_table():
+    table = lc.example("us_decennial", year=2000, sex="female")
+    life, own = (
+        lc.longevity(x)
+        for x in (lc.Frailty(table, lc.Uniform(0.8, 1.2), "accelerated_failure"), table)
+    )
+    assert [life.mean, life.moment(2)] == approx(
+        [own.mean * np.log(1.5) / 0.4, own.moment(2) / 0.96], rel=1e-6
+    )
+    two = lc.Frailty(table, lc.Classes([0.5, 2]), "accelerated_failure")
+    assert lc.sensitivity(two, wrt=["value1"]).item() == approx(-2 * own.mean, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "effect", "limit"),
+    [
+        (lc.Gamma(0.1), "accelerated_aging", 1e-3),
+        (lc.LogNormal(0.3), "accelerated_failure", 0),
+        (lc.LogNormal(0.3), lambda mu, z, age: mu(age) + z / 100, np.inf),
+    ],
+)
+def test_plateaus_under_other_effects(distribution, effect, limit):
+    assert lc.plateau(lc.Frailty(LAW, distribution, effect)).hazard == approx(limit)
+
+
+def test_the_slope_of_an_empty_class():
+    slopes = lc.sensitivity(lc.Frailty(LAW, lc.Classes([1, 0.01], [1, 0])))
+    assert slopes["weight2"] == approx(gompertz_mean(0.01) - gompertz_mean(1))

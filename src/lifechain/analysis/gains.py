@@ -10,6 +10,7 @@ import numpy as np
 
 from lifechain.arrays import Array, group_sum
 from lifechain.chain.moments import about, from_cumulants
+from lifechain.chain.quadrature import WEIGHTS, integration
 from lifechain.chain.recurrence import solve_moments
 from lifechain.chain.transitions import Transitions
 
@@ -45,6 +46,13 @@ class Gains(NamedTuple):
         durations = np.broadcast_to(chain.durations, chain.size)
         at_death = cumulants[:, None, None] * (chain.fractions[:, None] * durations)
         return cls(from_cumulants(rates * durations[sources]), from_cumulants(at_death))
+
+    @classmethod
+    def by_age(cls, chain: Transitions, cumulants: Array, blend: bool = False) -> Gains:
+        """As `by_state`, from cumulants at each of Gauss's nodes within an age interval."""
+        at_death = integration(chain.fractions) @ cumulants * chain.durations
+        whole = cls.by_state(chain, WEIGHTS @ cumulants, blend)
+        return whole._replace(exits=from_cumulants(at_death[:, None]))
 
     @classmethod
     def by_transition(cls, chain: Transitions, cumulants: Array) -> Gains:

@@ -93,7 +93,10 @@ class Rule:
         times, step = engine.panels(age) - age, engine.step
         halves = (times[:-1] + times[1:]) / 2
         if not step:
-            graded = times[1] * 4.0 ** -np.arange(1, 12)  # t log t is not smooth at 0
+            closing = 4.0 ** -np.arange(1, 12)  # x log x is not smooth where t or survival is 0
+            last = (engine.curve(age + times)[0].real > -700).sum() - 1
+            lo, hi = times[last - 1 : last + 2][-2:]
+            graded = np.append(times[1] * closing, hi - (hi - lo) * closing)
             nodes, weights = map(np.ravel, nodes_between(np.unique([*times, *halves, *graded])))
             return cls._merged(age, nodes, weights, weights * (np.log(nodes) + 1))
         edges = times[1] + step * np.arange(

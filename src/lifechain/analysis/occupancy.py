@@ -65,8 +65,8 @@ def occupancy(
     """
     chain = chain_of(x)
     layered = isinstance(chain._engine, Layers)
-    names = read_by(by or ("age" if layered else chain.axes), chain.axes)
-    at = interval_ages(chain, names, ages if layered else None)
+    names = read_by(by or ("age" if layered else chain.axes), ["age", *chain.axes])
+    at = interval_ages(chain, names, ages)
     engine = chain._engine if at is None else chain_of(x, at)._engine.at(at)
     index, mean = occupancy_of(engine, names, at)
     table = mean[None] if not moments else _moments(engine, names, at, len(index))
@@ -80,6 +80,12 @@ def occupancy_of(engine: Engine, names: list[str], ages: Array | None) -> tuple[
     indexes = [] if ages is None else [age_index(ages)]
     if not states:
         time = time.sum(axis=1)
+        if ages is not None and not isinstance(engine, Layers):  # an age may fall within a step
+            table = engine.table(ages)
+            time[:-1] = np.exp(table.log_survival[:-1]) * (np.diff(ages) - table.lost[:-1])
+            time[-1] = np.nan_to_num(
+                np.exp(table.log_survival[-1]) * engine.remaining(ages[-1:], 1)[0, 0], posinf=np.inf
+            )
         time[-1] = with_infinite(time[-1:], engine.tail.index)[0]
         return indexes[0], time
     groups, index = group(engine.axes, states)
@@ -89,6 +95,10 @@ def occupancy_of(engine: Engine, names: list[str], ages: Array | None) -> tuple[
 def _moments(engine: Engine, names: list[str], ages: Array | None, rows: int) -> Array:
     if isinstance(engine, Layers) and ages is not None and names == ["age"]:
         return _within_ages(engine, ages)
+    if ages is not None and not isinstance(engine, Layers):
+        if names != ["age"]:
+            raise InputError("By age interval and state, a matrix gives means. Pass moments=False.")
+        return _between_ages(engine, ages)
     if isinstance(engine, Layers) and ages is None and not engine.moving:
         return _whole_lives(engine, names)
     work = rows * (engine.size + len(engine.transitions().moves.weights))
@@ -132,6 +142,17 @@ def _within_ages(engine: Layers, ages: Array) -> Array:
         moments = mixtures(np.eye(4, 1) * values, weights, groups, len(ages))
     moments[:, -1] = with_infinite(moments[:, -1], engine.tail.index)
     return moments
+
+
+def _between_ages(engine: Engine, ages: Array) -> Array:
+    """The life left at an interval's start, with that of its survivors cut back to its width."""
+    alive, left, widths = survival_of(engine, ages), engine.remaining(ages, 4), np.diff(ages)
+    with np.errstate(invalid="ignore"):
+        raw = np.where(alive > 0, alive * about(left, 0.0), 0)
+        beyond = about(left[:, 1:], -widths) - widths ** np.arange(1, 5)[:, None]
+        raw[:, :-1] -= np.where(alive[1:] > 0, alive[1:] * beyond, 0)
+        raw[0] = occupancy_of(engine, ["age"], ages)[1]
+        return centred(raw)
 
 
 def _whole_lives(engine: Layers, names: list[str]) -> Array:

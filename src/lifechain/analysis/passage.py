@@ -82,7 +82,10 @@ def _solve(engine: Engine, to: Any, order: int) -> tuple[Array, pd.Index]:
 
     def compute(grid: Engine) -> Array:
         chain = grid.transitions()
-        target = select(chain.axes, to)
+        if grid.clock == "intervals" and not isinstance(to, Mapping):  # its ages are no labels
+            target = np.resize(select(grid.axes, to), chain.size)
+        else:
+            target = select(chain.axes, to)
         names = list(grid.axes or chain.axes)
         groups, index = group({name: chain.axes[name][target] for name in names}, names)
         indexes.append(index)

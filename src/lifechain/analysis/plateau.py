@@ -27,7 +27,7 @@ class Plateau(Result):
     Attributes
     ----------
     hazard
-        The limit of the hazard: ``inf`` if it rises without bound, and NaN if it has no limit.
+        The limit of the hazard: ``inf`` if it rises without bound, and NaN if none is found.
     """
 
     _shown: ClassVar = ("hazard",)
@@ -107,6 +107,7 @@ def plateau(x: Subject, *, within: float = 0.01) -> Plateau:
     elif hazard is None:
         late = engine.curve(_late_ages(chain))[1].sum(axis=1)
         hazard = late[1] if abs(late[1] - late[0]) <= 1e-5 * late[1] else np.nan
+        hazard = np.inf if late[1] > 1.5 * late[0] > 0 else hazard
     return Plateau(float(hazard), x, chain, number(within, "within", above=0))
 
 

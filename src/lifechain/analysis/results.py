@@ -13,6 +13,7 @@ from lifechain.arrays import Array, count
 from lifechain.chain.moments import about
 
 MAX_ORDER = 40
+_ROUNDING = 1e-14  # a smaller spread, beside the mean, is that of a fixed life
 COLUMNS = ("mean", "variance", "sd", "cv", "skewness", "kurtosis")
 
 
@@ -50,7 +51,9 @@ def statistic(name: str, moments: Array) -> Any:
     """One of `COLUMNS` from the mean and central moments. It is ``inf`` where its moment is."""
     if name == "mean":
         return moments[0]
-    variance = np.where(moments[1].real < 0, 0, moments[1])
+    with np.errstate(over="ignore"):
+        fixed = moments[1].real < (_ROUNDING * moments[0].real) ** 2
+    variance = np.where(fixed, 0, moments[1])
     if name == "variance":
         return variance
     order = {"sd": 2, "cv": 2, "skewness": 3, "kurtosis": 4}[name]
@@ -58,9 +61,9 @@ def statistic(name: str, moments: Array) -> Any:
         if order == 2:
             value = np.sqrt(variance) / (moments[0] if name == "cv" else 1)
         elif order == 3:
-            value = moments[2] / variance / np.sqrt(variance)
+            value = np.where(fixed, np.nan, moments[2] / variance / np.sqrt(variance))
         else:
-            value = moments[3] / variance / variance - 3
+            value = np.where(fixed, np.nan, moments[3] / variance / variance - 3)
     return np.where(np.isinf(moments[order - 1].real), np.inf, value)
 
 
@@ -91,7 +94,8 @@ class Statistics(Result):
     @property
     def variance(self) -> float:
         """The variance between individuals."""
-        return max(float(self._moments[1]), 0.0)
+        variance, noise = float(self._moments[1]), _ROUNDING * self.mean
+        return 0.0 if variance < noise * noise else variance
 
     @property
     def sd(self) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ import pandas as pd
 
 from lifechain.arrays import Array, numbers
 from lifechain.chain.axes import Axes, select
+from lifechain.chain.engine import Engine
 from lifechain.chain.inputs import by_state
+from lifechain.chain.layers import Layers
 from lifechain.chain.moments import centred, to_cumulants
-from lifechain.chain.quadrature import NODES, WEIGHTS
 from lifechain.chain.transitions import Transitions
 from lifechain.errors import InputError, unknown
 
@@ -23,8 +24,8 @@ from lifechain.errors import InputError, unknown
 class ByTransition:
     """Rewards gained on moving: a mapping from ``(source, target)`` to a value.
 
-    A source is a state's label; a target is a label or a cause of death. A matrix, read from column
-    to row, needs no wrapper; it may have an extra row for each cause.
+    A source is a state's label, or None for any; a target is a label or a cause of death. A matrix,
+    read from column to row, needs no wrapper; it may have an extra row for each cause.
 
     Examples
     --------
@@ -136,13 +137,17 @@ def cumulants(rewards: Any, values: Array, order: int) -> Array:
     return np.concatenate([values, np.zeros((order - 1, *values.shape[1:]))])
 
 
-def by_age(spec: Any, own_ages: Array | None, axes: Axes) -> pd.Series | None:
-    """The reward as a step function of age, if that is how it was given to a model."""
-    if isinstance(spec, Mapping) and not axes:
+def by_age(spec: Any, engine: Engine) -> pd.Series | None:
+    """The reward as a step function of age, if that is how it was given."""
+    others = [labels for name, labels in engine.axes.items() if name != "age"]
+    if isinstance(spec, Mapping) and not engine.axes:
         spec = pd.Series(spec)
     if isinstance(spec, pd.Series):
-        numeric = spec.index.dtype.kind in "iuf"
-        return spec.sort_index() if numeric and (spec.index.name == "age" or not axes) else None
+        index = spec.index
+        aged = index.dtype.kind in "iuf" and (isinstance(engine, Layers) or "age" in engine.axes)
+        named = any(index.isin(x).all() or index.equals(pd.RangeIndex(len(x))) for x in others)
+        return spec.sort_index() if aged and (index.name == "age" or not named) else None
+    own_ages = engine.own_ages
     if own_ages is not None and not callable(spec) and np.shape(spec) == own_ages.shape:
         return pd.Series(spec, own_ages)
     return None
@@ -151,7 +156,7 @@ def by_age(spec: Any, own_ages: Array | None, axes: Axes) -> pd.Series | None:
 def state_values(spec: Any, chain: Transitions, layer: int) -> Array:
     """The reward per unit of time in each state. `layer` is the number of states of one age."""
     if callable(spec):
-        return _call(spec, chain)
+        return evaluate(spec, chain.axes, chain.size)
     if isinstance(spec, pd.Series) and spec.index.name == "age" and "age" in chain.axes:
         rows = np.searchsorted(spec.index, chain.axes["age"], side="right")
         return np.append(0.0, numbers(spec, "rewards"))[rows]
@@ -160,26 +165,45 @@ def state_values(spec: Any, chain: Transitions, layer: int) -> Array:
     return by_state(spec, chain.axes, chain.size, "rewards")
 
 
-def _call(function: Any, chain: Transitions) -> Array:
-    """Call a function of axes by name. Over an age interval, take its average."""
-    names = [
-        p.name for p in inspect.signature(function).parameters.values() if p.default is p.empty
-    ]
-    for name in names:
-        if name not in chain.axes:
-            raise unknown("axis, as an argument of the reward function,", name, chain.axes)
+def arguments(function: Any) -> list[str]:
+    """The axes that a reward function depends on."""
+    return [p.name for p in inspect.signature(function).parameters.values() if p.default is p.empty]
 
-    def value(axes: Axes) -> Array:
-        columns = {name: axes[name] for name in names}
-        try:
-            return np.broadcast_to(numbers(function(**columns), "rewards"), chain.size)
-        except (TypeError, ValueError):
-            return numbers(np.vectorize(function, otypes=[object])(**columns).tolist(), "rewards")
 
-    if "age" not in names or isinstance(chain.durations, float):
-        return value(chain.axes)
-    ages = chain.axes["age"] + NODES[:, None] * chain.durations
-    return WEIGHTS @ np.array([value(chain.axes | {"age": row}) for row in ages])
+def evaluate(function: Any, axes: Axes, size: int) -> Array:
+    """Call a function of axes by name, whether it was written for arrays or for one state."""
+    for name in arguments(function):
+        if name not in axes:
+            raise unknown("axis, as an argument of the reward function,", name, axes)
+    columns = {name: axes[name] for name in arguments(function)}
+    try:
+        return np.broadcast_to(numbers(function(**columns), "rewards"), size)
+    except (TypeError, ValueError):
+        return numbers(np.vectorize(function, otypes=[object])(**columns).tolist(), "rewards")
+
+
+def within_intervals(spec: Any, chain: Transitions, layer: int) -> Array:
+    """`state_values` at each of the moments within a visit at which deaths fall."""
+    ages = chain.axes["age"] + chain.fractions[:, None] * chain.durations
+    moved = (replace(chain, axes=chain.axes | {"age": row}) for row in ages)
+    return np.array([state_values(spec, own, layer) for own in moved])
+
+
+def check_open_age(spec: Any, chain: Transitions) -> None:
+    """One state for all ages from the last on can hold only one reward."""
+    ages, moves = chain.axes["age"], chain.moves
+    last = ages == ages.max()
+    if not (last[moves.sources] & last[moves.targets] & (moves.weights != 0)).any():
+        return
+    here, *later = (
+        state_values(spec, replace(chain, axes=chain.axes | {"age": ages + gap}), chain.size)[last]
+        for gap in chain.durations * np.append(0, 2.0 ** np.arange(8))
+    )
+    if (later != here).any():
+        raise InputError(
+            f"The reward changes after age {ages.max():g}, but the chain has one open age from "
+            "there on. Add rows up to the age at which the reward stops changing, or life ends."
+        )
 
 
 def transition_values(spec: Any, chain: Transitions) -> Array:
@@ -190,13 +214,15 @@ def transition_values(spec: Any, chain: Transitions) -> Array:
     targets = np.append(chain.moves.targets, size + np.repeat(np.arange(causes), size))
     if isinstance(spec, Mapping):
         values: Any = np.zeros(len(sources))
+        hidden = np.ndim(chain.durations) > 0  # a model's ages are its grid's, and no one's labels
+        axes = {name: labels for name, labels in chain.axes.items() if name != "age" or not hidden}
         for key, value in spec.items():
             if not (isinstance(key, tuple) and len(key) == 2):
                 raise InputError(f"ByTransition has the key {key!r}. Use (source, target).")
             into = np.append(np.zeros(size, bool), [cause == key[1] for cause in chain.causes])
             if not into.any():
-                into[:size] = select(chain.axes, [key[1]])
-            chosen = select(chain.axes, [key[0]])[sources] & into[targets]
+                into[:size] = select(axes, [key[1]])
+            chosen = into[targets] & (key[0] is None or select(axes, [key[0]])[sources])
             values = values + chosen * numbers(value, "rewards")
         return values
     matrix = spec.tocsr() if hasattr(spec, "tocsr") else numbers(spec, "rewards")

@@ -33,7 +33,7 @@ def extrapolate(engine: Layers, compute: Callable[[Layers], Array], first_power:
     if error > engine.tolerance:
         warn(
             f"This answer depends on what happens within age intervals, and is good to about "
-            f"{error:.0e}, not {engine.tolerance:g}.",
+            f"{error:.1e}, not {engine.tolerance:g}.",
             AccuracyWarning,
         )
     return row[-1]

@@ -49,7 +49,7 @@ def fit_layers(
         layers = Layers(process, breaks, anchors, order, tolerance)
         marginal = layers.marginal
         importance, defect = _importance(marginal, anchors, finite_order), np.abs(marginal.defect)
-        if every_state and not process.moving:
+        if every_state and not (process.moving or process.jagged):
             importance, defect = np.fmax((importance, np.append(defect, 0)), _by_state(layers))
             defect = defect[:-1]
         counts = importance > tolerance * 1e-8
@@ -68,7 +68,9 @@ def fit_layers(
             further = anchors[-1] + (breaks[-1] - anchors[-1]) * factors
             breaks, extensions = np.union1d(breaks, np.minimum(further, farthest)), extensions + 1
 
-    weight = np.minimum(importance[:-1], 1.0)
+    # Deaths misplaced within a sliver of an interval are hardly misplaced.
+    reach = np.minimum(1e6 * np.diff(breaks) / process.timescale, 1.0)
+    weight = np.minimum(importance[:-1], 1.0) * reach
     error = max(
         (weight * defect).max(), (importance * (importance[-1] > 0))[-1] * (finite_order > 0)
     )

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import EPS, LOG_ZERO, Array, finite, normalised
+from lifechain.arrays import EPS, LOG_ZERO, Array, finite, normalised, ratio
 from lifechain.chain.process import Process, Slab, Transfer
-from lifechain.chain.quadrature import NODES, WEIGHTS
+from lifechain.chain.quadrature import NODES, SLOPES, WEIGHTS, interpolation
+
+_ENDS = interpolation(np.array([0.0, 1.0]))
 
 
 class Hazards(Process):
@@ -69,13 +71,35 @@ class Hazards(Process):
             alive = np.exp(-_gained(total[:, :1], total[:, 1:-1]).sum(axis=2))
             deaths = finite(deaths * alive[:, :, None], 0.0)
         transfer = Transfer(-gained.sum(axis=1), self.moves(lo, hi))
+        stay = np.exp(transfer.log_stay)
+        if self.jagged:
+            shares = ratio(deaths, deaths.sum(axis=2, keepdims=True), 1 / deaths.shape[2])
+            return _from_survival(transfer, alive, shares)
         # A jump at the very middle leaves the total right, but not the time lived.
-        lived = np.einsum("g,lgcj->lj", NODES, deaths.real) + np.exp(transfer.log_stay.real)
-        lived -= np.einsum("g,lgj->lj", WEIGHTS, alive.real)
+        lived = np.einsum("g,lgcj->lj", NODES, deaths) + stay - WEIGHTS @ alive
+        if lived.dtype.kind == "c":
+            deaths = deaths + 1j * _at_the_ends(deaths, stay, lived, np.abs((gained - summed).imag))
         slab = Slab.settled(transfer, deaths, alive, gained)
-        return slab._replace(
-            defect=np.where(np.abs(lived) > np.abs(slab.defect), lived, slab.defect)
-        )
+        larger = np.abs(lived.real) > np.abs(slab.defect.real)
+        return slab._replace(defect=np.where(larger, lived, slab.defect))
+
+
+def _at_the_ends(deaths: Array, stay: Array, lived: Array, blame: Array) -> Array:
+    """A jump that moves with a parameter moves deaths at an interval's end, where no node is."""
+    last = -lived.imag
+    first = -stay.imag - deaths.imag.sum(axis=(1, 2)) - last
+    blame = finite(blame, 0.0)
+    shares = ratio(blame, blame.sum(axis=1, keepdims=True), 1 / blame.shape[1])
+    return np.einsum("eg,elj,lcj->lgcj", _ENDS, [first, last], shares)
+
+
+def _from_survival(transfer: Transfer, alive: Array, shares: Array) -> Slab:
+    """Deaths from survival, by parts. Where the density jumps, survival only bends."""
+    ends = np.stack([np.ones_like(transfer.log_stay), -np.exp(transfer.log_stay)], axis=1)
+    deaths = _ENDS.T @ ends + SLOPES.T @ (WEIGHTS[:, None] * alive)
+    # The curve through the nodes must reach both ends. Its integral is far more exact.
+    missed = ((_ENDS @ alive).real - np.abs(ends.real)).sum(axis=1)
+    return Slab(transfer, deaths[:, :, None] * shares, alive, 1e-6 * missed)
 
 
 def _gained(before: Array, after: Array) -> Array:

@@ -108,7 +108,8 @@ class Layers:
             log_stays.append(log_stay)
             if not self.step:
                 # Fixed states must each be right. Moving ones mix, so their errors may cancel.
-                defect = slab.defect.real if self.moving else np.abs(slab.defect.real)
+                cancel = self.moving or self.process.jagged
+                defect = slab.defect.real if cancel else np.abs(slab.defect.real)
                 defects.append(np.einsum("lj,lj->l", defect, weights.real))
         died, log_stay = np.concatenate(deaths), np.concatenate(log_stays)
         dead = died.sum(axis=(1, 2))

@@ -72,6 +72,8 @@ class Process(ABC):
         Roughly how long life lasts; the search for an age grid starts from it.
     moving
         Whether individuals ever change state.
+    jagged
+        Whether the states' hazards jump at more ages than `kinks` could list.
     reach
         The oldest age whose survivors the states are known to resolve.
     step
@@ -84,6 +86,7 @@ class Process(ABC):
     first_age: float = 0.0
     own_ages: Array | None = None
     moving: bool = False
+    jagged: bool = False
     reach: float = np.inf
     step: float = 0.0
     nodes: Array = NODES

@@ -39,6 +39,7 @@ class _Joint(Process):
         self.causes = tuple(named.numbered([cause for part in parts for cause in part.causes]))
         self.tail = reduce(lambda a, b: a + b, (part.tail for part in parts))
         self.moving = any(part.moving for part in parts)
+        self.jagged = any(part.jagged for part in parts)
         self.reach = min(part.reach for part in parts)
         self.own_ages = next((p.own_ages for p in parts if p.own_ages is not None), None)
         if self.own_ages is not None:

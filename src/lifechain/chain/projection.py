@@ -87,12 +87,11 @@ def _span(method: Any, weights: Array, causes: int, length: float, log_survival:
         before, weights = weights, state[:size] / alive
         gone = log_survival + log_stay.real < -750 and change.real < 0
         if gone and np.abs(weights - before).sum() < 1e-9:  # a steady remnant repeats this hop
-            repeats, share = length / taken, np.exp(log_stay)
-            hops = np.expm1(change * repeats) / np.expm1(change)
-            lost += died.sum() * length + share * (length - hops * (taken - state[-1]))
-            return Span(
-                log_stay + change * repeats, weights, died + share * hops * state[size:-1], lost
-            )
+            repeats, share = length // taken, np.exp(log_stay)
+            hops, skipped = np.expm1(change * repeats) / np.expm1(change), repeats * taken
+            lost += died.sum() * skipped + share * (skipped - hops * (taken - state[-1]))
+            died += share * hops * state[size:-1]
+            log_stay, length = log_stay + change * repeats, length % taken
     return Span(log_stay, weights, died, lost + died.sum() * length)
 
 

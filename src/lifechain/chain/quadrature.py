@@ -17,6 +17,9 @@ WEIGHTS: Array = _w / 2
 # From values at the nodes to the Legendre series through them.
 _SERIES = np.linalg.inv(legendre.legvander(_x, len(_x) - 1))
 
+#: From values at the nodes to the slopes there of the curve through them.
+SLOPES: Array = 2 * legendre.legvander(_x, len(_x) - 2) @ legendre.legder(_SERIES)
+
 # Lobatto's rule samples the ends and the middle, so it notices a jump between Gauss's nodes.
 _last = legendre.Legendre.basis(8)
 _lobatto = np.concatenate([[-1.0], np.sort(_last.deriv().roots().real), [1.0]])
@@ -92,3 +95,27 @@ def _split(lo: Array, hi: Array, owner: Array, first: float) -> tuple[Array, Arr
     edges = lo[:, None] + (hi - lo)[:, None] * np.where((lo == first)[:, None], graded, even)
     edges[:, -1] = hi
     return edges[:, :-1].ravel(), edges[:, 1:].ravel(), np.repeat(owner, 4)
+
+
+def jumps(function: Callable[[Array], Array], ages: Array) -> Array:
+    """Where a function jumps, if it does so at most once between neighbouring `ages`.
+
+    Each gap is halved towards its larger change. A smooth change shrinks, and a jump stays.
+    """
+    values = function(ages).real
+    change = np.abs(np.diff(values))
+    cells = np.flatnonzero(change > 1e-9 * np.abs(values[1:]) + 1e-100)
+    lo, hi, left, right = ages[cells], ages[cells + 1], values[cells], values[cells + 1]
+    change = change[cells]
+    for _ in range(60):
+        if not len(lo):
+            break
+        middle = (lo + hi) / 2
+        between = function(middle).real
+        early = np.abs(between - left) > np.abs(right - between)
+        lo, left = np.where(early, lo, middle), np.where(early, left, between)
+        hi, right = np.where(early, middle, hi), np.where(early, between, right)
+        stays = np.abs(right - left) > 0.05 * change
+        lo, hi, left, right, change = (x[stays] for x in (lo, hi, left, right, change))
+    # Users write round ages, and a break a rounding error away from theirs would leave a sliver.
+    return np.array([float(f"{age:.13g}") for age in hi[hi > 1e-9 * ages[-1]]])

@@ -264,7 +264,11 @@ class Classes(Distribution):
         return inf if self._lowest else 0.0
 
     def _classes(self) -> tuple[Array, Array]:
-        return np.array(self.values), log(np.array(self.weights))
+        weights = np.array(self.weights)
+        # A complex step in an empty class needs a real part to ride on.
+        return np.array(self.values), log(
+            weights + 1e8 * np.abs(weights.imag) * (weights.real == 0)
+        )
 
     def _laplace(self, s: Array) -> tuple[Array, Array]:
         values, log_weights = self._classes()

@@ -18,6 +18,8 @@ from lifechain.models.asymptote import Asymptote, asymptote, probe
 from lifechain.models.distributions import Distribution, InverseGaussian
 from lifechain.models.law import checked_rates
 
+_FEW_CLASSES = 20
+
 
 class Effect:
     """Arrays are by age, cause and class. Where time is scaled, it is time since the first age."""
@@ -34,6 +36,9 @@ class Effect:
     def kinks(self, z: Array, lo: float, hi: float) -> Array:
         return self.baseline.kinks(lo, hi)
 
+    def jagged(self, classes: int) -> bool:
+        return False
+
     def of_class(self, z: float) -> Asymptote:
         def hazard(ages: Array) -> Array:
             return self.rates(np.array([z]), ages).sum(axis=(1, 2))
@@ -41,7 +46,7 @@ class Effect:
         return asymptote(hazard, self.baseline.first_age)
 
     def state_index(self, z: Array) -> Array:
-        if len(z) > 20:
+        if len(z) > _FEW_CLASSES:
             return np.full(len(z), self.of_class(1.0).tail.index)
         return np.array([self.of_class(value).tail.index for value in z.real])
 
@@ -76,7 +81,13 @@ class Effect:
         index = min(distribution._near_zero / self.stretch if self.stretch else inf, typical.index)
         if index == 0:
             return typical
-        return Tail() if index == inf else Tail.power(index)
+        if index < inf or self.stretch:  # life that stretches as a power has a fading hazard
+            return Tail.power(index)
+        return Tail(self._slowest_hazard())
+
+    def _slowest_hazard(self) -> float | None:
+        """The limit of the cohort's hazard, where frailty reaches down to 0 and it is known."""
+        return None
 
 
 class Proportional(Effect):
@@ -124,10 +135,21 @@ class AcceleratedAging(Effect):
         z = np.where(z == 0, 1e-200, z)
         return self._scaled(self.baseline.cumulative, z, ages) / z
 
+    def _slowest_hazard(self) -> float | None:
+        """The survivors age just so fast as to have met the lowest mean hazard."""
+        times = self.baseline.timescale * np.geomspace(1e-12, 1e3, 20_000)
+        with np.errstate(all="ignore"):
+            means = self.baseline.cumulative(self.baseline.first_age + times).real.sum(axis=(1, 2))
+            means /= times
+        return None if np.nanargmin(means) == len(times) - 1 else float(np.nanmin(means))
+
+    def jagged(self, classes: int) -> bool:
+        return classes > _FEW_CLASSES and len(self.baseline.kinks(self.baseline.first_age, 1e9)) > 0
+
     def kinks(self, z: Array, lo: float, hi: float) -> Array:
-        """Each class meets a kink at its own age. With many classes, refinement takes over."""
+        """Each class meets a kink at its own age. With many classes, those are too many to list."""
         first, z = self.baseline.first_age, z.real[z.real > 0]
-        if not 0 < len(z) <= 20:
+        if not 0 < len(z) <= _FEW_CLASSES:
             return np.empty(0)
         kinks = self.baseline.kinks(first, first + (hi - first) * z.max())
         return (first + (kinks - first)[:, None] / z).ravel()

@@ -154,6 +154,8 @@ class Frailty(Model):
         order = tail.highest_order(request.order)
         tilt = 0.0 if distribution._lowest else order * effect.stretch
         densities = [distribution._log_weight, *(partial(at, age) for age in ages)]
+        if effect.jagged(_DEFAULT_CLASSES):  # only many classes average the jumps away
+            request = request._replace(level=request.level + 6)
         points = lattice(densities, tilt, request, classes)
         return _Grid(points, inf if classes else self._reach(effect, points, request.oldest))
 
@@ -228,7 +230,7 @@ class _Frail(Hazards):
         self.log_start, self.tail, self.reach = log_start, tail, reach
         baseline = effect.baseline
         self.causes, self.first_age = baseline.causes, baseline.first_age
-        self.own_ages = baseline.own_ages
+        self.own_ages, self.jagged = baseline.own_ages, effect.jagged(len(values))
 
     @property
     def axes(self) -> Axes:

@@ -40,7 +40,8 @@ def gradients(question: Question, engine: Engine, chain: Transitions) -> list[Gr
         return _of_hazard(question, engine)
     if question.ages is None and question.of not in MOMENTS:
         return _of_table(question, engine, chain)
-    if question.of == "survival" or (question.by == ["age"] and engine.tail.index > 0):
+    by_age = question.of == "deaths" and question.by == ["age"]
+    if question.of == "survival" or (by_age and engine.tail.index > 0):
         rows = np.eye(len(question.ages))
         rows -= 0 if question.of == "survival" else np.eye(len(rows), k=1)
         return pullback(engine, question.ages, [(np.ones(engine.size), rows)])

@@ -89,7 +89,8 @@ def contributions(
         parts = path.slopes(0.5)
     else:
         scale = max(np.abs(first).max(), np.abs(last).max())
-        parts = _integral(path, lambda t: answer(t)[1], (0.0, first), (1.0, last), scale, np.inf)
+        whole = _Piece.of(path, (0.0, first), (1.0, last))
+        parts = _integral(path, lambda t: answer(t)[1], whole, scale)
         if (miss := np.abs(parts.sum(axis=1) - (last - first)).max()) > 1e-6 * scale:
             warn(f"The contributions miss the whole change by {miss:.2g}.", AccuracyWarning)
     if of in (*CURVES, *TABLES):
@@ -97,22 +98,41 @@ def contributions(
     return pd.Series(parts[0], path.inputs, name="contribution")
 
 
-def _integral(
-    path: Path, value: Callable[[float], Array], lo: Any, hi: Any, scale: float, coarser: float
-) -> Array:
+class _Piece(NamedTuple):
+    """Part of the path: each end with the statistic there, the parts, and how far they miss."""
+
+    lo: tuple[float, Array]
+    hi: tuple[float, Array]
+    parts: Array
+    miss: float
+
+    @classmethod
+    def of(cls, path: Path, lo: tuple[float, Array], hi: tuple[float, Array]) -> _Piece:
+        width = hi[0] - lo[0]
+        slopes = [path.slopes(lo[0] + width * node) for node in NODES.tolist()]
+        parts = width * np.tensordot(WEIGHTS, slopes, 1)
+        return cls(lo, hi, parts, np.abs(parts.sum(axis=1) - (hi[1] - lo[1])).max())
+
+
+def _integral(path: Path, value: Callable[[float], Array], piece: _Piece, scale: float) -> Array:
     """Halve the path while the parts miss the known change, and halving still helps."""
-    width = hi[0] - lo[0]
-    slopes = [path.slopes(lo[0] + width * node) for node in NODES.tolist()]
-    parts = width * np.tensordot(WEIGHTS, slopes, 1)
-    miss = np.abs(parts.sum(axis=1) - (hi[1] - lo[1])).max()
-    if miss <= 1e-11 * scale or width < 1e-4 or coarser / 8 < miss < 1e-6 * scale:
-        return parts
-    middle = lo[0] + width / 2, value(lo[0] + width / 2)
-    halves = (_integral(path, value, a, b, scale, miss) for a, b in ((lo, middle), (middle, hi)))
-    return next(halves) + next(halves)
+    lo, hi = piece.lo[0], piece.hi[0]
+    if piece.miss <= 1e-11 * scale or hi - lo < (1e-4 if lo and hi < 1 else 1e-12):
+        return piece.parts
+    middle = (lo + hi) / 2, value((lo + hi) / 2)
+    halves = _Piece.of(path, piece.lo, middle), _Piece.of(path, middle, piece.hi)
+    better, worse = sorted(half.miss for half in halves)
+    # A grid's own error spoils both halves; a steep stretch spoils one.
+    if piece.miss < 1e-6 * scale and worse > piece.miss / 8 and better > piece.miss / 1000:
+        return halves[0].parts + halves[1].parts
+    return _integral(path, value, halves[0], scale) + _integral(path, value, halves[1], scale)
 
 
 def _between_models(before: Model, after: Any, question: Question) -> Path:
+    if isinstance(after, Model):
+        old, new = table_rates.tables_in(before), table_rates.tables_in(after)
+        if len(old) == len(new) == 1 and old[0][0] == new[0][0] and old[0][1] != new[0][1]:
+            return _between_tables(before, after, question)
     first = before.parameters
     blank = dict.fromkeys(first, UNKNOWN)
     alike = isinstance(after, Model) and list(after.parameters) == list(first)
@@ -144,18 +164,26 @@ def _between_models(before: Model, after: Any, question: Question) -> Path:
     return Path(pd.Index(list(first), name="parameter"), subject, slopes)
 
 
-def _between_tables(before: LifeTable, after: LifeTable, question: Question) -> Path:
-    before, after = _aligned(before, after)
-    dq, da = after.qx - before.qx, after.ax - before.ax
+def _between_tables(before: Model, after: Model, question: Question) -> Path:
+    """Two tables, or two models that each hold one. Their parameters come before the ages."""
+    (place, old), (_, new) = table_rates.table_in(before), table_rates.table_in(after)
+    old, new = _aligned(old, new)
+    dq, da = new.qx - old.qx, new.ax - old.ax
 
-    def subject(t: float) -> LifeTable:
-        return table_rates.changed(before, before.qx + t * dq, before.ax + t * da)
+    def line(t: float) -> Path:
+        table = table_rates.changed(old, old.qx + t * dq, old.ax + t * da)
+        first, second = (x._placed({place: table}) if place else table for x in (before, after))
+        return _between_models(first, second, question)
 
     def slopes(t: float) -> Array:
-        table = subject(t)
-        return table_rates.by_age(table, question, plan_for(table, question), dq, da)
+        model = line(t).subject(t)
+        by_age = table_rates.by_age(model, question, plan_for(model, question), dq, da)
+        return np.hstack([line(t).slopes(t), by_age]) if before.parameters else by_age
 
-    return Path(age_index(before.ages), subject, slopes)
+    inputs = age_index(old.ages)
+    if before.parameters:
+        inputs = pd.Index([*before.parameters, *inputs], name="input")
+    return Path(inputs, lambda t: line(t).subject(t), slopes)
 
 
 def _aligned(before: LifeTable, after: LifeTable) -> tuple[LifeTable, LifeTable]:
@@ -189,7 +217,9 @@ def _between_chains(before: Chain, after: Any, question: Question) -> Path:
         raise InputError("Pass two models of one form, two life tables, or two matrices' chains.")
     states = to_index(old.axes)
     if not states.equals(to_index(new.axes)) or (old.step, old.causes) != (new.step, new.causes):
-        raise InputError("The two chains must have the same states, causes, clock and step.")
+        raise InputError(
+            "The two chains must have the same states and causes, in order, and the same step."
+        )
     matrices = [engine.moves.to_scipy() for engine in (old, new)]
     pattern = Moves.of(matrices[0] + 1j * matrices[1])
     base = replace(old.transitions(), moves=pattern.weighted(pattern.weights.real))

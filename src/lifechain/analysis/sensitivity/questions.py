@@ -84,7 +84,8 @@ class Question:
             choices: Sequence[str] = ["age", "cause", *chain.axes]
             by: Any = "cause" if self.of == "causes" else "age"
             if self.of == "occupancy":
-                choices, by = chain.axes, "age" if isinstance(chain._engine, Layers) else chain.axes
+                choices = ["age", *chain.axes]
+                by = "age" if isinstance(chain._engine, Layers) else chain.axes
             names = read_by(self.by or by, choices)
             return replace(self, by=names, ages=interval_ages(chain, names, self.ages))
         if self.by is not None:

@@ -17,7 +17,7 @@ import numpy as np
 from lifechain.analysis.sensitivity.differences import differenced
 from lifechain.analysis.sensitivity.questions import Question
 from lifechain.analysis.subject import Subject, first_age
-from lifechain.arrays import Array, differentiating
+from lifechain.arrays import LOG_ZERO, Array, differentiating
 from lifechain.chain.chain import Chain
 from lifechain.chain.engine import Engine
 from lifechain.chain.layers import Layers
@@ -45,8 +45,11 @@ def complex_step() -> Iterator[None]:
 def plan_for(x: Subject, question: Question) -> Plan:
     if not isinstance(x, Model):
         return Plan(Chain._of(as_matrix(x._engine)), None, Request())
-    plan = settle(x, question.request(first_age(x)))
+    plan = settle(x, request := question.request(first_age(x)))
     engine = plan.chain._engine
+    if isinstance(engine, Layers) and engine.process.log_start.min() <= LOG_ZERO:
+        plan = settle(x, request._replace(every_state=True))  # a step may fill an empty class
+        engine = plan.chain._engine
     if isinstance(engine, Layers) and not engine.moving and engine.own_ages is None:
         # A smooth hazard can have a rough derivative at birth, as age ** power has by its power.
         first, second = engine.breaks[:2]

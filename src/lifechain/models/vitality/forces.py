@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
+from lifechain.chain.quadrature import jumps
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.asymptote import asymptote, probe
@@ -83,7 +84,7 @@ class Forces:
 
     def jumps(self, ages: Array) -> Array:
         """Where a parameter jumps, if it does so at most once between neighbouring `ages`."""
-        found = [_jumps(partial(self.at, name), ages) for name in self.varying]
+        found = [jumps(partial(self.at, name), ages) for name in self.varying]
         return np.unique(np.concatenate([[], *found]))
 
     def tail(self) -> Tail:
@@ -154,24 +155,3 @@ def first_passage_tail(decline: float, spread: float) -> Tail:
     if decline < 0:
         return Tail.immortal("vitality tends to rise, so a share never dies")
     return Tail(float(decline**2 / (2 * spread**2))) if decline else Tail.power(0.5)
-
-
-def _jumps(function: Any, ages: Array) -> Array:
-    """Halve each gap towards its larger change. A smooth change shrinks, and a jump stays."""
-    values = function(ages).real
-    change = np.abs(np.diff(values))
-    cells = np.flatnonzero(change > 1e-9 * np.abs(values[1:]) + 1e-100)
-    lo, hi, left, right = ages[cells], ages[cells + 1], values[cells], values[cells + 1]
-    change = change[cells]
-    for _ in range(60):
-        if not len(lo):
-            break
-        middle = (lo + hi) / 2
-        between = function(middle).real
-        early = np.abs(between - left) > np.abs(right - between)
-        lo, left = np.where(early, lo, middle), np.where(early, left, between)
-        hi, right = np.where(early, middle, hi), np.where(early, between, right)
-        stays = np.abs(right - left) > 0.05 * change
-        lo, hi, left, right, change = (x[stays] for x in (lo, hi, left, right, change))
-    # Users write round ages, and a break a rounding error away from theirs would leave a sliver.
-    return np.array([float(f"{age:.13g}") for age in hi[hi > 1e-9 * ages[-1]]])
