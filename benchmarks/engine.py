@@ -1,4 +1,4 @@
-"""The engine against SciPy's sparse LU: age by frailty, diffusion, derivatives and tiny matrices."""
+"""The engine against SciPy's sparse LU: age by frailty, diffusion, derivatives, tiny matrices."""
 
 from functools import partial
 

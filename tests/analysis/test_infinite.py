@@ -56,3 +56,10 @@ def test_a_split_of_infinite_variance():
 def test_nobody_left():
     with pytest.raises(lc.InputError, match="Nobody is alive at age 5"):
         lc.longevity(lc.Chain([[0, 0], [1, 0]]), 5)
+
+
+def test_a_cause_that_fades_escapes_anothers_heavy_tail():
+    model = lc.Frailty(lc.Constant(0.01), lc.Gamma(2)) + lc.Childhood(0.1, 1)
+    assert lc.longevity(model, cause="childhood").mean == approx(0.965845, abs=1e-6)
+    with pytest.warns(lc.InfiniteMomentWarning):
+        assert lc.longevity(model, cause="constant").mean == np.inf

@@ -32,3 +32,8 @@ def test_chains_on_both_clocks():
 def test_refusals(x, cause, message):
     with pytest.raises(lc.InputError, match=message):
         lc.without(x, cause)
+
+
+def test_an_earlier_start_is_pointed_out():
+    with pytest.warns(lc.DataWarning, match="pass age=60"):
+        assert lc.without(lc.LifeTable([60, 70], mx=[0.01, 0.1]) + OLD, "life_table") == OLD

@@ -167,3 +167,9 @@ def test_time_in_age_intervals_of_a_matrix():
     assert table["mean"].to_numpy() == approx(lc.life_table(OPEN, ages=ages)["Lx"])
     first, second = (lc.occupancy(x, "age", ages=[0, 4, 9]) for x in (ILLNESS, IN_RATES))
     assert first.to_numpy() == approx(second.to_numpy(), rel=1e-5)
+
+
+def test_a_frame_of_rewards_is_read_by_label():
+    chain = lc.Chain([[0.2, 0], [0.4, 0.5]], states=["a", "b"])
+    frame = pd.DataFrame([[0, 1], [0, 0]], index=["b", "a"], columns=["b", "a"])
+    assert lc.accumulate(chain, frame).mean == approx(0.5)

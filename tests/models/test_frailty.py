@@ -201,3 +201,25 @@ def test_plateaus_under_other_effects(distribution, effect, limit):
 def test_the_slope_of_an_empty_class():
     slopes = lc.sensitivity(lc.Frailty(LAW, lc.Classes([1, 0.01], [1, 0])))
     assert slopes["weight2"] == approx(gompertz_mean(0.01) - gompertz_mean(1))
+
+
+def test_a_far_age_spoils_no_other():
+    model = lc.Frailty(LAW, lc.Gamma(0.2))
+    with pytest.warns(lc.AccuracyWarning, match="not 10000"):
+        assert lc.hazard(model, [300, 1000, 1e4])[:2] == approx(0.5)
+    for ask in (lc.hazard, lambda x, ages: lc.composition(x, ages=ages)):
+        with pytest.warns(lc.AccuracyWarning, match="not 300"):
+            ask(model.chain(), [300])
+
+
+def test_frailty_on_a_table_that_ends_at_zero():
+    expected = integrate.quad(lambda t: (1 - 0.5 * np.log(1 - t / 2)) ** -2, 0, 2)[0]
+    model = lc.Frailty(lc.LifeTable([0, 1, 2], lx=[1, 0.5, 0]), lc.Gamma(0.5))
+    assert lc.longevity(model).mean == approx(expected)
+
+
+def test_the_plateau_of_yearly_moves_is_their_decay_rate():
+    moves = np.array([[0.9, 0.2], [0.1, 0.8]])
+    model = lc.Frailty(lc.Constant(0.1), lc.Classes([1, 4]), dynamics=moves)
+    expected = -np.log(np.linalg.eigvals(moves * np.exp([-0.1, -0.4])).max())
+    assert lc.plateau(model).hazard == approx(expected)

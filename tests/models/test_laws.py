@@ -90,6 +90,11 @@ def test_a_model_that_builds_its_own_chain():
         (lambda: lc.Gompertz().replace(c=1), "Choose from 'a', 'b'"),
         (lambda: lc.longevity(lc.Hazard(lambda age: 0.01 - age / 1000)), "zero or positive"),
         (lambda: lc.Constant(1).chain(scheme="step"), "Did you mean 'steps'"),
+        (lambda: lc.Weibull(0.5, 10).chain(scheme="steps"), "infinite at the first age"),
+        (
+            lambda: (lc.LifeTable([0, 1], lx=[1, 0]) + lc.LifeTable([5, 6], mx=[0.1, 0.2])).chain(),
+            "ages overlap",
+        ),
         (lambda: lc.Constant(1).chain(tolerance=0), "tolerance"),
     ],
 )

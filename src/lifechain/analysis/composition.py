@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.analysis.results import statistic
-from lifechain.analysis.subject import Subject, chain_of, read_by
+from lifechain.analysis.subject import Subject, chain_of, check_reach, read_by
 from lifechain.analysis.tables import age_index, table_ages
 from lifechain.arrays import group_sum
 from lifechain.chain.axes import group
@@ -104,6 +104,7 @@ def composition(x: Subject, of: str | None = None, *, ages: ArrayLike | None = N
     at = table_ages(x, ages)
     chain = chain_of(x, reach=at[-1])
     engine = chain._engine
+    check_reach(engine, at)
     axes = [name for name in engine.axes if name != "age"]
     if of is None and not axes:
         remedy = " ".join(chain.notes) or "Wrap the model in Frailty."

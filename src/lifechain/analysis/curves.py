@@ -8,7 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.analysis.quantiles import curve_at
-from lifechain.analysis.subject import Subject, chain_of, read_ages, read_cause, warn_if_infinite
+from lifechain.analysis.subject import (
+    Subject,
+    chain_of,
+    check_reach,
+    read_ages,
+    read_cause,
+    warn_if_infinite,
+)
 from lifechain.analysis.tables import age_index, table_ages
 from lifechain.arrays import Array, number, ratio
 from lifechain.chain.engine import Engine
@@ -54,6 +61,7 @@ def hazard(x: Subject, ages: ArrayLike, *, cause: Hashable | None = None) -> Any
 
 
 def hazard_of(engine: Engine, ages: Array, cause: Hashable | None) -> Array:
+    check_reach(engine, ages)
     position = slice(None) if cause is None else [read_cause(engine, cause)]
     return np.asarray(curve_at(engine, ages)[1][..., position].sum(axis=-1))
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from lifechain.analysis.quantiles import quantiles
 from lifechain.analysis.results import Result
+from lifechain.analysis.subdivision import drifts
 from lifechain.analysis.subject import Subject, chain_of
 from lifechain.arrays import Array, number
 from lifechain.chain.axes import to_index
@@ -105,7 +106,7 @@ def plateau(x: Subject, *, within: float = 0.01) -> Plateau:
     if hazard is None and isinstance(engine, Matrix):
         hazard = quasi_stationary(engine)[0]
     elif hazard is None:
-        late = engine.curve(_late_ages(chain))[1].sum(axis=1)
+        late = _late_hazards(chain)
         hazard = late[1] if abs(late[1] - late[0]) <= 1e-5 * late[1] else np.nan
         hazard = np.inf if late[1] > 1.5 * late[0] > 0 else hazard
     return Plateau(float(hazard), x, chain, number(within, "within", above=0))
@@ -116,6 +117,13 @@ def _late_ages(chain: Chain) -> Array:
     first = chain._engine.first_age
     span = chain._engine.panels(first)[-1] - first
     return first + (np.ceil(span) if span > 1 else span) * np.array([2.0, 4.0])
+
+
+def _late_hazards(chain: Chain) -> Array:
+    engine, ages = chain._engine, _late_ages(chain)
+    if engine.moving and not drifts(engine):  # the hazard is a sawtooth, so take its mean
+        return -np.diff(engine.curve((ages[:, None] + [0, 1]).ravel())[0])[::2]
+    return engine.curve(ages)[1].sum(axis=1)
 
 
 def _settled(chain: Chain) -> Array | None:

@@ -9,7 +9,7 @@ from lifechain.analysis.subject import Subject, chain_of, read_cause
 from lifechain.chain.axes import describe
 from lifechain.chain.chain import Chain
 from lifechain.chain.matrix import Matrix
-from lifechain.errors import InputError, quoted
+from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.models.model import Model
 
 
@@ -32,6 +32,12 @@ def without(x: Subject, cause: Hashable) -> Any:
     if len(engine.causes) == 1:
         raise InputError(f"{quoted(cause)} is the only cause of death. Without it nobody dies.")
     if isinstance(x, Model) and (rest := x._without(cause)) is not None:
+        if rest._first_age < x._first_age:
+            warn(
+                f"Without {quoted(cause)}, life starts at age {rest._first_age:g} and not at "
+                f"{x._first_age:g}. To compare the two, pass age={x._first_age:g}.",
+                DataWarning,
+            )
         return rest
     if not isinstance(engine, Matrix):
         remedy = "Pass the model instead of its chain."

@@ -225,6 +225,11 @@ def transition_values(spec: Any, chain: Transitions) -> Array:
             chosen = into[targets] & (key[0] is None or select(axes, [key[0]])[sources])
             values = values + chosen * numbers(value, "rewards")
         return values
+    if isinstance(spec, pd.DataFrame) and not spec.columns.equals(pd.RangeIndex(size)):
+        pairs = {
+            (source, target): v for source, column in spec.items() for target, v in column.items()
+        }
+        return transition_values(pairs, chain)
     matrix = spec.tocsr() if hasattr(spec, "tocsr") else numbers(spec, "rewards")
     if matrix.shape not in [(size, size), (size + causes, size)]:
         raise InputError(

@@ -39,6 +39,12 @@ def chain_of(
     return settle(x, Request(later, reach, order, every_state=every_state)).chain
 
 
+def check_reach(engine: Engine, ages: Array) -> None:
+    """Warn where a question about the survivors goes past the ages that their states resolve."""
+    if isinstance(engine, Layers):
+        engine.check_reach(ages.max())
+
+
 def first_age(x: Subject) -> float:
     if isinstance(x, Chain):
         return x._engine.first_age

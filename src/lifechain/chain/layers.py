@@ -64,16 +64,19 @@ class Layers:
     def at(self, ages: Array, order: int = 0) -> Layers:
         from lifechain.chain.ages import fit_layers
 
-        if ages[-1] > self.process.reach:
-            warn(
-                f"This chain's states were chosen for ages up to {self.process.reach:g}, not "
-                f"{ages[-1]:g}. Pass the model instead of its chain.",
-                AccuracyWarning,
-            )
+        self.check_reach(ages[-1])
         if self.step or (order <= self.order and np.isin(ages, self.anchors).all()):
             return self
         anchors, order = np.union1d(ages, self.anchors), max(order, self.order)
         return fit_layers(self.process, anchors, order, self.tolerance, self.breaks)
+
+    def check_reach(self, age: float) -> None:
+        if age > self.process.reach:
+            warn(
+                f"The states resolve the survivors up to age {self.process.reach:g}, not {age:g}. "
+                "A model chooses them to suit, as far as a float allows; its chain cannot.",
+                AccuracyWarning,
+            )
 
     def split_at(self, ages: Array) -> Layers:
         """The same grid with more breaks."""

@@ -99,9 +99,22 @@ class Marginal:
             ratio(deaths, chance[:-1, None])[..., None],
             self.defect,
             0.0,
-            Tail() if self.tail.index == 0 else self.tail,
+            self._tail_given(chance.real),
             self.step,
         )
+
+    def _tail_given(self, chance: Array) -> Tail:
+        """A cause whose share of the deaths to come fades has a lighter tail than life."""
+        if self.tail.index in (0, np.inf):
+            return self.tail if self.tail.index else Tail()
+        late = np.minimum(np.searchsorted(-self.log_survival.real, [9, 13]), len(chance) - 2)
+        if not chance[late].all() or late[0] == late[1]:
+            return self.tail if chance[late].all() else Tail()
+        fading = -np.diff(np.log(chance[late])) / np.diff(
+            np.log(self.breaks[late] - self.first_age)
+        )
+        extra = round(fading.item(), 1)
+        return Tail.power(self.tail.index + extra) if extra > 0 else self.tail
 
     def curve(self, ages: Array) -> tuple[Array, Array]:
         """Exact in steps; between the nodes of continuous time, interpolated."""

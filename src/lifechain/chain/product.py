@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import LOG_ZERO, Array, log
 from lifechain.chain import axes as named
 from lifechain.chain.hazards import Hazards
 from lifechain.chain.process import Process, Slab, Transfer
@@ -47,13 +47,18 @@ class _Joint(Process):
 
     def _start(self, part: Process) -> Array:
         """A part that begins earlier enters with its survivors."""
-        from lifechain.arrays import log
         from lifechain.chain.ages import fit_layers
 
-        if part.first_age == self.first_age or part.size == 1:
+        if part.first_age == self.first_age:
             return part.log_start
         age = np.array([self.first_age])
-        return log(next(fit_layers(part, age).cohort(age))[1][0])
+        log_survival, weights = next(fit_layers(part, age).cohort(age))
+        if log_survival[0].real < LOG_ZERO / 2:
+            raise InputError(
+                f"One part of this sum starts at age {self.first_age:g}, when nobody is alive in "
+                "another. Sum parts whose ages overlap."
+            )
+        return log(weights[0])
 
     @cached_property
     def axes(self) -> named.Axes:

@@ -148,7 +148,8 @@ class Frailty(Model):
             hazard = effect.cumulative(distribution._value(u), np.array([age])).sum(axis=(0, 1))
             return distribution._log_weight(u) - hazard
 
-        ages = np.unique([*request.ages, request.oldest])
+        oldest = self._resolvable(effect, request.oldest)
+        ages = np.unique(np.minimum([*request.ages, oldest], oldest))
         ages = ages[ages > self._first_age][::-1][:: len(ages) // 3 + 1]
         tail = effect.tail(distribution)
         order = tail.highest_order(request.order)
@@ -157,7 +158,20 @@ class Frailty(Model):
         if effect.jagged(_DEFAULT_CLASSES):  # only many classes average the jumps away
             request = request._replace(level=request.level + 6)
         points = lattice(densities, tilt, request, classes)
-        return _Grid(points, inf if classes else self._reach(effect, points, request.oldest))
+        return _Grid(points, inf if classes else self._reach(effect, points, oldest))
+
+    def _resolvable(self, effect: effects.Effect, age: float) -> float:
+        """The age, or the last before it at which a float can hold the survivors' frailty."""
+        if age <= self._first_age:
+            return age
+        ages = self._first_age + (age - self._first_age) * np.geomspace(1e-12, 1, 2000)
+        with np.errstate(all="ignore"):
+            held = effect.cumulative(np.array([1e-200]), ages[-1:]).real.sum() < 1
+            if held or self.distribution._lowest:
+                return age
+            within = effect.cumulative(np.array([1e-200]), ages).real.sum(axis=(1, 2)) < 1
+        # Where life ends outright, the hazard leaps to infinity and no survivors need classes.
+        return age if not within.any() or effect.baseline.own_ages is not None else ages[within][-1]
 
     def _reach(self, effect: effects.Effect, points: Array, oldest: float) -> float:
         """The age by which the lowest class holds enough survivors to show that lower ones lack."""

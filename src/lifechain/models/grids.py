@@ -188,6 +188,11 @@ def _in_steps(process: Process, request: Request) -> Layers:
         steps = int(horizon / request.step) + 2
     _check_states(steps, process.size)
     stepped = Stepped(process, steps, request.step)
+    if steps > 1 and (stepped.exit_rates(stepped.breaks[:1]).real.sum(axis=1) > 1e200).all():
+        raise InputError(
+            "The hazard is infinite at the first age, so in steps everyone would die in the first. "
+            'Use scheme="intervals".'
+        )
     layers = Layers(stepped, stepped.breaks)
     cut = np.exp(layers.marginal.log_survival[-2].real)
     if cut > request.tolerance:
