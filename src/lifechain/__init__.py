@@ -33,25 +33,29 @@ from lifechain.errors import (
 from lifechain.fitting import Fit, compare, fit, fit_many
 from lifechain.io import Lifespans, example, load, read, read_all, read_chain, save, write_csv
 from lifechain.models.distributions import Classes, Gamma, InverseGaussian, LogNormal, Uniform
-from lifechain.models.dynamics import Diffusion, TwoStates
-from lifechain.models.frailty import Frailty
+from lifechain.models.frailty import Diffusion, Frailty, LeBras, TwoStates
 from lifechain.models.law import Law
-from lifechain.models.laws import Childhood, Constant, Gompertz, Hazard, Makeham, Siler, Weibull
-from lifechain.models.le_bras import LeBras
-from lifechain.models.life_table import LifeTable
-from lifechain.models.model import Model, Sum
-from lifechain.models.more_laws import (
+from lifechain.models.laws import (
     Beard,
+    Childhood,
+    Constant,
     FukudaYago,
+    Gompertz,
+    Hazard,
     HeligmanPollard,
     InverseGaussianLaw,
     Kannisto,
+    Makeham,
     ModalGompertz,
     Multihit,
     Perks,
+    Siler,
     Thiele,
     TwoLine,
+    Weibull,
 )
+from lifechain.models.life_table import LifeTable
+from lifechain.models.model import Model, Sum
 from lifechain.models.multistate import multistate
 from lifechain.models.network import Network, scale_free_graph
 from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lifechain.models.economos import TwoLine
+from lifechain.models.laws.economos import TwoLine
 from lifechain.plot.scene import Data, as_subject, unit_of
 from lifechain.plot.style import (
     BLUE,

@@ -13,7 +13,7 @@ from lifechain.errors import InputError, listing, unknown
 from lifechain.fitting.result import Fit
 from lifechain.io.storage import chains, fits, observations, scipy_distributions
 from lifechain.io.storage.catalogue import catalogue
-from lifechain.models.dynamics import Matrices
+from lifechain.models.frailty.dynamics import Matrices
 from lifechain.models.life_table import LifeTable
 from lifechain.models.lifespans import Lifespans
 from lifechain.models.network.graph import Graph

@@ -18,9 +18,9 @@ from lifechain.chain.process import Process
 from lifechain.chain.rates import Rates
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError, unknown
-from lifechain.models import effects
 from lifechain.models.distributions import Classes, Continuous, Spacing
-from lifechain.models.dynamics import Jumps, Matrices, TwoStates
+from lifechain.models.frailty import effects
+from lifechain.models.frailty.dynamics import Jumps, Matrices, TwoStates
 from lifechain.models.grids import MAX_CLASSES, Request
 from lifechain.models.lattice import lattice
 from lifechain.models.model import Model
