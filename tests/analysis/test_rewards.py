@@ -173,3 +173,10 @@ def test_a_frame_of_rewards_is_read_by_label():
     chain = lc.Chain([[0.2, 0], [0.4, 0.5]], states=["a", "b"])
     frame = pd.DataFrame([[0, 1], [0, 0]], index=["b", "a"], columns=["b", "a"])
     assert lc.accumulate(chain, frame).mean == approx(0.5)
+
+
+def test_higher_moments_out_of_reach_are_nan_and_say_so():
+    model = lc.LeBras(0.001, 0.0002, 0.02, 0.08)
+    with pytest.warns(lc.AccuracyWarning, match="out of reach"):
+        table = lc.occupancy(model)
+    assert table["mean"].sum() == approx(112.4774604) and table["sd"].isna().all()

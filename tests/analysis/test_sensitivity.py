@@ -182,3 +182,21 @@ def test_the_delta_method():
 def test_refusals(call, message):
     with pytest.raises(lc.InputError, match=message):
         call()
+
+
+def test_a_builders_parameter_at_the_edge_of_its_range():
+    def build(s):
+        return lc.Chain([[s / 2, 0], [s / 2, 0.5]])
+
+    assert lc.sensitivity(build, parameters={"s": 1})["s"] == approx(6)
+    with pytest.raises(lc.InputError, match="length of a step"):
+        lc.sensitivity(lambda s: lc.Chain([[0.5]], step=s), parameters={"s": 1})
+
+
+def test_the_age_of_a_jump_in_a_users_hazard():
+    def build(s):
+        return lc.Hazard(lambda age: np.where(age < s, 0.01, 0.1), breaks=[s])
+
+    with pytest.warns(lc.AccuracyWarning, match="differenced"):
+        found = lc.sensitivity(build, parameters={"s": 30})
+    assert found["s"] == approx(0.9 * np.exp(-0.3), rel=1e-6)

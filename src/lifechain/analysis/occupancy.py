@@ -22,7 +22,7 @@ from lifechain.chain.engine import Engine
 from lifechain.chain.layers import Layers
 from lifechain.chain.moments import about, centred, mixture, mixtures
 from lifechain.chain.tail import with_infinite
-from lifechain.errors import InputError
+from lifechain.errors import AccuracyWarning, InputError, warn
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -69,7 +69,14 @@ def occupancy(
     at = interval_ages(chain, names, ages)
     engine = chain._engine if at is None else chain_of(x, at)._engine.at(at)
     index, mean = occupancy_of(engine, names, at)
-    table = mean[None] if not moments else _moments(engine, names, at, len(index))
+    table = _moments(engine, names, at, len(index)) if moments else mean[None]
+    if table is None:
+        warn(
+            f"Higher moments for these {len(index):,} rows are out of reach, and are NaN. Pass "
+            "moments=False, or use accumulate() for the states that matter.",
+            AccuracyWarning,
+        )
+        table = np.vstack([mean, np.full((3, len(mean)), np.nan)])
     warn_if_infinite(table, engine.tail.reason, "the time spent")
     return in_order(pd.DataFrame(columns(table) if moments else {"mean": mean}, index), names)
 
@@ -92,21 +99,17 @@ def occupancy_of(engine: Engine, names: list[str], ages: Array | None) -> tuple[
     return crossed(*indexes, index), group_sum(groups, time, len(index)).ravel()
 
 
-def _moments(engine: Engine, names: list[str], ages: Array | None, rows: int) -> Array:
+def _moments(engine: Engine, names: list[str], ages: Array | None, rows: int) -> Array | None:
+    """Each row takes four solves. None if that is too many."""
     if isinstance(engine, Layers) and ages is not None and names == ["age"]:
         return _within_ages(engine, ages)
     if ages is not None and not isinstance(engine, Layers):
-        if names != ["age"]:
-            raise InputError("By age interval and state, a matrix gives means. Pass moments=False.")
-        return _between_ages(engine, ages)
+        return _between_ages(engine, ages) if names == ["age"] else None
     if isinstance(engine, Layers) and ages is None and not engine.moving:
         return _whole_lives(engine, names)
     work = rows * (engine.size + len(engine.transitions().moves.weights))
     if work * (7 if drifts(engine) else 1) > _MOST_WORK:  # the intervals are halved at least twice
-        raise InputError(
-            f"Higher moments take four solves for each of {rows:,} rows, which is too many for a "
-            "chain this large. Pass moments=False, or use accumulate() for the states that matter."
-        )
+        return None
 
     def compute(grid: Engine) -> Array:
         chain = grid.transitions()

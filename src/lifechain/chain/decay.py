@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, log, normalised
 from lifechain.chain.matrix import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.chain.solvers import Solver
+from lifechain.errors import AccuracyWarning, warn
 
-_LARGEST_DENSE = 500
+_MOST_ROUNDS = 5000
+_TOLERANCE = 1e-10
 
 
 def quasi_stationary(engine: Matrix) -> tuple[float, Array | None]:
@@ -30,8 +32,7 @@ def quasi_stationary(engine: Matrix) -> tuple[float, Array | None]:
         states = order[limits[component] : limits[component + 1]]
         if reached[states[0]]:
             own = Moves.of(matrix[:, states][states])
-            profile[states] = shares = _perron(own, leaks[states])
-            rates[states] = shares @ leaks[states]
+            rates[states], profile[states] = _perron(own, leaks[states])
     rate = rates.min()
     if engine.step and rate > 1 - 1e-14:
         return np.inf, None
@@ -54,20 +55,30 @@ def quasi_stationary(engine: Matrix) -> tuple[float, Array | None]:
     return float(hazard), shares / shares.sum()
 
 
-def _perron(moves: Moves, leaks: Array) -> Array:
-    """The dominant eigenvector of one component's N, whose entries are all positive."""
-    solver = Solver(moves, leaks if leaks.any() else 1e-13 * moves.outflow().min() + leaks)
-    if moves.size <= _LARGEST_DENSE:
-        power = np.array([solver.forward(column) for column in np.eye(moves.size)]).T
-        for _ in range(40):
-            power /= power.max()
-            power = power @ power
-        shares = power.sum(axis=1)
-    else:
-        from scipy.sparse.linalg import LinearOperator, eigs
+def _perron(moves: Moves, leaks: Array) -> tuple[float, Array]:
+    """One component's decay rate and shares, by Noda's (1971) iteration.
 
-        operator = LinearOperator(
-            (moves.size,) * 2, lambda v: solver.forward(v.ravel()), dtype=float
-        )
-        shares = solver.forward(np.abs(eigs(operator, 1, v0=np.ones(moves.size))[1][:, 0]))
-    return shares / shares.sum()
+    Each round weighs the states by their life expectancy, which leaves the eigenvalues alone and
+    evens out the exits. The rate always lies between the least and the greatest exit. Only the
+    weights' logs are kept: in a chain with drift they span more than a float can, which is also
+    where general eigensolvers go silently wrong.
+    """
+    sources, log_weights = moves.sources, np.zeros(moves.size)
+    margin = 1e-9 if Solver(moves, leaks + 1).method == "elimination" else 1e-2  # from singular
+    for _ in range(_MOST_ROUNDS):
+        shift = leaks.min() * (1 - margin)
+        solver = Solver(moves, leaks - shift if leaks.any() else 1e-13 * moves.outflow())
+        if np.ptp(leaks) <= _TOLERANCE * leaks.max():
+            break
+        lives = solver.backward(np.ones(moves.size))
+        moves = moves.weighted(moves.weights * lives[moves.targets] / lives[sources])
+        leaks, log_weights = shift + 1 / lives, log_weights + np.log(lives / lives.max())
+    else:
+        warn(f"The decay rate lies between {leaks.min():g} and {leaks.max():g}.", AccuracyWarning)
+    shares = np.full(moves.size, 1 / moves.size)
+    for _ in range(200):
+        visits = solver.forward(shares)
+        before, shares = shares, visits / visits.sum()
+        if np.abs(shares - before).sum() < _TOLERANCE:
+            break
+    return shares @ leaks, normalised(log(shares) - log_weights)[1]

@@ -9,10 +9,11 @@ import numpy as np
 
 from lifechain.arrays import Array, finite
 from lifechain.chain.axes import Axes
+from lifechain.chain.hazards import Hazards
 from lifechain.chain.matrix import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.chain.process import Process, Slab, Transfer
-from lifechain.errors import InputError
+from lifechain.errors import InputError, held_warnings
 
 # Fourth-order stencils, as offsets and weights on the change from the centre. The one-sided ones
 # serve a parameter at the edge of its range.
@@ -22,18 +23,28 @@ _STENCILS.append((-_FORWARD[0], -_FORWARD[1]))
 
 
 def differenced(at: Callable[[float], Any], value: float, step: float) -> Process | Matrix:
-    centre, width = at(value), 1e-4 * (abs(value) or 1e-2)
+    with held_warnings() as usual:
+        centre, width = at(value), 1e-4 * (abs(value) or 1e-2)
     for offsets, weights in _STENCILS:
         try:
-            others = [at(value + width * offset) for offset in offsets.tolist()]
+            with held_warnings() as raised:
+                others = [at(value + width * offset) for offset in offsets.tolist()]
         except InputError:
             continue
+        if raised and not usual:  # probabilities were rescaled, which flattens the slope
+            continue
+        if any(other.step != centre.step for other in others):
+            raise InputError(
+                "The length of a step changes with the parameters. Hold it fixed: a statistic in "
+                "units of time is in proportion to it."
+            )
         if any(other.size != centre.size for other in others):
             raise InputError(
                 "The number of states changes with the parameters, so the entries cannot be "
                 "compared. Fix the grid, with ages= and classes=, or return the model itself."
             )
-        kind = _Differenced if isinstance(centre, Process) else _matrix
+        kind: Any = _Differenced if isinstance(centre, Process) else _matrix
+        kind = _DifferencedHazards if isinstance(centre, Hazards) and not centre.moving else kind
         return kind([centre, *others], weights * step / width)
     raise InputError(f"The chain is invalid on both sides of the parameter's value, {value:g}.")
 
@@ -59,9 +70,9 @@ def _matrix(parts: Sequence[Matrix], weights: Array) -> Matrix:
 
 
 class _Differenced(Process):
-    def __init__(self, parts: Sequence[Process], weights: Array) -> None:
+    def __init__(self, parts: Sequence[Any], weights: Array) -> None:
         self._parts, self._weights = parts, weights
-        for name in ("causes", "tail", "first_age", "own_ages", "moving", "reach"):
+        for name in ("causes", "tail", "first_age", "own_ages", "moving", "jagged", "reach"):
             setattr(self, name, getattr(parts[0], name))
         self.log_start = _blend([part.log_start for part in parts], weights)
 
@@ -97,3 +108,12 @@ class _Differenced(Process):
         log_stays, moves = zip(*transfers, strict=True)
         by_interval = moves[0] and [_blend(m, self._weights) for m in zip(*moves, strict=True)]
         return Transfer(_blend(log_stays, self._weights), by_interval)
+
+
+class _DifferencedHazards(_Differenced, Hazards):
+    """Differenced before the slab is made, so that it sees a jump that moves."""
+
+    slab, transfer = Hazards.slab, Hazards.transfer
+
+    def cumulative(self, ages: Array) -> Array:
+        return _blend([part.cumulative(ages) for part in self._parts], self._weights)
