@@ -52,6 +52,13 @@ def test_fates(write, heading, dead, censored, options):
         ("lifespan,sex\n3,1\n9,2\n", {"sex": "female"}, "Choose from 1, 2"),
         ("day,alive,deaths\n0,10,2\n1,7,3\n2,4,4\n3,0,0\n", {}, "from 10 to 7"),
         ("day,alive,dead,censored\n0,10,2,0\n1,7,3,1\n", {}, "does not fall"),
+        ("day,cumulative deaths\n1,2\n2,5\n3,9\n", {}, "no known measure"),
+        ("day,dead (cum.)\n1,2\n2,5\n3,9\n", {}, "no known measure"),
+        ("age,cumulative hazard\n1,0.2\n2,0.5\n3,0.9\n", {}, "no known measure"),
+        ("day,% dead\n1,20\n2,50\n3,30\n", {}, "is no count"),
+        ("age,deaths per 1000\n60,20\n61,22\n62,25\n", {}, "is no count"),
+        ("lifespan,flies\n2,1\n4,30\n6,80\n8,9\n10,2\n", {}, "no known measure"),
+        ("entry_age,futime,dead\n60,400,1\n70,90,0\n", {}, "may count from entry"),
     ],
 )
 def test_refusals(write, content, options, message):
@@ -132,3 +139,32 @@ def test_time_and_event_as_letters():
 def test_counts_alive_give_a_life_table_with_its_size(write):
     table = lc.read(write("day,alive,deaths\n0,10,0\n1,10,5\n2,5,5\n3,0,0\n"))
     assert (table.n, lc.longevity(table).mean) == (10, pytest.approx(2.0))
+
+
+@pytest.mark.parametrize(
+    ("heading", "role"),
+    [("age_at_enrolment", "entry"), ("start_age", "entry"), ("t0", "entry"), ("n_flies", "count")],
+)
+def test_a_column_that_may_hold_entries_or_counts_is_not_passed_over(write, heading, role):
+    path = write(f"{heading},time,dead\n2,12,1\n5,30,0\n3,8,1\n")
+    with pytest.warns(lc.DataWarning, match=f"'{heading}' was not used.*{role}"):
+        plain = lc.read(path)
+    assert lc.read(path, columns={role: None}) == plain
+    told = lc.read(path, columns={role: heading})
+    assert (told.entry if role == "entry" else told.counts).tolist() == [2, 5, 3]
+
+
+def test_deaths_that_look_like_a_running_total(write):
+    with pytest.warns(lc.DataWarning, match="running total"):
+        lc.read(write("day,dead\n2,1\n4,3\n6,8\n8,15\n10,20\n12,20\n"))
+
+
+def test_lifespans_with_no_heading(write):
+    assert lc.read(write("12\n30\n8\n"), measure="lifespans") == lc.Lifespans([12, 30, 8])
+
+
+def test_empty_cells_may_mark_deaths(write):
+    path = write(rows("censored", "", "x"))
+    with pytest.raises(lc.InputError, match="pass dead=''"):
+        lc.read(path)
+    assert lc.read(path, dead="") == FLIES

@@ -240,3 +240,23 @@ def test_every_digit_survives_any_notation(qx, style, encoding, end):
     frame = pd.DataFrame({"Âge": range(len(qx) + 1), "qx": [*qx, 1]})
     text = frame.to_csv(index=False, sep=style[0], decimal=style[1], lineterminator=end)
     assert np.array_equal(lc.read(io.BytesIO(text.encode(encoding))).qx, frame.qx)
+
+
+@pytest.mark.parametrize("headings", [("Dx", "Px"), ("nDx", "nKx"), ("deaths", "px")])
+def test_symbols_for_a_population(single, headings):
+    given = single()
+    table = lc.read(given[["age", "dx", "Lx"]].set_axis(["age", *headings], axis=1))
+    assert table.exposure == pytest.approx(given.Lx)
+
+
+def test_a_table_starts_where_its_data_do(single):
+    given = single()[["age", "qx", "ex"]]
+    with pytest.warns(lc.DataWarning, match="missing before age 50"):
+        table = lc.read(given.mask(given.age < 50).assign(age=given.age))
+    assert lc.longevity(table).mean == pytest.approx(given.ex[50])
+
+
+def test_rates_that_may_be_percentages(single):
+    given = single(0.9)[["age", "mx"]]
+    with pytest.warns(lc.DataWarning, match="per=100"):
+        lc.read(given.assign(mx=100 * given.mx))

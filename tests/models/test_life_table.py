@@ -105,3 +105,10 @@ def test_tables_are_values():
 def test_refusals(ages, columns, message):
     with pytest.raises(lc.InputError, match=message):
         lc.LifeTable(ages, **columns)
+
+
+@pytest.mark.parametrize("age", [1, 2])
+def test_a_gap_in_the_survivors_is_named_at_its_own_age(age):
+    lx = np.where(np.arange(5) == age, np.nan, [100, 90, 70, 40, 10])
+    with pytest.raises(lc.InputError, match=f"lx is missing at age {age},"):
+        lc.LifeTable(range(5), lx=lx)

@@ -22,6 +22,7 @@ def test_kaplan_meier_of_a_textbook_trial():
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(1, 6), st.booleans()), min_size=1))
+@pytest.mark.filterwarnings("ignore:Survival falls to 0")
 def test_late_entry_against_counting_the_risk_sets(rows):
     entry, stay, censored = map(np.array, zip(*rows, strict=True))
     ages = entry + stay
@@ -76,3 +77,11 @@ def test_lifespans_are_values():
 def test_refusals(make, message):
     with pytest.raises(lc.InputError, match=message):
         make()
+
+
+def test_the_first_to_enter_all_die_before_the_rest_join():
+    data = lc.Lifespans([3, 6, 8, 10], entry=[0, 3, 3, 3])
+    for question in (data.kaplan_meier, data.life_table, lambda: data.median):
+        with pytest.warns(lc.DataWarning, match="falls to 0 at age 3"):
+            question()
+    assert lc.longevity(data.life_table([3, 7])).mean == pytest.approx(8 - 3)

@@ -72,7 +72,8 @@ class Source:
             if "=" not in item.partition("(")[0]:
                 raise InputError(
                     f"{item!r} stands where NAME=VALUE belongs. Put quotes round a model that has "
-                    "spaces, and --model before one that is to be fitted."
+                    "spaces, --model before one that is to be fitted, and --exposure before a file "
+                    "of exposures."
                 )
         return parse_pairs([*options, *(self.settings or [])], "The command")
 
@@ -169,7 +170,8 @@ def _grouped(data: lc.Lifespans) -> lc.LifeTable:
     table = data.life_table()
     note = (
         f"The {data.n:,.10g} individuals, {data.counts[data.censored].sum():,.10g} of them "
-        f"censored, were grouped into a life table of {len(table.ages)} intervals."
+        f"censored, were grouped into a life table of {len(table.ages)} intervals. Their "
+        f"Kaplan-Meier median age at death is {data.median:g}."
     )
     table._set(remarks=(note, *table.remarks))
     return table

@@ -29,6 +29,7 @@ METHODS = (*LIKELIHOODS, "survival", "log_rates")
 
 _ROUGH_INTERVALS = 30
 _MOST_RESIDUALS = 1000
+_LAST = ", and a table's last interval says nothing about when its deaths fall"
 
 
 class Sample(NamedTuple):
@@ -155,8 +156,10 @@ def _of_lifespans(data: Lifespans, window: Window) -> Sample:
     died = (~data.censored & (data.ages <= last))[kept]
     ends, entry = np.minimum(data.ages[kept], last), np.maximum(data.entry[kept], first)
     counts = data.counts[kept]
+    if data.censored[data.counts > 0].all():
+        raise InputError("Everyone is censored, so there are no deaths to fit.")
     if not died.any() or not (ends > entry).any():
-        raise _no_deaths(window, data.ages.min(), data.ages.max())
+        raise _no_deaths(window, data.ages.min(), data.ages.max(), why="")
     points, positions = np.unique(np.append(entry, ends), return_inverse=True)
     likelihood = Individual(points, positions[: len(ends)], positions[len(ends) :], died, counts)
 
@@ -178,9 +181,9 @@ def _of_lifespans(data: Lifespans, window: Window) -> Sample:
     return Sample("individual", likelihood, likelihood, rough, *curve, inside.n, ())
 
 
-def _no_deaths(window: Window, youngest: float, oldest: float) -> InputError:
+def _no_deaths(window: Window, youngest: float, oldest: float, why: str = _LAST) -> InputError:
     where = "" if window == (0, np.inf) else f" from age {window[0]:g} to {window[1]:g}"
     return InputError(
-        f"There are no deaths to fit{where}. The data cover ages {youngest:g} to {oldest:g}, and a "
-        "table's last interval says nothing about when its deaths fall. Pass more ages."
+        f"There are no deaths to fit{where}. The data cover ages {youngest:g} to {oldest:g}{why}. "
+        "Pass more ages."
     )

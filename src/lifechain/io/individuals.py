@@ -18,6 +18,13 @@ from lifechain.io.selection import key_of, matches
 from lifechain.io.vocabulary import CENSORED_WORDS, DEAD_WORDS, TRUTH, name_of, slug
 from lifechain.models.lifespans import Lifespans
 
+#: Words that hint at a column's meaning, but are too loose to settle it.
+_HINTS = {
+    "entry": r"entry|enter|enrol|recruit|trunc|\b(start|t0|(age|time) in$)\b",
+    "count": r"^(n|num|number) |freq|\b(counts?|weights)\b",
+}
+_DURATIONS = ("duration", "futime", "survivaltime", "timetodeath", "timetoevent")
+
 
 def lifespans_of(frame: Frame) -> Lifespans:
     if frame.kind == "counts":
@@ -32,6 +39,13 @@ def lifespans_of(frame: Frame) -> Lifespans:
     entry, count = (frame.first(role) for role in ("entry", "count"))
     if entry is not None and not entry.told and entry.sample() and not entry.mostly(is_number):
         entry = None  # a date
+    from_age = entry is not None and "age" in slug(entry.heading)
+    if from_age and not frame.age.told and slug(frame.age.heading) in _DURATIONS:
+        raise InputError(
+            f"{quoted(frame.age.heading)} may count from entry. If so, add the age at entry to it; "
+            f'if it counts from birth, pass columns={{"age": {frame.age.heading!r}}}.'
+        )
+    _warn_of_unused(frame)
     if not frame.age.told and frame.age.role != "lifespan" and (rival := _other_age(frame)):
         warn(
             f"Ages were taken from {quoted(frame.age.heading)}. For {quoted(rival)}, pass "
@@ -46,10 +60,29 @@ def lifespans_of(frame: Frame) -> Lifespans:
     )
 
 
+def _warn_of_unused(frame: Frame) -> None:
+    """Late entry or counts that pass unnoticed would bias every answer."""
+    for role in _HINTS:
+        if frame.first(role) or role in (frame.options.columns or {}):
+            continue
+        for column in frame.labels.values():
+            if column is not frame.age and _hints_at(role, column) and column.mostly(is_number):
+                warn(
+                    f"{quoted(column.heading)} was not used. If it is each row's {role}, pass "
+                    f'columns={{"{role}": {column.heading!r}}}; if not, {{"{role}": None}}.',
+                    DataWarning,
+                )
+
+
+def _hints_at(role: str, column: Column) -> bool:
+    return bool(re.search(_HINTS[role], re.sub(r"[\W_]+", " ", column.heading).lower()))
+
+
 def _other_age(frame: Frame) -> str | None:
     named = (c for c in frame.labels.values() if re.search(r"Age|AGE$|(\b|_|new)age", c.heading))
     rivals = (c for c in named if c is not frame.age and c.mostly(is_number))
-    return next((c.heading for c in rivals if name_of(c.heading).role != "replicate"), None)
+    ends = (c.heading for c in rivals if not _hints_at("entry", c))
+    return next((heading for heading in ends if name_of(heading).role != "replicate"), None)
 
 
 def _complete(frame: Frame, column: Column, *, blank: float | None = None) -> Array:
@@ -79,7 +112,7 @@ def _censored(frame: Frame, column: Column) -> Array:
             raise InputError(
                 f"{quoted(column.heading)} is missing in row "
                 f"{frame.body.lines[frame.rows[np.argmax(codes == code)]]}. Fill it in, or remove "
-                "the row."
+                f"the row; or if that stands for a death, pass dead={text!r}."
             )
     meanings = _told_fates(frame, column, texts) or _usual_fates(frame, column, texts)
     return np.array(meanings)[codes]
@@ -148,6 +181,12 @@ def _from_counts(frame: Frame) -> Lifespans:
     censored = sum((_complete(frame, c, blank=0) for c in found["censored"]), np.zeros(len(ages)))
     if alive := frame.first("alive"):
         censored += _left_over(ages, _complete(frame, alive), deaths + censored)
+    elif _only_rise(ages, deaths):
+        warn(
+            f"{quoted(column.heading)} never falls, but was read as each row's own deaths. If it "
+            "is a running total, give its differences.",
+            DataWarning,
+        )
     counts, flags = np.append(deaths, censored), np.repeat([False, True], len(ages))
     if not counts.any():
         raise InputError("Every count is 0. Choose a group that has individuals.")
@@ -155,6 +194,11 @@ def _from_counts(frame: Frame) -> Lifespans:
     begins = _complete(frame, entry) if entry and entry.mostly(is_number) else np.zeros(len(ages))
     ages, begins, kept = np.tile(ages, 2), np.tile(begins, 2), counts > 0
     return Lifespans(ages[kept], flags[kept], begins[kept], counts=counts[kept])
+
+
+def _only_rise(ages: Array, deaths: Array) -> bool:
+    rises = np.diff(deaths[np.argsort(ages, kind="stable")])
+    return bool((rises >= 0).all() and np.count_nonzero(rises) >= 4)
 
 
 def _left_over(ages: Array, alive: Array, leaving: Array) -> Array:

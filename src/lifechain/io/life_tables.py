@@ -20,7 +20,14 @@ _OPEN_WIDTHS = (99, 100, 999, np.inf)
 
 def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) -> LifeTable:
     ages, lasts, in_years, measures = by_age(frame)
-    given = by_role(_present(measures + (exposures_at(ages, exposure) if exposure else [])), ages)
+    measures = _present(measures + (exposures_at(ages, exposure) if exposure else []))
+    if first := _first_row(measures):
+        warn(
+            f"Data are missing before age {ages[first]:g}, so the table starts there.", DataWarning
+        )
+        ages, lasts = ages[first:], lasts[first:]
+        measures = [measure._replace(values=measure.values[first:]) for measure in measures]
+    given = by_role(measures, ages)
     widths, size = _widths(given, ages), given.pop("size", None)
     _check_survival(given)
     notes = [*frame.notes, *_set_aside_births(given)]
@@ -56,6 +63,12 @@ def _present(measures: list[Measure]) -> list[Measure]:
     if roles == {"deaths"} and any(measure.name.role == "exposure" for measure in measures):
         raise InputError("Every exposure is missing, so there are no rates. Fill them in.")
     return present
+
+
+def _first_row(measures: list[Measure]) -> int:
+    """Annuitants and early cohorts are seen from a later age. One empty row is a likely slip."""
+    first = min(int(np.isnan(m.values).argmin()) for m in measures if m.name.role in MEASURES)
+    return first if first > 1 else 0
 
 
 def _as_cohort(by_period: bool) -> str:
@@ -127,15 +140,19 @@ def _check_scale(columns: dict[str, Array], ages: Array) -> None:
     if "qx" in columns and (wrong := columns["qx"] > 1).any():
         raise InputError(
             f"qx at age {ages[wrong][0]:g} is {columns['qx'][wrong][0]:g}, above 1. Correct it, or "
-            "if the column is per 1,000, pass per=1000."
+            "pass per=100 for percentages, or per=1000 if the column is per 1,000."
         )
     if "mx" in columns and "qx" not in columns and len(ages) > 5:
-        hazard = np.nancumsum(columns["mx"][:-1] * np.diff(ages))
+        doses = columns["mx"][:-1] * np.diff(ages)
+        hazard, remedy = np.nancumsum(doses), "If they are scaled, pass per=100 or per=1000."
         if hazard[len(hazard) * 2 // 3] > 40:
             raise InputError(
                 f"By these rates nobody would live to age {ages[1:][hazard > 40][0]:g}, yet the "
-                "table goes on. If they are per 1,000, pass per=1000."
+                f"table goes on. {remedy}"
             )
+        if len(ages) > 10 and hazard[-1] > 40 and np.mean(doses > 1) > 1 / 3:
+            first = ages[1:][hazard > 20][0]
+            warn(f"By these rates hardly anyone lives to age {first:g}. {remedy}", DataWarning)
 
 
 def _describes_last(columns: dict[str, Array]) -> bool:

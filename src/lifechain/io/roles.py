@@ -28,6 +28,8 @@ _CARRIED = (*MEASURES, "value", "width", "size", "n", "entry")
 
 def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     columns = columns_of(block, options.columns or {})
+    if options.measure == "lifespans" and len(columns) == 1:
+        columns[0].role = "lifespan"
     age = _age_column(columns, block)
     indicator = next((column for column in columns if column.role == "indicator"), None)
     settle_fates(columns, age, options, block.body.place)
@@ -147,20 +149,26 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
         return "table"
     # With nothing but ages, each row is a death, unless another column may hold what we missed.
     if age.role == "lifespan":
-        doubtful = any(not column.role and is_binary(column) for column in unread)
+        doubtful = any(not c.role and (is_binary(c) or is_schedule(age)) for c in unread)
     else:
         doubtful = bool(unread) or not age.mostly(is_number) or is_schedule(age)
     if doubtful:
         raise NoTable(
             f"{block.body.place} has ages, but no known measure of mortality among "
-            f'{headings_of(columns)}. Name one, as in columns={{"qx": ...}} or columns={{"status": '
-            '...}; or, if each row is one death, pass measure="lifespans".'
+            f'{headings_of(columns)}. Name one, as in columns={{"qx": ...}}, or likewise "deaths" '
+            'or "status"; or, if each row is one death, pass measure="lifespans".'
         )
     return "individuals"
 
 
 def _check_nothing_missed(deaths: list[Column], unread: list[Column], place: str) -> None:
     """Deaths alone make a cohort, unless a column that we cannot name holds exposures or losses."""
+    if scaled := [c.heading for c in deaths if c.role == "deaths" and c.scale and not c.told]:
+        raise InputError(
+            f"{place}: {quoted(scaled[0])} is no count. If it is a rate, pass columns="
+            f'{{"mx": {scaled[0]!r}}}; or likewise "qx" for a share of those alive, or "dx" for a '
+            "share of the cohort that dies in each interval."
+        )
     counting = [c for c in unread if "0" in c.sample() or len(c.sample()) > len(c.cells[:100]) / 2]
     if deaths and counting and not deaths[0].told:
         heading = counting[0].heading

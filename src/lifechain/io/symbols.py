@@ -1,4 +1,4 @@
-"""Settle by their values what symbols mean: lx or Lx, dx or Dx, ex or Ex, ax or an annuity."""
+"""Settle by their values what symbols mean: lx or Lx, dx or Dx, ex or Ex, px or Px, and ax."""
 
 from __future__ import annotations
 
@@ -20,9 +20,13 @@ class Measure(NamedTuple):
 def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:
     """One column for each role. Letter case is a hint only, since spreadsheets change it."""
     widths = np.diff(ages)
-    found = {letter: [m for m in measures if m.name.letter.lower() == letter] for letter in "ldeam"}
+    found = {
+        letter: [m for m in measures if m.name.letter.lower() == letter] for letter in "ldeamp"
+    }
     settled = [(m.name.role, m) for m in measures if m.name.letter.lower() not in found]
     settled += _survivors(found["l"], widths)
+    counts = not found["l"] and (found["d"] or any(role == "deaths" for role, _ in settled))
+    settled += [("exposure" if counts and np.nanmax(m.values) > 1 else "px", m) for m in found["p"]]
     roles = {role for role, _ in settled}
     has_deaths, tabled = found["d"] or "deaths" in roles, roles & {"qx", "px", "lx"}
     for measure in found["e"]:

@@ -16,9 +16,10 @@ ROLES = ("age", *MEASURES, "width", "status", "entry", "count", "year", "sex", "
 # Whole headings, in lower case and without punctuation. Earlier ones win where a file has two.
 _HEADINGS = {
     "lifespan": "lifespan lifespans ageatdeath deathage longevity lifetime survivaltime duration "
-    "timetodeath timetoevent exitage ageexit ageatexit exit stop tstop futime lifelength",
+    "timetodeath timetoevent exitage ageexit ageatexit exit stop tstop futime lifelength "
+    "dayofdeath deathday timeofdeath deathtime exittime",
     "age": "age ages agex x exactage exactagex agegroup agegrp agegroups agegrpstart agestart "
-    "ageclass agegroupname agegroupcode agerange ageband attainedage alter altersjahr "
+    "agefrom ageclass agegroupname agegroupcode agerange ageband attainedage alter altersjahr "
     "vollendetesalter edad eta idade leeftijd alder wiek vek",
     "clock": "day days week weeks month months hour hours tag tage jour dia time t",
     "width": "width ageint agegrpspan agespan ageinterval ageintervaln intervalwidth",
@@ -30,9 +31,9 @@ _HEADINGS = {
     "censored": "censored ncensored numbercensored ncensor iscensored rightcensored censoreds "
     "lost escaped withdrawn",
     "status": "status fate outcome vitalstatus censor cens censoring",
-    "entry": "entry entryage ageentry ageatentry enter tstart start",
+    "entry": "entry entryage ageentry ageatentry entrytime enter tstart start",
     "count": "count counts frequency freq number",
-    "exposure": "exposure exposures expo exposuretorisk population pop personyears pyears nnx",
+    "exposure": "exposure exposures expo exposuretorisk population pop personyears pyears nnx nkx",
     "alive": "alive nalive numberalive living atrisk nrisk numberatrisk",
     "qx": "probdeath life0000000030 qxn",
     "mx": "rate rates hazard mortalityrate mortalityrates asmr asdr life0000000029",
@@ -58,7 +59,8 @@ _WORDS = {
 }
 # Phrases within a heading or a title. The first that matches decides.
 _PHRASES = {
-    "": r"margin of|\berror|\b(lower|upper|ci|se|sd|log|ln|healthy|variance|ratio|crude)\b",
+    "": r"margin of|\berror|\b(lower|upper|ci|se|sd|log|ln|healthy|variance|ratio|crude)\b"
+    r"|\bcum(ul\w*)?\b(?!.*surviv)",
     "qx": r"probabilit\w+ (of |de )?(dying|death|deces|muerte)|(death|mortality) probabilit"
     r"|sterbewahrsch|quotient de mortalite",
     "px": r"probability of surviv|survival probabilit|uberlebenswahrsch",
@@ -146,7 +148,7 @@ def _whole(text: str) -> Name:
     bare = re.sub(r"(?i)\(.*?\)|\[.*?\]|[ _]per[ _].*|[ _](in[ _])?(year|day|week)s?$", "", text)
     bare = re.sub(r"^1,?000 ?", "", bare).strip()
     name = _whole(bare) if bare and bare != text else Name()
-    return Name() if name.role in MEASURES and measure_in(text) is None else name
+    return Name() if name.role in (*MEASURES, "dead") and measure_in(text) is None else name
 
 
 def _within(text: str) -> Name:

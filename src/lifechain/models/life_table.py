@@ -260,7 +260,9 @@ def _read_column(name: str, values: ArrayLike, ages: Array) -> Array:
         raise InputError(f"{name} has {column.size} values for {len(ages)} ages. Give one an age.")
     chance = name in ("qx", "px")
     if (wrong := np.flatnonzero((column < 0) | np.isinf(column) | (chance & (column > 1)))).size:
-        rule = "lie from 0 to 1; divide if it is per 1,000" if chance else "be finite and 0 or more"
+        rule = (
+            "lie from 0 to 1; divide if per 100 or 1,000" if chance else "be finite and 0 or more"
+        )
         raise InputError(
             f"{name} at age {ages[wrong[0]]:g} is {column[wrong[0]]:g}. It must {rule}."
         )

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, number, numbers, ratio
-from lifechain.errors import InputError
+from lifechain.errors import DataWarning, InputError, warn
 from lifechain.models.life_table import LifeTable, read_starts
 
 
@@ -95,6 +95,7 @@ class Lifespans:
         if not 0 < number(level, "level") < 1:
             raise InputError(f"level is {level!r}. Pass a share between 0 and 1, such as 0.95.")
         ages, at_risk, deaths, censored, survival = self._product_limit()
+        _warn_if_cut_short(ages, survival)
         spread = np.sqrt(np.cumsum(ratio(deaths, at_risk * (at_risk - deaths))))
         log_survival = np.log(np.where(survival > 0, survival, 1))
         power = np.exp(NormalDist().inv_cdf((1 + level) / 2) * ratio(spread, -log_survival))
@@ -107,6 +108,7 @@ class Lifespans:
     def median(self) -> float:
         """The first age at which Kaplan-Meier survival is a half or less; ``inf`` if none is."""
         ages, *_, survival = self._product_limit()
+        _warn_if_cut_short(ages, survival)
         return float(np.append(ages[survival <= 0.5 + 1e-12], np.inf)[0])
 
     def life_table(self, ages: ArrayLike | None = None) -> LifeTable:
@@ -126,13 +128,14 @@ class Lifespans:
         >>> lc.Lifespans([1, 2, 2, 7]).life_table([0, 2, 4]).deaths
         array([3., 0., 1.])
         """
-        seen, _, deaths, _, survival = self._product_limit()
         starts = self._round_ages() if ages is None else read_starts(ages)
         exposure = self._exposure(starts)
-        kept = (seen > starts[0]) | (starts[0] == 0)
-        seen, deaths, before = seen[kept], deaths[kept], np.append(1.0, survival)[:-1][kept]
-        if not exposure.any() or not before[0]:
+        if not exposure.any():
             raise InputError(f"Nobody is known to live past age {starts[0]:g}. Start earlier.")
+        seen, at_risk, deaths, *_ = self._product_limit()
+        kept = (seen > starts[0]) | (starts[0] == 0)
+        seen, deaths = seen[kept], deaths[kept]
+        survival = np.cumprod(1 - ratio(deaths, at_risk[kept]))
         rows = int(np.searchsorted(starts, seen[-1]))
         if (empty := np.flatnonzero(exposure[:rows] <= 0)).size:
             raise InputError(
@@ -142,7 +145,8 @@ class Lifespans:
         if not deaths.any():
             raise InputError("Everyone is censored, and a life table needs at least one death.")
         row, size = np.maximum(np.searchsorted(starts, seen) - 1, 0), len(starts)
-        fall = before - survival[kept]
+        _warn_if_cut_short(seen, survival)
+        fall = -np.diff(survival, prepend=1)
         dx = np.bincount(row, fall, size)
         qx = ratio(dx, np.cumsum(dx[::-1])[::-1] + survival[-1], np.nan)
         ax = ratio(np.bincount(row, fall * (seen - starts[row]), size), dx, np.nan)
@@ -203,6 +207,17 @@ class Lifespans:
         return (
             f"<Lifespans of {self.n:,.10g} individuals, {censored:,.10g} censored, ages "
             f"{ages.min():g} to {ages.max():g}>"
+        )
+
+
+def _warn_if_cut_short(ages: Array, survival: Array) -> None:
+    """With late entry, the few who are observed first can all die before the others join."""
+    if not survival[:-1].all():
+        warn(
+            f"Survival falls to 0 at age {ages[survival.argmin()]:g}, where all who had entered "
+            "died, so those who entered later do not count. Start .life_table(ages) at that age "
+            "or later, or fit a model.",
+            DataWarning,
         )
 
 

@@ -31,7 +31,7 @@ def complete(ages: Array, given: dict[str, Array], sex: str | None, last: str | 
     widths = np.diff(ages, append=2 * ages[-1] - ages[-2] if len(ages) > 1 else ages[-1] + 1)
     source, values = _mortality(widths, given)
     ax = _given_ax(ages, widths, given)
-    known = _rows_known(ages, widths, source, values)
+    known = _rows_known(ages, widths, source, values, np.isnan(given[source]))
     notes = []
     if source == "mx":
         ax = np.where(np.isnan(ax), _ax_by_rule(ages, widths, values, sex, from_rates=True), ax)
@@ -78,19 +78,20 @@ def _mortality(widths: Array, given: dict[str, Array]) -> tuple[str, Array]:
     return "ex", np.append(np.maximum(chances[:-1], 0), 1.0)
 
 
-def _rows_known(ages: Array, widths: Array, source: str, values: Array) -> int:
+def _rows_known(ages: Array, widths: Array, source: str, values: Array, gaps: Array) -> int:
     """The rows before the first gap. A gap is refused while many are still alive."""
     missing = np.isnan(values)
     known = int(missing.argmax()) if missing.any() else len(values)
-    if known == 0:
+    gap = int(gaps.argmax()) if gaps.any() else known  # a missing lx also takes the qx before it
+    if gap == 0:
         raise InputError(
             f"{source} is missing at the first age, {ages[0]:g}. Fill it in or drop it."
         )
     before = values[:known]
     alive = np.exp(-before @ widths[:known]) if source == "mx" else np.prod(1 - before)
-    if not missing[known:].all() and alive > 0.01:
+    if not known or (not missing[known:].all() and alive > 0.01):
         raise InputError(
-            f"{source} is missing at age {ages[known]:g}, when {alive:.0%} are still alive, but "
+            f"{source} is missing at age {ages[gap]:g}, when {alive:.0%} are still alive, but "
             "given at later ages. Fill it in, or end the table there."
         )
     return known

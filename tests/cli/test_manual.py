@@ -1,0 +1,42 @@
+"""Run every command that the README and the manual show, each page in a folder of small files."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lifechain as lc
+
+ROOT = Path(__file__).parents[2]
+COMMANDS = {
+    page.name: lines
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if (lines := re.findall(r"^\$ lifechain (.*)", page.read_text("utf-8"), re.MULTILINE))
+}
+
+
+def write_files():
+    women = lc.example("us_decennial", year=2000, sex="female")
+    lc.write_csv(women, "table.csv")
+    years = pd.concat(pd.DataFrame({"Year": y, "Age": women.ages}) for y in (1950, 2010))
+    years.assign(mx=np.tile(women.mx, 2)).to_csv("fltper_1x1.txt", sep=" ", index=False)
+    for name, values in (("Deaths", 1e5 * women.dx), ("Exposures", 1e5 * women.dx / women.mx)):
+        rows = years.assign(Female=np.tile(values, 2), Male=np.tile(values, 2))
+        Path(f"{name.lower()}.txt").write_text(f"{name}\n\n{rows.to_csv(sep=' ', index=False)}")
+    Path("flies.txt").write_text(
+        "NewAge diet status\n31 standard 2\n40 standard 3\n52 standard 2\n25 rich 2\n"
+    )
+    Path("matrix.csv").write_text(
+        ",seedling,small,large\nseedling,0.1,0,0\nsmall,0.3,0.4,0.1\nlarge,0,0.3,0.6\n"
+    )
+
+
+@pytest.mark.parametrize("page", COMMANDS)
+def test_commands(page, run):
+    write_files()
+    for line in COMMANDS[page]:
+        result = run("", *shlex.split(line, comments=True))
+        assert (result.status, bool(result.out)) == (0, True), f"{line}\n{result.err}"
