@@ -214,7 +214,7 @@ def _ladder(
         )
         if ages[-1] > request.oldest and (left < -30 or still or (blurred and logs[-1] < -5)):
             break
-    if order and left > np.log(request.tolerance):
+    if order and spread.highest == inf and left > np.log(request.tolerance):
         warn(
             f"The tail of initial vitality is so heavy that about {np.exp(min(left, 0)):.0e} of "
             f"moment {order} lies beyond the classes.",

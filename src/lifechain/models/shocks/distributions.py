@@ -1,4 +1,4 @@
-"""Two more distributions that Wagner (2011) needs, and the sizes of shocks."""
+"""Two more distributions that Wagner (2011) needs."""
 
 from __future__ import annotations
 
@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array, lifted, log
-from lifechain.errors import InputError
-from lifechain.models.distributions import Continuous, Gamma, Uniform
+from lifechain.arrays import Array
+from lifechain.models.distributions import Continuous, Gamma
 from lifechain.models.parameters import positive
-from lifechain.models.scipy_distribution import SciPy, as_distribution
-from lifechain.models.special import at_least, at_most, softplus
+from lifechain.models.special import softplus
 
 
 @dataclass(frozen=True)
@@ -73,36 +71,3 @@ class InverseGamma(Continuous):
 
     def _quantile(self, p: Array) -> Array:
         return 1 / Gamma(self.frailty_variance)._quantile(1 - p)
-
-
-def read_size(given: Any, place: str) -> Any:
-    """A distribution of shocks whose chance of exceeding any vitality is known and continuous."""
-    size = as_distribution(given, place)
-    if not isinstance(size, Pareto | Uniform | SciPy):
-        raise InputError(
-            f"{place} is {size!r}. Pass the mean of exponential shocks, Pareto, Uniform, or a "
-            "continuous distribution from scipy.stats."
-        )
-    return size
-
-
-def log_exceeds(size: Any, vitality: Array) -> Array:
-    """The log of the chance that a shock exceeds each vitality."""
-    if isinstance(size, Pareto):
-        return -size.shape * np.log(at_least(vitality / size.minimum, 1.0))
-    if isinstance(size, Uniform):
-        return log(at_most((size.high - vitality) / (size.high - size.low), 1.0))
-    if not isinstance(size, SciPy):
-        return -vitality / size
-    given = size.distribution
-    tail = given.sf if hasattr(given, "sf") else given.ccdf
-    return log(lifted(vitality, tail, lambda v: -np.nan_to_num(given.pdf(v), posinf=0)))
-
-
-def kinks_of(size: Any) -> list[float]:
-    """The vitalities at which that chance is not smooth."""
-    if isinstance(size, Uniform):
-        return [size.low.real, size.high.real]
-    if isinstance(size, SciPy):
-        return [end for end in size._support if end < inf]
-    return [size._lowest if isinstance(size, Pareto) else 0.0]

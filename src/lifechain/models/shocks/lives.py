@@ -19,8 +19,9 @@ from lifechain.arrays import Array, exprel, log, ratio
 from lifechain.errors import InputError
 from lifechain.models.asymptote import probe
 from lifechain.models.law import checked_rates, of_age
-from lifechain.models.shocks.distributions import Pareto, kinks_of, log_exceeds
+from lifechain.models.shocks.distributions import Pareto
 from lifechain.models.shocks.running import Running, each_integral
+from lifechain.models.shocks.sizes import corners, log_exceeding
 from lifechain.models.special import at_least, at_most
 
 
@@ -39,8 +40,8 @@ class Struck:
     def hazard(self, age: Array, z: Array, born: Any) -> Array:
         year, loss = born + self.pace * age, self._loss(age)
         vitality = at_least(z - loss, 0.0) if self.linear else z * _exp(-loss)
-        log_fatal = log_exceeds(self.size, at_most(vitality * _exp(self.size_trend * year), 1e300))
-        return self._rate(age) * _exp(log_fatal - self.rate_trend * year)
+        needed = at_most(vitality * _exp(self.size_trend * year), 1e300)
+        return self._rate(age) * _exp(log_exceeding(self.size, needed) - self.rate_trend * year)
 
     def cumulative(self, age: Array, z: Array, born: Any) -> Array:
         if (line := self.log_line(z, born)) is not None:
@@ -114,7 +115,7 @@ class Struck:
         if not callable(self.decline):
             return self
         ages = 2.0 ** np.arange(-40, 330, 0.25)
-        rates = probe(lambda at: of_age(self.decline, at), ages)
+        rates = probe(lambda at: of_age(self.decline, at).real, ages)
         losses = np.cumsum(np.clip(rates, -1e200, 1e200) * np.gradient(ages))
         twin = copy(self)
         twin._loss = lambda age: np.interp(age, ages, losses)
@@ -122,7 +123,7 @@ class Struck:
 
     @cached_property
     def _levels(self) -> Array:
-        return np.array([level for level in kinks_of(self.size) if level or self.linear])
+        return np.array([level for level in corners(self.size).real if level or self.linear])
 
     @property
     def _drifting_levels(self) -> bool:
@@ -146,13 +147,13 @@ class Struck:
 
     def _decline(self, ages: Array) -> Array:
         rates = of_age(self.decline, ages)
-        wrong = np.isnan(rates) if rates.dtype.kind in "fiu" else np.ones(len(ages), bool)
+        wrong = np.isnan(rates) if rates.dtype.kind in "fiuc" else np.ones(len(ages), bool)
         if wrong.any():
             raise InputError(
                 f"StrehlerMildvan's decline at age {ages[wrong][0]:g} is {rates[wrong][0]}. It "
                 "must be a number at every age."
             )
-        return np.clip(rates, -1e200, 1e200)
+        return at_least(at_most(rates, 1e200), -1e200)
 
 
 @dataclass

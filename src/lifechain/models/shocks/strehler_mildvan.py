@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from lifechain.arrays import number
+from lifechain.arrays import Array, number
 from lifechain.errors import InputError, unknown
 from lifechain.models.distributions import Distribution
 from lifechain.models.laws import Gompertz
+from lifechain.models.model import Model
 from lifechain.models.parameters import nonnegative, positive, real
-from lifechain.models.shocks.distributions import read_size
+from lifechain.models.scipy_distribution import as_distribution
 from lifechain.models.shocks.lives import Struck
 from lifechain.models.shocks.population import Population, is_number
+from lifechain.models.shocks.sizes import is_discrete
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,12 +29,13 @@ class StrehlerMildvan(Population):
     Parameters
     ----------
     challenge_rate
-        Shocks per unit of age (Wagner's lambda), or a function of age.
+        Shocks per unit of age (Wagner's lambda), a function of age, or a law whose hazard is that
+        function.
     challenge_size
-        The mean of exponential shocks (1 / nu), in units of vitality. Or their distribution:
-        `Pareto`, `Uniform`, or a continuous one from scipy.stats.
+        The mean of exponential shocks (1 / nu), in units of vitality. Or any continuous
+        distribution of sizes, such as `Pareto` or one from scipy.stats.
     decline
-        The loss of vitality per unit of age (beta), or a function of age.
+        The loss of vitality per unit of age (beta), a function of age, or a law.
     initial_vitality
         A number, or its distribution at birth: `Uniform`, `Classes`, one from scipy.stats, and so
         on. It is the chain's axis ``"initial_vitality"``.
@@ -75,12 +79,19 @@ class StrehlerMildvan(Population):
             raise InputError(f"approximate is {self.approximate!r}. Pass True or False.")
         for name in ("challenge_rate", "decline"):
             value = getattr(self, name)
-            if not (is_number(value) or callable(value)) or hasattr(value, "support"):
+            varies = isinstance(value, Model) or (callable(value) and not hasattr(value, "support"))
+            if not (is_number(value) or varies):
                 raise InputError(
-                    f"StrehlerMildvan's {name} is {value!r}. Pass a number or a function of age."
+                    f"StrehlerMildvan's {name} is {value!r}. Pass a number or a function of age, "
+                    "such as a law."
                 )
         if not is_number(self.challenge_size):
-            size = read_size(self.challenge_size, "StrehlerMildvan's challenge_size")
+            size = as_distribution(self.challenge_size, "StrehlerMildvan's challenge_size")
+            if is_discrete(size):
+                raise InputError(
+                    f"StrehlerMildvan's challenge_size is {size!r}. Pass the mean of exponential "
+                    "shocks, or a continuous distribution: a narrow Uniform is nearly one size."
+                )
             object.__setattr__(self, "challenge_size", size)
         super().__post_init__()
 
@@ -138,7 +149,11 @@ class StrehlerMildvan(Population):
         return Gompertz(a, line[1] - self.rate_trend * lives.pace)
 
     def _lives(self, pace: float | None = None) -> Struck:
-        shocks = (self.challenge_rate, self.challenge_size, self.decline, self.path == "linear")
+        rate, decline = (
+            partial(_hazard_of, given) if isinstance(given, Model) else given
+            for given in (self.challenge_rate, self.decline)
+        )
+        shocks = (rate, self.challenge_size, decline, self.path == "linear")
         pace = self._pace if pace is None else pace
         return Struck(*shocks, self.rate_trend, self.size_trend, pace)
 
@@ -155,3 +170,9 @@ class StrehlerMildvan(Population):
             own = "Wagner's approximation ignores selection. It is one hazard, with no classes."
             return (own, *super()._notes()) if self.reading == "cohort" else (own,)
         return super()._notes()
+
+
+def _hazard_of(law: Model, ages: Array) -> Array:
+    if (form := law._closed_form(np.ravel(ages))) is None:
+        raise InputError(f"The hazard of {law!r} has no formula. Pass a function of age or a law.")
+    return form[1].reshape(np.shape(ages))

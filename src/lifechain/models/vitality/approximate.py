@@ -14,6 +14,7 @@ from lifechain.chain.quadrature import integrate
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.asymptote import asymptote
+from lifechain.models.shocks.sizes import corners, is_discrete
 from lifechain.models.vitality.forces import CAUSES, Forces, first_passage_tail
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
@@ -31,6 +32,12 @@ class ApproximateProcess(Hazards):
             raise InputError(
                 f"Vitality's approximation gives a negative hazard at an initial_sd of "
                 f"{initial_sd.real:g} with this negative decline. Use the exact model."
+            )
+        sizes = forces.sizes
+        if sizes and is_discrete(sizes) and np.imag([forces.decline, *corners(sizes)]).any():
+            raise InputError(
+                "Vitality's approximation has no sensitivities or fits with a discrete "
+                "challenge_size, which makes its hazard jump. Use the exact model."
             )
 
     @cached_property
@@ -58,14 +65,7 @@ class ApproximateProcess(Hazards):
     def _challenges(self, ages: Array) -> Array:
         forces = self._forces
         with np.errstate(over="ignore", invalid="ignore"):
-            if forces.sizes is None or not np.imag(forces.decline):
-                return _or_infinite(forces.killing(ages, 1 - forces.decline * ages), forces)
-            # A distribution takes real vitalities only, so the step goes by a central difference.
-            below, middle, above = (
-                forces.killing(ages, 1 - forces.decline.real * ages + nudge)
-                for nudge in (-1e-6, 0, 1e-6)
-            )
-        return middle - 1j * forces.decline.imag * ages * (above - below) / 2e-6
+            return _or_infinite(forces.killing(ages, 1 - forces.decline * ages), forces)
 
     def _challenged(self, ages: Array) -> Array:
         forces = self._forces

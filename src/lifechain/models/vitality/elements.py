@@ -17,7 +17,7 @@ from scipy import special
 
 from lifechain.arrays import Array, group_sum
 from lifechain.models.distributions import Classes, Uniform
-from lifechain.models.vitality.challenges import corners
+from lifechain.models.shocks.sizes import corners
 from lifechain.models.vitality.forces import Forces
 
 #: A spread at birth below this changes no answer by as much as 1e-9, and is taken as none.

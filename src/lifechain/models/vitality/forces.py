@@ -18,7 +18,7 @@ from lifechain.models.distributions import Distribution
 from lifechain.models.law import of_age
 from lifechain.models.model import Model
 from lifechain.models.parameters import NONNEGATIVE, POSITIVE, REAL, SHARE
-from lifechain.models.vitality.challenges import exceeding
+from lifechain.models.shocks.sizes import exceeding
 
 DOMAINS = {
     "decline": REAL,

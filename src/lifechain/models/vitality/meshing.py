@@ -9,7 +9,7 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.errors import InputError
 from lifechain.models.grids import Request
-from lifechain.models.vitality.challenges import corners, quantiles
+from lifechain.models.shocks.sizes import corners, quantiles
 from lifechain.models.vitality.course import DEEPEST, MARGIN, Course
 from lifechain.models.vitality.elements import LEAST_SD, Mesh
 from lifechain.models.vitality.forces import Forces

@@ -13,7 +13,7 @@ import pandas as pd
 from lifechain.arrays import Array
 from lifechain.chain.quadrature import WEIGHTS, nodes_between
 from lifechain.chain.sampling import lives
-from lifechain.models.vitality.challenges import exceeding
+from lifechain.models.shocks.sizes import exceeding
 from lifechain.models.vitality.course import Course
 from lifechain.models.vitality.forces import CAUSES, Forces
 
