@@ -114,9 +114,36 @@ def test_every_form_matches_brute_force(case):
     for survival in (lc.survival(model, at), np.exp(log_survival)):
         np.testing.assert_allclose(survival, left.sum(axis=1), atol=1e-6)
     np.testing.assert_allclose(closed, rates, rtol=1e-4)
-    # Classes that no shock can reach have no hazard to correct; the manual states this limit.
-    allowed = 1e-3 if case == "bounded sizes" else 1e-6
-    np.testing.assert_allclose(lc.hazard(model, at), closed, rtol=allowed)
+    np.testing.assert_allclose(lc.hazard(model, at), closed, rtol=1e-6)
+
+
+def test_hazard_is_exact_as_the_largest_shock_first_reaches_each_vitality():
+    def dying(z, x):
+        reach = 3 - linear(x, z)
+        return 0.3 * reach * np.exp(-1.5 * reach**2)
+
+    ages = np.array([60.01, 60.7, 63.3, 71, 84.5])
+    edges = 3 + ages / 10
+    alive = (12 - edges) + [quad(lambda r: np.exp(-1.5 * r**2), 0, z - 9)[0] for z in edges]
+    deaths = [quad(dying, 9, z, args=x)[0] for x, z in zip(ages, edges, strict=True)]
+    found = lc.hazard(BASE.replace(challenge_size=lc.Uniform(0, 3)), ages)
+    np.testing.assert_allclose(found, deaths / alive, rtol=1e-6)
+
+
+def test_a_very_late_age_brings_no_warning():
+    assert lc.hazard(BASE, [80, 1e8]) == pytest.approx([lc.hazard(BASE, 80), 0.9])
+
+
+def test_sizes_may_be_any_of_our_continuous_distributions():
+    ours = lc.StrehlerMildvan(0.9, lc.Gamma(0.5), 0.1, 10)
+    theirs = ours.replace(challenge_size=stats.gamma(2, scale=0.5))
+    assert lc.longevity(ours).mean == pytest.approx(lc.longevity(theirs).mean, rel=1e-9)
+
+
+def test_rates_may_be_laws():
+    laws = BASE.replace(challenge_rate=lc.Gompertz(0.9, 0.01), decline=lc.Constant(0.1))
+    same = BASE.replace(rate_trend=-0.01, reading="cohort")
+    assert lc.longevity(laws).mean == pytest.approx(lc.longevity(same).mean, rel=1e-8)
 
 
 def test_hazard_is_exact_across_the_kink():
@@ -192,8 +219,9 @@ def test_a_mixture_s_mean_is_the_mean_of_its_classes(shocks, low, width):
         CASES["gamma"][0],
         lc.RhoGammaGompertz(1e-5, 0.12, 0.15, 0.02, year=10),
         lc.RhoGammaGompertz(1e-5, 0.12, 0.15, 0.02, year=10, reading="cohort").dual(),
+        lc.StrehlerMildvan(0.9, lc.LogNormal(0.5), lc.Gompertz(0.05, 0.01), 10),
     ],
-    ids=["cohort", "cross", "approximate", "pareto", "gamma", "rho-gamma", "continuous"],
+    ids=["cohort", "cross", "approximate", "pareto", "gamma", "rho-gamma", "continuous", "laws"],
 )
 def test_sensitivities_match_differences(model):
     found = lc.sensitivity(model, of="variance")

@@ -75,11 +75,18 @@ def test_exponential_sizes_from_scipy(sizes):
         (lc.LogNormal(np.expm1(1)), stats.lognorm(1, scale=np.exp(-0.5))),
         (lc.InverseGaussian(0.5), stats.invgauss(0.5, scale=2)),
         (lc.Uniform(0.1, 0.6), stats.uniform(0.1, 0.5)),
+        (lc.Pareto(0.1, 2), stats.pareto(2, scale=0.1)),
+        (lc.InverseGamma(0.2), stats.invgamma(5, scale=5)),
     ],
 )
 def test_our_distributions_of_size_are_scipy_s(ours, theirs):
     found = [moments(flies.replace(challenge_size=sizes)) for sizes in (ours, theirs)]
     assert found[0] == pytest.approx(found[1], 1e-7)
+
+
+def test_the_approximation_refuses_the_derivative_of_a_jump():
+    with pytest.raises(lc.InputError, match="discrete challenge_size"):
+        lc.sensitivity(flies.replace(challenge_size=lc.Classes([0.1, 0.5]), approximate=True))
 
 
 def test_challenges_of_one_size():

@@ -44,7 +44,8 @@ class Cohort(Hazards):
 
     At any age the hazard has a kink at one vitality, across which Gauss's rule is only of second
     order. So the classes of that one panel share a small correction, which makes their sum the
-    exact integral. It is zero as the kink enters the panel and as it leaves.
+    exact integral. It is zero as the kink enters the panel and as it leaves. If shocks have a
+    largest size, some classes have no hazard to correct, so the panel's weakest takes it all.
     """
 
     def __init__(
@@ -90,7 +91,8 @@ class Cohort(Hazards):
         found = read(self._corrections, ages)
         by_panel = np.zeros((len(ages), len(mended)), found.dtype)
         by_panel[:, mended] = found
-        return np.repeat(by_panel, len(NODES), axis=1)
+        takes = np.arange(len(NODES)) < _takers(self._mixture)
+        return (by_panel[..., None] * takes).reshape(len(ages), self.size)
 
     @cached_property
     def _corrections(self) -> Running:
@@ -103,7 +105,7 @@ class Cohort(Hazards):
         edges, mended = self._grid.edges, self._grid.mended
         rows, panels = _kinked(self._mixture, edges, ages)
         rows, panels = rows[mended[panels]], panels[mended[panels]]
-        change = _correction(self._mixture, edges, ages[rows], panels)[1]
+        change = _correction(self._mixture, edges, ages[rows], panels).hazard
         found = np.zeros((len(ages), mended.sum()), change.dtype)
         found[rows, np.cumsum(mended)[panels] - 1] = change
         return found
@@ -117,16 +119,41 @@ def _kinked(mixture: Mixture, edges: Array, ages: Array) -> tuple[Array, Array]:
     return np.nonzero(inside)[0], np.searchsorted(edges, cuts[inside]) - 1
 
 
-def _correction(mixture: Mixture, edges: Array, ages: Array, panels: Array) -> tuple[Array, ...]:
-    """What a panel's classes lack in cumulative hazard and hazard; their least hazard; log mass."""
+class _Correction(NamedTuple):
+    """What a panel's takers must add to their hazard, and whether they can bear it.
+
+    Then the panel's log mass, and its errors in that and in the hazard if it is left as it is.
+    """
+
+    hazard: Array
+    small: Array
+    log_mass: Array
+    mass_error: Array
+    hazard_error: Array
+
+
+def _takers(mixture: Mixture) -> int:
+    """How many of a panel's classes, from the weakest up, take its correction."""
+    return 1 if mixture.lives.bounded else len(NODES)
+
+
+def _correction(mixture: Mixture, edges: Array, ages: Array, panels: Array) -> _Correction:
     spread = mixture.spread
     assert isinstance(spread, Spread)
     u, widths = (each[panels] for each in nodes_between(edges))
-    z = spread.value(u)
-    plain = mixture.among(ages, z, spread.log_weight(u) + np.log(widths))
+    z, log_weights, k = spread.value(u), spread.log_weight(u) + np.log(widths), _takers(mixture)
+    plain = mixture.among(ages, z, log_weights)
+    takers = mixture.among(ages, z[:, :k], log_weights[:, :k]) if k == 1 else plain
     exact = mixture.within(ages, edges[panels], edges[panels + 1])
-    least = mixture.lives.hazard(ages[:, None], z, mixture.year).real.min(axis=1)
-    return plain[0] - exact[0], exact[1] - plain[1], least, exact[0]
+    least = mixture.lives.hazard(ages[:, None], z[:, :k], mixture.year).real.min(axis=1)
+    lost, lacking = exact[0] - plain[0], exact[1] - plain[1]
+    with np.errstate(all="ignore"):
+        leverage = np.exp(plain[0] - takers[0])
+        gain = leverage * np.expm1(lost)
+        hazard = (leverage * lacking + gain * (exact[1] - takers[1])) / (1 + gain)
+    # A class's hazard must stay positive.
+    small = (np.abs(gain) < 8e-3 / k) & (np.abs(hazard) < 0.4 / k * least)
+    return _Correction(hazard, small, exact[0], np.abs(lost), np.abs(lacking))
 
 
 def choose(mixture: Mixture, request: Request, tail: Tail) -> Grid | None:
@@ -172,18 +199,19 @@ def choose(mixture: Mixture, request: Request, tail: Tail) -> Grid | None:
 def _mendable(mixture: Mixture, spread: Spread, edges: Array, end: float) -> tuple[Array, ...]:
     """Mark the panels whose correction stays small.
 
-    The others are listed, with ages at which they hold a kink and the error in survival there.
+    The others are listed, with ages at which they hold a kink and the error there.
     """
     inside = edges[:-1, None] + np.diff(edges)[:, None] * np.array([0.1, 0.4, 0.6, 0.9])
     ages = mixture.lives.crossings(spread.value(inside), end, mixture.year)
     panels, ages = np.nonzero(ages < end)[0], ages[ages < end]
-    spent, hazard, least, log_mass = _correction(mixture, edges, ages, panels)
-    # A class's hazard must stay positive.
-    large = (np.abs(spent) > 1e-3) | (np.abs(hazard) >= 0.05 * least)
-    left = np.isin(panels, panels[large])
+    found = _correction(mixture, edges, ages, panels)
+    left = np.isin(panels, panels[~found.small])
     u, widths = (each.ravel() for each in nodes_between(edges))
-    alive = mixture.among(ages[left], spread.value(u), spread.log_weight(u) + np.log(widths))[0]
-    errors = np.exp(np.minimum(log_mass[left] - alive, 0)) * np.minimum(np.abs(spent[left]), 1)
+    alive, rate = mixture.among(ages[left], spread.value(u), spread.log_weight(u) + np.log(widths))
+    # The hazard may err ten times as much as survival, and by more while it is still next to zero.
+    in_hazard = found.hazard_error[left] / (rate + 1 / ages[left]) / 10
+    own = np.minimum(np.maximum(found.mass_error[left], in_hazard), 1)
+    errors = np.exp(np.minimum(found.log_mass[left] - alive, 0)) * own
     return np.isin(np.arange(len(edges) - 1), panels[~left]), panels[left], ages[left], errors
 
 

@@ -122,6 +122,11 @@ class Struck:
         return twin
 
     @cached_property
+    def bounded(self) -> bool:
+        """Whether enough vitality is proof against every shock."""
+        return len(corners(self.size)) > 1
+
+    @cached_property
     def _levels(self) -> Array:
         return np.array([level for level in corners(self.size).real if level or self.linear])
 
@@ -164,6 +169,7 @@ class Worn:
     decline: Any
     trend: Any
     pace: float
+    bounded = False
 
     @property
     def growth(self) -> Any:

@@ -90,6 +90,7 @@ def _tail_and_density(sizes: Distribution) -> tuple[Callable[[Array], Array], ..
         return lambda vitality: 1.0 * (vitality < 1), np.zeros_like
     from scipy import stats
 
+    assert isinstance(sizes, Continuous)
     (variance,) = sizes.parameters.values()
     family, shape, scale = {
         Gamma: (stats.gamma, 1 / variance, variance),
