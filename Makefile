@@ -18,7 +18,7 @@ lint: .venv/group-lint
 	$(BIN)/lint-imports
 
 docs: .venv/group-docs
-	$(BIN)/mkdocs build --strict --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 bench: .venv/peers
 	PYDTMC_PYTHON=.venv-pydtmc/bin/python $(BIN)/python benchmarks $(TOPICS)

@@ -49,3 +49,5 @@ plugins:
             filters: ["!^_"]
             show_root_heading: true
             show_source: false
+validation:
+  anchors: warn

@@ -235,7 +235,7 @@ def test_the_caller_may_set_the_grid():
     assert lc.longevity(chain).mean == pytest.approx(67.58472702, 1e-6)
     fine = pickle.loads(pickle.dumps(people.chain(tolerance=1e-10)))
     assert moments(fine) == pytest.approx(transform.mean_and_variance(PEOPLE), 1e-10)
-    with pytest.warns(AccuracyWarning, match="chosen for ages up to"):
+    with pytest.warns(AccuracyWarning, match="survivors up to age"):
         lc.remaining(chain, ages=[250])
 
 
