@@ -121,3 +121,13 @@ def test_report(run, four):
 )
 def test_bad_input(refused, four, line, message):
     assert message in refused(line)
+
+
+def test_a_vial_of_flies_is_too_few_for_frailty(ask, refused):
+    lc.save(lc.Lifespans([3, 7, 9, 12], [0, 0, 0, 1], counts=[1, 1, 1, 4]), "vial.json")
+    answer = ask("fit vial.json")
+    assert (answer["model"], answer["converged"]) == ("Gompertz", True)
+    astray = ask("fit vial.json -m gamma-gompertz")
+    assert (astray["converged"], astray["longevity"]) == (False, None)
+    assert astray.keys() == answer.keys()
+    assert "simpler model" in refused("report vial.json -m gamma-gompertz --output vial.html")

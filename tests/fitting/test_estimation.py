@@ -223,3 +223,8 @@ def test_a_fit_pickles():
 def test_refusals(model, data, options, message):
     with pytest.raises(lc.InputError, match=message):
         lc.fit(model, data, **options)
+
+
+def test_a_likelihood_that_rises_for_ever_has_not_converged():
+    with pytest.warns(lc.AccuracyWarning, match="did not converge"):
+        assert not lc.fit(lc.Gompertz(), lc.Lifespans([5, 5, 5])).converged

@@ -1,6 +1,7 @@
 """The options that say what to fit and how, and the model chosen when none is named."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from math import log
 from typing import Annotated, Any
@@ -18,6 +19,9 @@ USUAL = ("gamma-gompertz", "gamma-makeham", "gamma-siler")
 
 #: With no real counts, the log likelihood for each individual that a parameter must add.
 _LEAST_GAIN = 5e-4
+
+#: With fewer individuals for each parameter, frailty tends to turn the hazard into a step.
+_LEAST_SIZE = 10
 
 
 @dataclass
@@ -88,24 +92,23 @@ def calendar_years(model: lc.Model) -> list[float | None]:
 
 
 def usual_model(data: Any, options: dict[str, Any]) -> str:
-    """The one of `USUAL` with the lowest BIC."""
-    scores, refusals = {}, []
-    for name in USUAL:
-        try:
-            with held_warnings():
-                trial = lc.fit(parse_model(name), data, **options)
-        except InputError as error:
-            refusals.append(error)
-            continue
-        price = _LEAST_GAIN if trial._size is None else log(trial._size) / 2
-        scores[name] = (trial.converged, trial.log_likelihood - price * len(trial.estimated))
-    if not scores:
-        raise refusals[0]
-    return max(scores, key=lambda name: scores[name])
+    """The one of `USUAL` with the lowest BIC, or Gompertz where the data support none of them."""
+    scores = {}
+    with held_warnings():
+        size = lc.fit(lc.Gompertz(), data, **options)._size
+        price = _LEAST_GAIN if size is None else log(size) / 2
+        for name in USUAL:
+            model = parse_model(name)
+            if size is None or size >= _LEAST_SIZE * len(model.parameters):
+                with suppress(InputError):
+                    if (trial := lc.fit(model, data, **options)).converged:
+                        scores[name] = trial.log_likelihood - price * len(trial.estimated)
+    return max(scores, key=lambda name: scores[name], default="gompertz")
 
 
 def chosen_note(name: str) -> str:
+    how = "was chosen from" if name in USUAL else "was fitted, as the data support none of"
     return (
-        f"No model was named, so {name} was chosen from {', '.join(USUAL)}. Name one with "
-        "--model, or rank more with lifechain compare."
+        f"No model was named, so {name} {how} {', '.join(USUAL)}. Name one with --model, or rank "
+        "more with lifechain compare."
     )

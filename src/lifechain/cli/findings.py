@@ -19,13 +19,36 @@ _NO_COUNTS = (
     "The table has no real counts, and its radix is not a sample size. For standard errors and "
     "intervals, add --n with the number alive at the first age fitted."
 )
+_NOTHING = Answer(
+    dict.fromkeys(["longevity", "decomposition", "causes", "statistics", "elasticities"])
+    | {"notes": ["These values are arbitrary, so no statistics are given. Try a simpler model."]},
+    [],
+)
 
 
 def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> Answer:
     """`how` holds the keywords of `Fit.intervals`."""
-    model = best.model
     if age is None:  # younger ages would be an extrapolation
         age = min(float(sample.ages[0]) for sample in best._problem.samples)
+    notes = [_NO_COUNTS if note == NO_COUNTS else note for note in (*best.notes, *notes)]
+    parameters = _estimates(best.parameters, "parameter")
+    if best._size is not None and best.estimated and not best._astray:
+        parameters = _with_intervals(parameters, best.intervals(**how))
+    parameters["status"] = [_status(best, name) for name in parameters.index]
+    record = {"model": model_name(best.model), "ages": best.ages} | best.to_dict() | {"age": age}
+    record |= {"level": how["level"], "interval_method": how["method"], "intervals": parameters}
+    found = _NOTHING if best._astray else _consequences(best, age, how)
+    notes += found.record["notes"]
+    scores = {name: record[name] for name in ("log_likelihood", "aic", "bic", "rmse", "converged")}
+    sections = [
+        Section(best._title(), _filled(parameters), [*_legend(parameters, how), *notes]),
+        Section("Goodness of fit", {k: v for k, v in scores.items() if v == v}),
+    ]
+    return Answer(record | found.record | {"notes": notes}, [*sections, *found.sections])
+
+
+def _consequences(best: lc.Fit, age: float, how: dict[str, Any]) -> Answer:
+    model, notes = best.model, []
     life = lc.longevity(model, age)
     with held_warnings():  # an infinite moment has had its warning
         split = lc.decompose(model, age=age)
@@ -35,34 +58,24 @@ def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> A
     finite = list(uncertain.index[np.isfinite(uncertain)])
     # One function serves a draw with two solves; names give the other methods exact gradients.
     of: Any = partial(_measure, finite) if how["method"] == "bootstrap" else finite
-    notes = [_NO_COUNTS if note == NO_COUNTS else note for note in (*best.notes, *notes)]
 
     if isinstance(best.data, dict):
         notes.append(f"The statistics are those of the year {calendar_years(model)[0]:g}.")
 
-    parameters = _estimates(best.parameters, "parameter")
     statistics = _estimates(values.to_dict(), "statistic")
-    if best._size is not None and best.estimated:
-        parameters = _with_intervals(parameters, best.intervals(**how))
+    if best._size is not None and best.estimated and finite:
         try:
-            if finite:
-                statistics = _with_intervals(statistics, best.intervals(of, age=age, **how))
+            statistics = _with_intervals(statistics, best.intervals(of, age=age, **how))
         except InputError as error:
             notes.append(f"The statistics have no intervals. {error}")
-    parameters["status"] = [_status(best, name) for name in parameters.index]
     elasticities = pd.DataFrame(
         {of: lc.elasticity(model, of, age=age) for of in ("mean", "variance") if of in finite}
     )
 
-    record = {"model": model_name(model), "ages": best.ages} | best.to_dict() | {"age": age}
-    record |= {"longevity": life.to_dict(), "decomposition": split.to_dict(), "causes": causes}
-    record |= {"level": how["level"], "interval_method": how["method"], "intervals": parameters}
+    record = {"longevity": life.to_dict(), "decomposition": split.to_dict(), "causes": causes}
     record |= {"statistics": statistics, "elasticities": elasticities, "notes": notes}
-    scores = {name: record[name] for name in ("log_likelihood", "aic", "bic", "rmse", "converged")}
     sections = [
-        Section(best._title(), _filled(parameters), [*_legend(parameters, how), *notes]),
-        Section("Goodness of fit", {k: v for k, v in scores.items() if v == v}),
-        Section(f"Remaining life at age {age:g}", _filled(statistics), [_about_split(split)]),
+        Section(f"Remaining life at age {age:g}", _filled(statistics), [_about_split(split)])
     ]
     if len(causes) > 1:
         sections.append(Section("Share of all deaths, by cause", causes.to_dict()))

@@ -45,6 +45,10 @@ def report(
     if model is not None:
         options = inherited(found, estimation.options())
         found = lc.fit(read_model(model), as_data(source, found), **options)
+        if found._astray:
+            raise InputError(
+                f"The fit of {model} failed, so there is no report. Try a simpler model."
+            )
 
     from lifechain.plot import report as write_report
 

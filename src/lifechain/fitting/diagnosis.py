@@ -52,6 +52,13 @@ def diagnose(objective: Objective, optimum: Optimum) -> Diagnosis:
     return Diagnosis(next(flagged), next(flagged), tuple(notes))
 
 
+def is_stranded(optimum: Optimum) -> bool:
+    """Whether only the range of a float stopped the search, as when all die at one age."""
+    space = optimum.coordinates
+    ended = space.logarithmic & (np.abs(optimum.position) >= space.high - 1e-9)
+    return bool((ended & (np.diag(optimum.information) >= _INERT)).any())
+
+
 def flat_directions(information: Array) -> Array:
     """Columns that span the changes with no effect, in units that make the diagonal 1."""
     scale = np.sqrt(np.diag(information))

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, unknown, warn
 from lifechain.fitting.corners import rounded_off
-from lifechain.fitting.diagnosis import Diagnosis, diagnose
+from lifechain.fitting.diagnosis import Diagnosis, diagnose, is_stranded
 from lifechain.fitting.objective import Objective, Point
 from lifechain.fitting.placing import domain_of
 from lifechain.fitting.problem import Problem, read_problem
@@ -111,7 +111,8 @@ def _solve(
     if problem.free:
         optimum = rounded_off(objective, search(problem, objective, start))
         found = diagnose(objective, optimum)
-        return optimum.point, optimum.converged, found._replace(notes=optimum.notes + found.notes)
+        converged = optimum.converged and not is_stranded(optimum)
+        return optimum.point, converged, found._replace(notes=optimum.notes + found.notes)
     point = objective.at(np.empty(0))
     if not np.isfinite(point.loss):
         raise InputError(point.failure or "The model gives the data no chance. Fit other ages.")

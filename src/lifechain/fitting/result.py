@@ -239,6 +239,11 @@ class Fit:
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    @property
+    def _astray(self) -> bool:
+        """Whether the search stopped somewhere along an endless ridge, often at absurd values."""
+        return not self.converged and bool(self.unidentified)
+
     def _title(self) -> str:
         first = min(sample.ages[0] for sample in self._problem.samples)
         last = max(sample.ages[-1] for sample in self._problem.samples)
