@@ -265,3 +265,16 @@ def test_flies_have_no_infant_rule(write):
     rows = "".join(f"{day},f,{0.3 if day == 0 else 0.05}\n" for day in range(90))
     assert lc.read(write("day,sex,qx\n" + rows)).ax[0] == 0.5
     assert lc.read(write("age,sex,qx\n" + rows)).ax[0] < 0.4
+
+
+def test_labels_packed_into_one_column_and_flagged_figures(write, single):
+    given = single()
+    ages = ["Y_LT1", *(f"Y{age}" for age in range(1, 100)), "Y_GE100"]
+    rows = [
+        f"A,{indicator},F,{age},SE\t: \t{value:.8f} ep\n"
+        for indicator, column in (("PROBDEATH", given.qx), ("LIFEXP", given.ex))
+        for age, value in zip(ages, column, strict=True)
+    ]
+    path = write("freq,indic_de,sex,age,geo\\TIME_PERIOD\t2020 \t2021 \n" + "".join(rows))
+    table = lc.read(path, year=2021, sex="female", country="SE")
+    assert lc.longevity(table).mean == pytest.approx(given.ex[0], abs=1e-3)

@@ -124,3 +124,8 @@ def test_a_law_of_the_users_own_is_drawn(ax):
 def test_refusals(x, options, message, ax):
     with pytest.raises(lc.InputError, match=message):
         plot.survival(x, ax=ax, **options)
+
+
+def test_a_list_of_models_is_asked_for_names():
+    with pytest.raises(lc.InputError, match="name them"):
+        lc.plot.survival([lc.Constant(0.1), lc.Constant(0.2)])

@@ -105,6 +105,8 @@ def rows_of(
         lines = (unicodedata.normalize("NFC", line) for line in lines)
     if separator == " ":
         lines = (" ".join(line.split()) for line in lines)
+    elif separator == "\t" and re.match(rb"\w+(,\w+)+\\\w+\t", content):
+        lines = map(_unpacked, lines)
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
     ended = 0
     try:
@@ -117,6 +119,11 @@ def rows_of(
         raise InputError(f"{place}, line {ended + 1}: {error}. Check its quotes.") from None
     except UnicodeError as error:
         raise InputError(f"{place} is not all {encoding}: {error}. Pass encoding=.") from None
+
+
+def _unpacked(line: str) -> str:
+    """Eurostat joins a row's labels by commas, and flags figures by letters, as in ``0.3 ep``."""
+    return re.sub(r"\\\w+|(?<=[\d:]) [a-z]+\b", "", line).replace(",", "\t")
 
 
 def _swallowed_rows(row: list[str], separator: str) -> bool:

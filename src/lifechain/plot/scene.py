@@ -45,6 +45,8 @@ class Scene:
         label: Hashable | None = None,
     ) -> Scene:
         """`x` is a model, a chain, data, a fit, or a mapping from names to those."""
+        if isinstance(x, list | tuple):
+            raise InputError('To draw several, name them: {"first": ..., "second": ...}.')
         named = list(x.items()) if isinstance(x, Mapping) else [(label, x)]
         if not named:
             raise InputError("The mapping is empty. Name at least one model to draw.")
