@@ -47,6 +47,9 @@ plugins:
             docstring_style: numpy
             docstring_options: {warnings: false}
             filters: ["!^_"]
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
             show_root_heading: true
             show_source: false
 validation:

@@ -159,6 +159,7 @@ def test_diffusion_is_the_matrix_exponential(rate):
     ("call", "message"),
     [
         (lambda: lc.Gamma(-1), "variance"),
+        (lambda: lc.longevity(lc.Frailty(LAW, lc.Gamma(900))), "smaller variance"),
         (lambda: lc.Classes([1, -2]), "-2"),
         (lambda: lc.Frailty(LAW, stats.norm()), "negative|below"),
         (lambda: lc.Frailty(LAW, stats.gamma(-1)), "invalid|parameters"),

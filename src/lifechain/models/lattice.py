@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lifechain.arrays import Array, normalised
-from lifechain.errors import AccuracyWarning, warn
+from lifechain.errors import AccuracyWarning, InputError, warn
 from lifechain.models.grids import MAX_CLASSES, Request
 
 _WIDEST = 690.0
@@ -31,7 +31,12 @@ def lattice(
     if classes is None:
         low, high = _window(scans, depth)
         classes = min(int((high - low) / spacing) + 2, MAX_CLASSES)
-        u, _, tilted = scans[0]
+        u, plain, tilted = scans[0]
+        if u[0] == -_WIDEST and (lost := np.exp(plain[0] - plain.max())) > 1e-3:
+            raise InputError(
+                f"The distribution is so wide that a share of about {lost:.0e} lies below 1e-300, "
+                "past the range of a float. Use a smaller variance; for Gamma, under 100."
+            )
         if u[0] == floor and (lost := np.exp(tilted[0] - tilted.max())) > request.tolerance:
             warn(
                 f"The distribution spans more orders of magnitude than a float: about {lost:.0e} "

@@ -69,7 +69,7 @@ def report(
         assumptions = dict.fromkeys([*notes, *warned, *_assumptions(contents)])
         lists = {"Assumptions": list(assumptions), "Left out": left_out}
         kind, description = _describe(x)
-        about = [line for line in (source, description) if line]
+        about = [line for line in (source, description) if line and line != title]
         file.write(document(kind if title is None else title, about, headlines, sections, lists))
 
 
