@@ -89,6 +89,12 @@ def test_the_approximation_refuses_the_derivative_of_a_jump():
         lc.sensitivity(flies.replace(challenge_size=lc.Classes([0.1, 0.5]), approximate=True))
 
 
+def test_a_rising_cohort_outgrows_challenges_with_a_long_tail():
+    rising = lc.Vitality(-0.01, 0.1, 0.1, lc.InverseGaussian(0.3))
+    never = np.isinf(lc.simulate(rising, 20_000, seed=1)["age"]).mean()
+    assert lc.deaths(rising, by="cause")["never"] == pytest.approx(never, abs=0.008)
+
+
 def test_challenges_of_one_size():
     """Above the size nothing happens; below it, the chance of reaching zero is two exponentials."""
     roots = np.roots([0.08**2 / 2, -0.03, -0.1])

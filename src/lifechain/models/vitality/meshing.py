@@ -9,7 +9,7 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.errors import InputError
 from lifechain.models.grids import Request
-from lifechain.models.shocks.sizes import corners, quantiles
+from lifechain.models.shocks.sizes import corners, exceeding, quantiles
 from lifechain.models.vitality.course import DEEPEST, MARGIN, Course
 from lifechain.models.vitality.elements import LEAST_SD, Mesh
 from lifechain.models.vitality.forces import Forces
@@ -88,7 +88,9 @@ def _top(forces: Forces, course: Course, escape: bool, level: int) -> float:
         return float(max(free, bridge))
     if forces.sizes is None:
         return float(max(free, 40 * forces.at("challenge_size", course.ages).max()))
-    return float(max(free, 2 * quantiles(forces.sizes, np.array([1 - 1e-15]))[0]))
+    # Some of SciPy's quantiles fail this far out.
+    heights = 2.0 ** np.arange(0, 64, 0.25)
+    return float(max(free, 2 * heights[exceeding(forces.sizes, heights) > 1e-15].max(initial=0)))
 
 
 def _selected(forces: Forces, course: Course, level: int) -> tuple[Array, Array]:
