@@ -95,6 +95,20 @@ def test_a_rising_cohort_outgrows_challenges_with_a_long_tail():
     assert lc.deaths(rising, by="cause")["never"] == pytest.approx(never, abs=0.008)
 
 
+@pytest.mark.parametrize("decline", [0.04, 0, -0.01])
+def test_a_spread_that_outgrows_the_decline_sets_the_tail(decline):
+    """The variance of vitality grows as the cube of age, and survival as one over its root."""
+    assert lc.Vitality(decline, lambda age: 0.05 + 0.003 * age, 0)._forces.tail().index == 1.5
+
+
+def test_a_spread_that_grows_exponentially():
+    """With no decline, a change of clock gives survival."""
+    ages = np.array([10, 30, 60])
+    sd = 0.1 * np.sqrt(np.expm1(0.1 * ages) / 0.1)
+    found = lc.survival(lc.Vitality(0, lc.Gompertz(0.1, 0.05), 0), ages)
+    assert found == pytest.approx(2 * stats.norm.cdf(1 / sd) - 1, 1e-6)
+
+
 def test_challenges_of_one_size():
     """Above the size nothing happens; below it, the chance of reaching zero is two exponentials."""
     roots = np.roots([0.08**2 / 2, -0.03, -0.1])

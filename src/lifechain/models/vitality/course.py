@@ -53,7 +53,8 @@ class Course(NamedTuple):
             # With no decline, survival is about 1 / sd; with a rise, the cohort leaves zero behind.
             away = (ages > max(oldest, guess)) & (mean > np.maximum(9 * sd, 2))
             away |= mean > np.maximum(_FARTHEST * sd, 10)
-            done |= away if escape else (sd > 1e8) & (mean >= 1) & (ages > 16 * oldest)
+            adrift = (mean >= 1) | (np.diff(mean / sd, prepend=inf) > 0)
+            done |= away if escape else (sd > 1e8) & adrift & (ages > 16 * oldest)
             if done.any():
                 break
         return cls(ages, mean, sd, width, depth).until(ages[np.argmax(done)] if done.any() else inf)

@@ -128,17 +128,25 @@ class Forces:
         ages = 2.0 ** np.arange(60)
         decline, spread = (probe(partial(self._unchecked, n), ages) for n in ("decline", "spread"))
         known = np.flatnonzero(~np.isnan(decline) & ~np.isnan(spread))[-8:]
-        decline, spread = decline[known], spread[known]
-        if len(known) and (decline <= 0).all():
-            return first_passage_tail(decline[-1], spread[-1])
-        if not len(known) or (decline <= 0).any():
+        decline = decline[known]
+        rising = (decline <= 0).all()
+        if not len(known) or ((decline <= 0).any() and not rising):
             return Tail()
 
         def resistance(age: Array) -> Array:
             return (self._unchecked("decline", age) / self._unchecked("spread", age)) ** 2 / 2
 
-        limit = asymptote(resistance).tail
-        return limit if limit.index == inf else limit + first_passage_tail(0.0, 1.0)
+        def wandering(age: Array) -> Array:
+            """With no decline, survival falls as one over the standard deviation of vitality."""
+            before, after = (self._unchecked("spread", age * np.exp(k)) for k in (-1e-3, 1e-3))
+            return np.maximum(np.round(np.log(after / before) / 2e-3 + 0.5, 9), 0) / age
+
+        limit, adrift = asymptote(resistance).tail, asymptote(wandering).tail
+        if limit.index == 0:  # the spread outgrows the decline
+            return adrift if adrift.index < inf else Tail()
+        if rising:
+            return first_passage_tail(-1.0, 1.0)
+        return limit if limit.index == inf else limit + adrift
 
     def _refuse_heavy_sizes(self, sizes: Distribution, power: int) -> None:
         far = np.array([1e8, 1e10])
