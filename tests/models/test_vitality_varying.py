@@ -105,7 +105,7 @@ def test_a_spread_that_grows_exponentially():
     """With no decline, a change of clock gives survival."""
     ages = np.array([10, 30, 60])
     sd = 0.1 * np.sqrt(np.expm1(0.1 * ages) / 0.1)
-    found = lc.survival(lc.Vitality(0, lc.Gompertz(0.1, 0.05), 0), ages)
+    found = lc.survival(lc.Vitality(0, lc.Gompertz(0.1, 0.05), 0).chain(classes=200), ages)
     assert found == pytest.approx(2 * stats.norm.cdf(1 / sd) - 1, 1e-6)
 
 

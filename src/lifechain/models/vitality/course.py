@@ -35,7 +35,8 @@ class Course(NamedTuple):
     @classmethod
     def of(cls, forces: Forces, initial_sd: float, oldest: float, escape: bool) -> Course:
         """Go on until nobody counts. A function of age is not called far beyond that."""
-        birth = np.zeros(1)
+        birth, tail = np.zeros(1), forces.tail()
+        order = tail.highest_order(2) if tail.index < inf else 0
         pace = np.abs(forces.at("decline", birth)) + forces.at("spread", birth) ** 2
         guess = 1 / max(pace[0], forces.killing(birth, birth + 1)[0])
         ladder = guess * 2.0 ** (np.arange(-20 * _PER_OCTAVE, 90 * _PER_OCTAVE) / _PER_OCTAVE)
@@ -53,8 +54,10 @@ class Course(NamedTuple):
             # With no decline, survival is about 1 / sd; with a rise, the cohort leaves zero behind.
             away = (ages > max(oldest, guess)) & (mean > np.maximum(9 * sd, 2))
             away |= mean > np.maximum(_FARTHEST * sd, 10)
+            # A finite moment weighs that by a power of age. A spread may also outgrow a decline.
+            gone = np.where(mean >= 1, sd / (1 + ages / guess) ** order, sd) > 1e8
             adrift = (mean >= 1) | (np.diff(mean / sd, prepend=inf) > 0)
-            done |= away if escape else (sd > 1e8) & adrift & (ages > 16 * oldest)
+            done |= away if escape else gone & adrift & (ages > 16 * oldest)
             if done.any():
                 break
         return cls(ages, mean, sd, width, depth).until(ages[np.argmax(done)] if done.any() else inf)
