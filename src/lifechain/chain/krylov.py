@@ -18,6 +18,8 @@ _STRIDE = 4
 _TOLERANCE = 1e-9
 # A hop of fewer jumps than this is cheaper by powers than by a new basis.
 _FEW_JUMPS = 4096
+# A basis errs in proportion to the cohort that it began with, so it serves only this share of them.
+_FEWEST_LEFT = 1e-4
 
 
 class Krylov:
@@ -62,7 +64,7 @@ class Krylov:
         self._basis = np.empty((_MOST_VECTORS + 1, len(weights)), weights.dtype)
         self._hessenberg = np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS), weights.dtype)
         self._basis[0] = weights / np.sqrt(weights @ weights)
-        self._used, self._time, self._closed = 0, 0.0, False
+        self._used, self._time, self._left, self._closed = 0, 0.0, 1.0, False
 
     def _advance(self, length: float) -> Array | None:
         """The state after `length`, or None if even a full basis cannot vouch for it."""
@@ -73,8 +75,10 @@ class Krylov:
                     fewer = result if self._closed else self._reduced(self._used - _STRIDE, length)
                     alive = result[: self._moves.size].real.sum()
                     error = np.abs((result - fewer)[:-1].real).sum()
-                if alive > 1e-150 and error <= _TOLERANCE * alive < 2 * _TOLERANCE:
-                    self._time += length
+                if (abs(alive) + error) * self._left < _FEWEST_LEFT:
+                    return None
+                if error <= _TOLERANCE * alive < 2 * _TOLERANCE:
+                    self._time, self._left = self._time + length, self._left * alive
                     return np.where(result.real < 0, 0, result)
             if self._used == _MOST_VECTORS or self._closed:
                 return None
