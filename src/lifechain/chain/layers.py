@@ -283,17 +283,18 @@ class _Cohort:
                 )
                 log_stays.append(change)
             return np.array(rows), np.array(log_stays)
-        kind = np.result_type(self._log_weights, transfer.log_stay)
-        logs = np.empty((len(transfer.log_stay) + 1, len(self.weights)), kind)
-        logs[0] = self._log_weights
+        logs = transfer.log_stay.astype(np.result_type(self._log_weights, transfer.log_stay))
+        logs[0] += self._log_weights
         if logs.shape[1] > 64:  # NumPy accumulates down columns slowly
-            for k, log_stay in enumerate(transfer.log_stay):
-                np.add(logs[k], log_stay, out=logs[k + 1])
+            for k in range(1, len(logs)):
+                logs[k] += logs[k - 1]
         else:
-            logs[1:] = logs[0] + np.cumsum(transfer.log_stay, axis=0)
+            np.cumsum(logs, axis=0, out=logs)
         log_totals, weights = normalised(logs)
-        self._log_weights, self.weights = logs[-1] - log_totals[-1], weights[-1]
-        return weights[:-1], np.diff(log_totals)
+        logs[-1] -= log_totals[-1]
+        starts = self.weights[None] if len(logs) == 1 else np.vstack([self.weights, weights[:-1]])
+        self._log_weights, self.weights = logs[-1], weights[-1]
+        return starts, np.diff(log_totals, prepend=0)
 
 
 def _move(weights: Array, log_stay: Array, moves: object) -> tuple[Array, Array]:
