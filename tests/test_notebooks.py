@@ -44,7 +44,9 @@ def test_runs(name, tmp_path, monkeypatch):
     strict = (
         "import warnings\n"
         "warnings.simplefilter('error', UserWarning)\n"
-        "warnings.simplefilter('error', RuntimeWarning)"
+        "warnings.simplefilter('error', RuntimeWarning)\n"
+        # The oldest matplotlib that we support calls names that pyparsing has since deprecated.
+        "warnings.filterwarnings('ignore', '', DeprecationWarning, 'matplotlib|pyparsing')"
     )
     notebook.cells.insert(0, nbformat.v4.new_code_cell(strict))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
