@@ -22,6 +22,9 @@ EPS = float(np.finfo(float).eps)
 #: Stands for log(0) where -inf would turn differences into NaN.
 LOG_ZERO = -1e250
 
+#: The imaginary part that carries a derivative, relative to the value that it rides on.
+COMPLEX_STEP = 1e-30
+
 #: True while a sensitivity is being taken: input checks then let complex numbers through.
 differentiating: ContextVar[bool] = ContextVar("differentiating", default=False)
 

@@ -18,7 +18,7 @@ from lifechain.analysis.subject import (
 )
 from lifechain.analysis.tables import age_index, table_ages
 from lifechain.arrays import Array, number, ratio
-from lifechain.chain.engine import Engine
+from lifechain.chain.engine import Engine, log_survival_at
 
 
 def survival(x: Subject, ages: ArrayLike) -> Any:
@@ -38,7 +38,7 @@ def survival(x: Subject, ages: ArrayLike) -> Any:
 
 def survival_of(engine: Engine, ages: Array) -> Array:
     distinct, where = np.unique(ages, return_inverse=True)
-    log_survival = np.concatenate([block for block, _ in engine.cohort(distinct)])
+    log_survival = log_survival_at(engine, distinct)
     return np.exp(log_survival)[where.ravel()].reshape(ages.shape)
 
 

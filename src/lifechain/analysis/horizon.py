@@ -10,6 +10,7 @@ from math import inf
 import numpy as np
 
 from lifechain.arrays import Array
+from lifechain.chain.engine import joined
 from lifechain.chain.layers import Layers
 
 _NEGLIGIBLE = 28.0  # in logs
@@ -64,7 +65,7 @@ def _sample(
 ) -> tuple[Array, Array]:
     """Log survival from `age`, and the log of time by the survivors' mean reward."""
     ages = age + np.append(0, times)
-    log_survival, weights = (np.concatenate(x).real for x in zip(*engine.cohort(ages), strict=True))
+    log_survival, weights = map(np.real, joined(engine.cohort(ages)))
     with np.errstate(all="ignore"):
         sizes = np.where(weights[1:] > 0, weights[1:] * reward(ages[1:]), 0).sum(axis=1)
         return log_survival[1:] - log_survival[0], np.log(

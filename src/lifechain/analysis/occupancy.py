@@ -69,7 +69,7 @@ def occupancy(
     at = interval_ages(chain, names, ages)
     engine = chain._engine if at is None else chain_of(x, at)._engine.at(at)
     index, mean = occupancy_of(engine, names, at)
-    table = _moments(engine, names, at, len(index)) if moments else mean[None]
+    table = _moments(engine, names, at, mean) if moments else mean[None]
     if table is None:
         warn(
             f"Higher moments for these {len(index):,} rows are out of reach, and are NaN. Pass "
@@ -83,31 +83,36 @@ def occupancy(
 
 def occupancy_of(engine: Engine, names: list[str], ages: Array | None) -> tuple[pd.Index, Array]:
     states = [name for name in names if name != "age" or ages is None]
-    time = engine.exposure(np.array([engine.first_age]) if ages is None else ages)[0]
+    at = np.array([engine.first_age]) if ages is None else ages
     indexes = [] if ages is None else [age_index(ages)]
     if not states:
-        time = time.sum(axis=1)
-        if ages is not None and not isinstance(engine, Layers):  # an age may fall within a step
-            table = engine.table(ages)
-            time[:-1] = np.exp(table.log_survival[:-1]) * (np.diff(ages) - table.lost[:-1])
-            time[-1] = np.nan_to_num(
-                np.exp(table.log_survival[-1]) * engine.remaining(ages[-1:], 1)[0, 0], posinf=np.inf
-            )
-        time[-1] = with_infinite(time[-1:], engine.tail.index)[0]
-        return indexes[0], time
+        return indexes[0], _time_by_age(engine, at)
+    time = engine.exposure(at)[0]
     groups, index = group(engine.axes, states)
     return crossed(*indexes, index), group_sum(groups, time, len(index)).ravel()
 
 
-def _moments(engine: Engine, names: list[str], ages: Array | None, rows: int) -> Array | None:
+def _time_by_age(engine: Engine, ages: Array) -> Array:
+    if isinstance(engine, Layers):
+        time = engine.exposure(ages)[0].sum(axis=1)
+    else:  # from the life table, since an age may fall within a step
+        table = engine.table(ages)
+        alive = np.exp(table.log_survival)
+        last = np.nan_to_num(alive[-1] * engine.remaining(ages[-1:], 1)[0, 0], posinf=np.inf)
+        time = np.append(alive[:-1] * (np.diff(ages) - table.lost[:-1]), last)
+    time[-1] = with_infinite(time[-1:], engine.tail.index)[0]
+    return time
+
+
+def _moments(engine: Engine, names: list[str], ages: Array | None, mean: Array) -> Array | None:
     """Each row takes four solves. None if that is too many."""
     if isinstance(engine, Layers) and ages is not None and names == ["age"]:
         return _within_ages(engine, ages)
     if ages is not None and not isinstance(engine, Layers):
-        return _between_ages(engine, ages) if names == ["age"] else None
+        return _between_ages(engine, ages, mean) if names == ["age"] else None
     if isinstance(engine, Layers) and ages is None and not engine.moving:
         return _whole_lives(engine, names)
-    work = rows * (engine.size + len(engine.transitions().moves.weights))
+    work = len(mean) * (engine.size + len(engine.transitions().moves.weights))
     if work * (7 if drifts(engine) else 1) > _MOST_WORK:  # the intervals are halved at least twice
         return None
 
@@ -119,7 +124,7 @@ def _moments(engine: Engine, names: list[str], ages: Array | None, rows: int) ->
         groups = group(axes, sorted(names, key=lambda name: name != "age" or ages is None))[0]
         gains = (
             Gains.by_state(chain, np.eye(4, 1) * (groups == row), drifts(grid) and ages is None)
-            for row in range(rows)
+            for row in range(len(mean))
         )
         return np.array([mixture(total_moments(chain, own), chain.start) for own in gains]).T
 
@@ -147,14 +152,14 @@ def _within_ages(engine: Layers, ages: Array) -> Array:
     return moments
 
 
-def _between_ages(engine: Engine, ages: Array) -> Array:
+def _between_ages(engine: Engine, ages: Array, mean: Array) -> Array:
     """The life left at an interval's start, with that of its survivors cut back to its width."""
     alive, left, widths = survival_of(engine, ages), engine.remaining(ages, 4), np.diff(ages)
     with np.errstate(invalid="ignore"):
         raw = np.where(alive > 0, alive * about(left, 0.0), 0)
         beyond = about(left[:, 1:], -widths) - widths ** np.arange(1, 5)[:, None]
         raw[:, :-1] -= np.where(alive[1:] > 0, alive[1:] * beyond, 0)
-        raw[0] = occupancy_of(engine, ["age"], ages)[1]
+        raw[0] = mean
         return centred(raw)
 
 

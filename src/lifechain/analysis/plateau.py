@@ -17,6 +17,7 @@ from lifechain.arrays import Array, number
 from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain
 from lifechain.chain.decay import quasi_stationary
+from lifechain.chain.engine import joined
 from lifechain.chain.layers import Layers
 from lifechain.chain.matrix import Matrix
 
@@ -133,5 +134,5 @@ def _settled(chain: Chain) -> Array | None:
         return known
     if engine.step or engine.process.reach < np.inf:
         return None
-    early, late = np.vstack([weights for _, weights in engine.cohort(_late_ages(chain))])
+    early, late = joined(engine.cohort(_late_ages(chain)))[1]
     return late if np.abs(late - early).sum() < 1e-4 else None

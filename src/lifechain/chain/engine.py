@@ -7,8 +7,10 @@ age layer: they are what distinguishes individuals of one age.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
 
 from lifechain.arrays import Array
 
@@ -101,3 +103,14 @@ class Engine(Lifetime, Protocol):
 
     def transitions(self) -> Transitions:
         """Every transition of every age, written out."""
+
+
+def joined(blocks: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The blocks of `Engine.cohort` as one."""
+    log_survival, shares = zip(*blocks, strict=True)
+    return np.concatenate(log_survival), np.concatenate(shares)
+
+
+def log_survival_at(engine: Engine, ages: Array) -> Array:
+    """Log survival alone, so that only one block of shares is held at a time."""
+    return np.concatenate([block for block, _ in engine.cohort(ages)])

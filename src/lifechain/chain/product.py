@@ -11,6 +11,7 @@ import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, log
 from lifechain.chain import axes as named
+from lifechain.chain.engine import joined
 from lifechain.chain.hazards import Hazards
 from lifechain.chain.process import Process, Slab, Transfer
 from lifechain.errors import InputError
@@ -154,7 +155,7 @@ class _Product(_Joint):
             return None
         first = np.full(len(ages), self.first_age)
         log_stay = sum(part.transfer(first, ages).log_stay[:, 0] for part in others)
-        log_survival, weights = (np.concatenate(column) for column in zip(*blocks, strict=True))
+        log_survival, weights = joined(blocks)
         return iter([(log_survival + log_stay, weights)])
 
     def limit_shares(self) -> Array | None:
@@ -177,13 +178,15 @@ class _Product(_Joint):
 
     def _join(self, transfers: Sequence[Transfer], intervals: int) -> Transfer:
         log_stay = self._combine(np.add, [transfer.log_stay for transfer in transfers])
-        joined: dict[tuple[int, ...], Any] = {}  # parts reuse their matrices, so reuse the product
+        products: dict[
+            tuple[int, ...], Any
+        ] = {}  # parts reuse their matrices, so reuse the product
         moves = []
         for matrices in zip(*(t.moves or [None] * intervals for t in transfers), strict=True):
             key = tuple(map(id, matrices))
-            if key not in joined:
-                joined[key] = self._kronecker(matrices)
-            moves.append(joined[key])
+            if key not in products:
+                products[key] = self._kronecker(matrices)
+            moves.append(products[key])
         return Transfer(log_stay, moves)
 
     def _kronecker(self, matrices: Sequence[Any]) -> Any:

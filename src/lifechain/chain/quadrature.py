@@ -33,6 +33,11 @@ def nodes_between(breaks: Array) -> tuple[Array, Array]:
     return breaks[:-1, None] + widths * NODES, widths * WEIGHTS
 
 
+def radau_nodes(stages: int) -> Array:
+    """Radau's nodes on the unit interval. The last is its end."""
+    return (np.sort(legendre.legroots([0] * (stages - 1) + [-1, 1]).real) + 1) / 2
+
+
 def interpolation(fractions: Array) -> Array:
     """Weights that give, from values at the nodes, the value at each fraction of the interval."""
     return legendre.legvander(2 * fractions - 1, len(NODES) - 1) @ _SERIES

@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 from lifechain.arrays import Array, log, log1p, ratio
 from lifechain.chain.axes import Axes
 from lifechain.chain.process import Process, Slab, Transfer
-from lifechain.chain.quadrature import NODES, WEIGHTS
+from lifechain.chain.quadrature import NODES, WEIGHTS, radau_nodes
 
 if TYPE_CHECKING:
     from lifechain.chain.matrix import Matrix
@@ -94,11 +94,10 @@ class Rates(Process):
 
 @cache
 def _radau(stages: int) -> tuple[Array, Array]:
-    x = np.sort(
-        (legendre.Legendre.basis(stages) - legendre.Legendre.basis(stages - 1)).roots().real
-    )
+    nodes = radau_nodes(stages)
+    x = 2 * nodes - 1
     series = np.linalg.inv(legendre.legvander(x, stages - 1))
-    return (x + 1) / 2, legendre.legvander(x, stages) @ legendre.legint(series, lbnd=-1) / 2
+    return nodes, legendre.legvander(x, stages) @ legendre.legint(series, lbnd=-1) / 2
 
 
 def by_age(matrix: Matrix) -> Process:

@@ -6,8 +6,6 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from lifechain.arrays import Array
 from lifechain.chain.axes import Axes
 from lifechain.chain.moves import Moves
@@ -66,9 +64,3 @@ class Transitions:
     def visits(self) -> Array:
         """Expected visits to each state, or time on the rates clock; a closed state counts once."""
         return self.solver.forward(self.start)
-
-    def time_per_visit(self) -> Array:
-        """The mean time that one of `visits` adds, by state."""
-        if self.in_rates:
-            return np.ones(self.size)
-        return self.durations * (1 - (1 - self.fractions) @ self.exits.sum(axis=0))

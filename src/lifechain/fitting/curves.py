@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifechain.arrays import Array, differentiating
+from lifechain.arrays import COMPLEX_STEP, Array, differentiating
+from lifechain.chain.engine import log_survival_at
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.placing import Placer
 from lifechain.models.grids import Plan, Request, settle
@@ -16,7 +17,6 @@ from lifechain.models.law import Law
 from lifechain.models.model import Model
 from lifechain.models.parameters import Parameterised, Slot
 
-_COMPLEX_STEP = 1e-30
 _REAL_STEP = 1e-6
 _WILD = 1e12
 
@@ -81,7 +81,7 @@ class Curve:
     def _of_chain(self, model: Model, plan: Plan) -> tuple[Array, ...]:
         engine = plan.rebuild(model._discretise(plan.grid))
         if not self.with_hazard:
-            return (np.concatenate([block for block, _ in engine.cohort(self.ages)]),)
+            return (log_survival_at(engine, self.ages),)
         log_survival, hazards = engine.curve(self.ages)
         return log_survival, hazards.sum(axis=1)
 
@@ -91,11 +91,11 @@ class Curve:
             curves = []
             for k, unit in enumerate(units.tolist()):
                 moved = values.astype(object)
-                moved[k] = complex(values[k], _COMPLEX_STEP * unit)
+                moved[k] = complex(values[k], COMPLEX_STEP * unit)
                 curves.append(self.at(moved, held)[0].imag)
         finally:
             differentiating.reset(token)
-        return np.stack(curves, axis=1) / _COMPLEX_STEP
+        return np.stack(curves, axis=1) / COMPLEX_STEP
 
     def _differences(self, values: Array, units: Array, held: Held | None) -> Array:
         here = self.at(values, held)[0]

@@ -7,14 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import COMPLEX_STEP, Array
 from lifechain.errors import InputError
 from lifechain.fitting.curves import Curve, Held
 from lifechain.fitting.likelihoods import Criterion
 from lifechain.fitting.placing import domain_of
 from lifechain.models.model import Model, Sum
-
-_STEP = 1e-30
 
 #: How far a parameter may move, relative to its size, before a chain's grid is chosen anew.
 MOST_DRIFT = 0.25
@@ -115,8 +113,8 @@ class Objective:
                 if len(own):
                     held = (point.grids or {}).get(curve)
                     slopes = curve.slopes(point.values[own], units[own], held, hasty)
-                    moved.imag[:, own] = _STEP * slopes
-            jacobian = criterion.predict(moved).imag / _STEP
+                    moved.imag[:, own] = COMPLEX_STEP * slopes
+            jacobian = criterion.predict(moved).imag / COMPLEX_STEP
             jacobians.append(np.where(np.isfinite(jacobian), jacobian, 0))
         return jacobians
 

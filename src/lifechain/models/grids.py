@@ -10,7 +10,7 @@ import numpy as np
 from lifechain.arrays import Array, count, number, numbers
 from lifechain.chain.ages import MAX_LAYERS, check_layers, fit_layers
 from lifechain.chain.chain import Chain
-from lifechain.chain.engine import Engine
+from lifechain.chain.engine import Engine, log_survival_at
 from lifechain.chain.layers import Layers
 from lifechain.chain.matrix import Matrix
 from lifechain.chain.process import Process
@@ -227,6 +227,6 @@ def _answers(engine: Engine, request: Request, probes: Array) -> Array:
     with np.errstate(all="ignore"):
         answers = np.log(engine.remaining(ages, 2).real).ravel()
     if len(probes):
-        log_survival = np.concatenate([block for block, _ in engine.cohort(probes)]).real
+        log_survival = log_survival_at(engine, probes).real
         answers = np.append(answers, np.arcsinh(np.maximum(log_survival, -700)))
     return answers

@@ -17,15 +17,13 @@ from lifechain.analysis.sensitivity.pullback import NoAdjoint, pullback
 from lifechain.analysis.sensitivity.questions import MOMENTS, SPLITS, Question
 from lifechain.analysis.subdivision import drifts
 from lifechain.analysis.subject import read_cause, survivors
-from lifechain.arrays import Array
+from lifechain.arrays import COMPLEX_STEP, Array
 from lifechain.chain.axes import group
-from lifechain.chain.engine import Engine
+from lifechain.chain.engine import Engine, joined
 from lifechain.chain.layers import Layers
 from lifechain.chain.matrix import Matrix
 from lifechain.chain.moments import about, centred, mixture
 from lifechain.chain.transitions import Transitions
-
-_STEP = 1e-30
 
 
 def gradients(question: Question, engine: Engine, chain: Transitions) -> list[Gradient]:
@@ -71,8 +69,8 @@ def _of_total(question: Question, engine: Engine, chain: Transitions) -> Gradien
     if question.of in MOMENTS:
         # Between steps, remaining life is less than the steps to come by a constant.
         mean = engine.remaining(question.age, 1)[0, 0] if timed else mixed[0]
-        steps = about(mixed, mixed[0]) + 1j * _STEP * np.eye(order)
-        slopes = [np.imag(question.of_moments(centred(row, mean))) / _STEP for row in steps]
+        steps = about(mixed, mixed[0]) + 1j * COMPLEX_STEP * np.eye(order)
+        slopes = [np.imag(question.of_moments(centred(row, mean))) / COMPLEX_STEP for row in steps]
         result = gradient(weights, slopes)
     else:
         groups = np.zeros(chain.size, int)
@@ -85,8 +83,8 @@ def _of_total(question: Question, engine: Engine, chain: Transitions) -> Gradien
             gradient(2 * weights * gaps, [1])._replace(start=by_start),
             weights @ gaps**2,
         )
-        stepped = np.array([value, mixed[1] - value]) + 1j * _STEP * np.eye(2)
-        on_between, on_within = (np.imag(question.of_split(*row)) / _STEP for row in stepped)
+        stepped = np.array([value, mixed[1] - value]) + 1j * COMPLEX_STEP * np.eye(2)
+        on_between, on_within = (np.imag(question.of_split(*row)) / COMPLEX_STEP for row in stepped)
         result = gradient(weights, [0, on_within]).plus(between, on_between - on_within)
     if question.age[0] == engine.first_age:
         return result
@@ -161,9 +159,7 @@ def _of_hazard(question: Question, engine: Matrix) -> list[Gradient]:
     counted = np.ones(len(engine.causes))
     if question.cause is not None:
         counted = np.eye(len(counted))[read_cause(engine, question.cause)]
-    log_survival, weights = (
-        np.concatenate(part) for part in zip(*engine.cohort(ages), strict=True)
-    )
+    log_survival, weights = joined(engine.cohort(ages))
     exits, rows = counted @ engine.exits, rows / np.exp(log_survival)
     terms = [(exits, rows), (np.ones(engine.size), -rows * (weights @ exits))]
     return [

@@ -11,8 +11,8 @@ from lifechain.analysis.sensitivity.adjoint import gradients
 from lifechain.analysis.sensitivity.paths import Gradient
 from lifechain.analysis.sensitivity.pullback import NoAdjoint
 from lifechain.analysis.sensitivity.questions import Question
-from lifechain.analysis.sensitivity.tangents import STEP, complex_step, slope
-from lifechain.arrays import Array, ratio
+from lifechain.analysis.sensitivity.tangents import complex_step, slope
+from lifechain.arrays import COMPLEX_STEP, Array, ratio
 from lifechain.chain.engine import Engine
 from lifechain.chain.matrix import Matrix
 from lifechain.chain.moves import Moves
@@ -53,7 +53,7 @@ def _one_at_a_time(question: Question, chain: Transitions) -> list[Gradient]:
         for entry, state in enumerate(owner):
             direction = -base * ((owner == state) & (state == size or not chain.in_rates))
             direction[entry] += 1
-            weights, exits, start = np.split(base + 1j * STEP * direction, ends)
+            weights, exits, start = np.split(base + 1j * COMPLEX_STEP * direction, ends)
             exits = exits.reshape(chain.exits.shape)
             moved = replace(chain, moves=moves.weighted(weights), exits=exits, start=start)
             columns.append(slope(question, Matrix(moved)))

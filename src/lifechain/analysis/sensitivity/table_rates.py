@@ -9,8 +9,8 @@ import numpy as np
 from lifechain.analysis.sensitivity.adjoint import gradients
 from lifechain.analysis.sensitivity.pullback import NoAdjoint
 from lifechain.analysis.sensitivity.questions import Question
-from lifechain.analysis.sensitivity.tangents import STEP, complex_step, slope
-from lifechain.arrays import Array
+from lifechain.analysis.sensitivity.tangents import complex_step, slope
+from lifechain.arrays import COMPLEX_STEP, Array
 from lifechain.chain.engine import Engine
 from lifechain.errors import InputError
 from lifechain.models.grids import Plan
@@ -45,7 +45,11 @@ def by_age(model: Model, question: Question, plan: Plan, dq: Array, da: Array) -
     path, table = table_in(model)
 
     def stepped(ages: Any) -> Engine:
-        moved = changed(table, table.qx + 1j * STEP * dq * ages, table.ax + 1j * STEP * da * ages)
+        moved = changed(
+            table,
+            table.qx + 1j * COMPLEX_STEP * dq * ages,
+            table.ax + 1j * COMPLEX_STEP * da * ages,
+        )
         return plan.rebuild(
             (model._placed({path: moved}) if path else moved)._discretise(plan.grid)
         )
@@ -65,7 +69,7 @@ def by_age(model: Model, question: Question, plan: Plan, dq: Array, da: Array) -
             by_state = (gradient.exits * tangent.exits.imag).sum(axis=(0, 1))
             by_state[chain.moves.sources] += gradient.moves * tangent.moves.weights.imag
             rows = np.searchsorted(table.ages, chain.axes["age"], side="right") - 1
-            return np.bincount(rows, by_state, len(table.ages))[None] / STEP
+            return np.bincount(rows, by_state, len(table.ages))[None] / COMPLEX_STEP
     with complex_step():
         positions = np.arange(len(table.ages))
         return np.array([slope(question, stepped(positions == row)) for row in positions]).T

@@ -17,7 +17,7 @@ import numpy as np
 from lifechain.analysis.sensitivity.differences import differenced
 from lifechain.analysis.sensitivity.questions import Question
 from lifechain.analysis.subject import Subject, first_age
-from lifechain.arrays import LOG_ZERO, Array, differentiating
+from lifechain.arrays import COMPLEX_STEP, LOG_ZERO, Array, differentiating
 from lifechain.chain.chain import Chain
 from lifechain.chain.engine import Engine
 from lifechain.chain.layers import Layers
@@ -26,8 +26,6 @@ from lifechain.chain.process import Process
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, warn
 from lifechain.models.grids import Plan, Request, settle
 from lifechain.models.model import Model
-
-STEP = 1e-30
 
 
 @contextmanager
@@ -70,7 +68,7 @@ def source_of(x: Subject, plan: Plan) -> Process | Matrix:
     return engine if isinstance(engine, Matrix) else engine.process
 
 
-def slope(question: Question, engine: Engine, step: float = STEP) -> Array:
+def slope(question: Question, engine: Engine, step: float = COMPLEX_STEP) -> Array:
     return np.asarray(question.answer(engine)[1].imag) / step
 
 
@@ -89,7 +87,7 @@ def by_parameters(
     """
     columns, by_differences = [], []
     for name, value in parameters.items():
-        step = STEP * (abs(value) or 1.0)
+        step = COMPLEX_STEP * (abs(value) or 1.0)
 
         def at(changed: complex, name: str = name) -> Process | Matrix:
             return source_of(build(**{**parameters, name: changed}), plan)

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, numbers
+from lifechain.chain.engine import joined
 from lifechain.chain.process import Process
 from lifechain.errors import InputError
 from lifechain.models.distributions import Distribution
@@ -210,6 +211,6 @@ class Vitality(Model):
         plan = settle(self, Request(tuple(at[at > 0][:1]), at[-1], order=2))
         engine = plan.chain._engine
         hazards = engine.curve(at)[1]
-        shares = np.vstack([shares for _, shares in engine.cohort(at)])
+        shares = joined(engine.cohort(at))[1]
         index = pd.Index(asked, name="age")
         return index, Elements(plan.grid), shares[order], hazards.sum(axis=1)[order]

@@ -12,17 +12,16 @@ from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy.linalg import get_lapack_funcs
 
 from lifechain.arrays import Array
-from lifechain.chain.quadrature import NODES, WEIGHTS, interpolation
+from lifechain.chain.quadrature import NODES, WEIGHTS, interpolation, radau_nodes
 from lifechain.models.vitality.elements import Elements
 from lifechain.models.vitality.forces import Forces
 from lifechain.models.vitality.ladder import survivors
 
 _STAGES = 4
-_TIMES = (np.sort(legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real) + 1) / 2
+_TIMES = radau_nodes(_STAGES)
 _POWERS = np.arange(1, _STAGES + 1)
 # From the values at the stages, less that at the start, to the slopes at the stages.
 _SLOPES = _POWERS * _TIMES[:, None] ** (_POWERS - 1) @ np.linalg.inv(_TIMES[:, None] ** _POWERS)
