@@ -9,9 +9,9 @@ from measure import report, seconds
 from scipy.optimize import minimize
 
 import lifechain as lc
+from lifechain.fitting.likelihoods.problem import read_problem
 from lifechain.fitting.outline import outline
-from lifechain.fitting.problem import read_problem
-from lifechain.fitting.starts import guessed
+from lifechain.fitting.search.starts import guessed
 
 PERIODS = ("1949-1951", "1979-1981", "1999-2001")
 FITS = {

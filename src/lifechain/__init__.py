@@ -23,6 +23,7 @@ from lifechain.analysis.sensitivity import contributions, elasticity, sensitivit
 from lifechain.analysis.simulate import simulate
 from lifechain.arrays import exprel
 from lifechain.chain.chain import Chain
+from lifechain.data.life_table import LifeTable
 from lifechain.errors import (
     AccuracyWarning,
     DataWarning,
@@ -32,7 +33,13 @@ from lifechain.errors import (
 )
 from lifechain.fitting import Fit, compare, fit, fit_many
 from lifechain.io import Lifespans, example, load, read, read_all, read_chain, save, write_csv
-from lifechain.models.distributions import Classes, Gamma, InverseGaussian, LogNormal, Uniform
+from lifechain.models.distributions.standard import (
+    Classes,
+    Gamma,
+    InverseGaussian,
+    LogNormal,
+    Uniform,
+)
 from lifechain.models.frailty import Diffusion, Frailty, LeBras, TwoStates
 from lifechain.models.law import Law
 from lifechain.models.laws import (
@@ -54,9 +61,7 @@ from lifechain.models.laws import (
     TwoLine,
     Weibull,
 )
-from lifechain.models.life_table import LifeTable
 from lifechain.models.model import Model, Sum
-from lifechain.models.multistate import multistate
 from lifechain.models.network import Network, scale_free_graph
 from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real
 from lifechain.models.shocks import (
@@ -67,6 +72,7 @@ from lifechain.models.shocks import (
     StrehlerMildvan,
 )
 from lifechain.models.stages import age_by_stage, vec_permutation
+from lifechain.models.transition_table import multistate
 from lifechain.models.vitality import Vitality, correct_vitality_bias
 
 __version__ = "0.1.0"

@@ -10,7 +10,7 @@ import numpy as np
 
 from lifechain.arrays import Array, group_sum
 from lifechain.chain.moments import about, from_cumulants
-from lifechain.chain.quadrature import WEIGHTS, integration
+from lifechain.chain.quadrature.gauss import WEIGHTS, integration
 from lifechain.chain.recurrence import solve_moments
 from lifechain.chain.transitions import Transitions
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.engine import joined
-from lifechain.chain.layers import Layers
+from lifechain.chain.layers.engine import Layers
 
 _NEGLIGIBLE = 28.0  # in logs
 _LOG_TINY = -650.0

@@ -12,7 +12,7 @@ from lifechain.analysis.results import Result
 from lifechain.analysis.subject import Subject, chain_of, read_age, survivors, warn_if_infinite
 from lifechain.arrays import Array
 from lifechain.chain.engine import Engine
-from lifechain.chain.quadrature import nodes_between
+from lifechain.chain.quadrature.gauss import nodes_between
 
 INDICES = ("disparity", "entropy", "gini", "theil", "iqr")
 _MOST_STEPS = 8192

@@ -26,7 +26,7 @@ from lifechain.analysis.tables import age_index, crossed, in_order, table_ages
 from lifechain.arrays import Array, numbers
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine, Lifetime
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moments import mixtures
 from lifechain.errors import InputError, quoted
 

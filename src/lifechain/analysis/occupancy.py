@@ -19,7 +19,7 @@ from lifechain.analysis.tables import age_index, crossed, in_order, table_ages
 from lifechain.arrays import Array, group_sum, ratio
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers import Layers
+from lifechain.chain.layers.engine import Layers
 from lifechain.chain.moments import about, centred, mixture, mixtures
 from lifechain.chain.tail import with_infinite
 from lifechain.errors import AccuracyWarning, InputError, warn

@@ -17,7 +17,7 @@ from lifechain.analysis.subject import Subject, chain_of, read_ages
 from lifechain.arrays import Array, group_sum, ratio
 from lifechain.chain.axes import group, select
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers import Layers
+from lifechain.chain.layers.engine import Layers
 from lifechain.chain.moments import mixture
 from lifechain.chain.transitions import Transitions
 

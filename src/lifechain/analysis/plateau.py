@@ -16,10 +16,10 @@ from lifechain.analysis.subject import Subject, chain_of
 from lifechain.arrays import Array, number
 from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain
-from lifechain.chain.decay import quasi_stationary
 from lifechain.chain.engine import joined
-from lifechain.chain.layers import Layers
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.matrix.decay import quasi_stationary
+from lifechain.chain.matrix.engine import Matrix
 
 
 @dataclass(frozen=True, repr=False, eq=False)

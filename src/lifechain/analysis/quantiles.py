@@ -4,7 +4,7 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.engine import Lifetime
-from lifechain.chain.quadrature import nodes_between
+from lifechain.chain.quadrature.gauss import nodes_between
 
 _MOST_STEPS = 4096
 

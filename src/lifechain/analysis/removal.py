@@ -8,7 +8,7 @@ import numpy as np
 from lifechain.analysis.subject import Subject, chain_of, read_cause
 from lifechain.chain.axes import describe
 from lifechain.chain.chain import Chain
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.models.model import Model
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from lifechain.arrays import Array, numbers
 from lifechain.chain.axes import Axes, select
+from lifechain.chain.convert.inputs import by_state
 from lifechain.chain.engine import Engine
-from lifechain.chain.inputs import by_state
-from lifechain.chain.layers import Layers
+from lifechain.chain.layers.engine import Layers
 from lifechain.chain.moments import centred, to_cumulants
 from lifechain.chain.transitions import Transitions
 from lifechain.errors import InputError, unknown

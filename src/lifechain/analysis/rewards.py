@@ -17,9 +17,9 @@ from lifechain.analysis.subject import Subject, chain_of, read_age, survivors, w
 from lifechain.arrays import Array
 from lifechain.chain.axes import product
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers import Layers
+from lifechain.chain.layers.engine import Layers
 from lifechain.chain.moments import mixture
-from lifechain.chain.quadrature import jumps
+from lifechain.chain.quadrature.gauss import jumps
 from lifechain.chain.tail import with_infinite
 from lifechain.chain.transitions import Transitions
 from lifechain.errors import AccuracyWarning, InputError, warn

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers import Layers
+from lifechain.chain.layers.engine import Layers
 from lifechain.errors import AccuracyWarning, warn
 
 _MOST_ENTRIES = 6_000_000

@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lifechain.arrays import Array, number, numbers
-from lifechain.chain.ages import fit_layers
 from lifechain.chain.chain import Chain
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers import Layers
+from lifechain.chain.layers.ages import fit_layers
+from lifechain.chain.layers.engine import Layers
 from lifechain.errors import InfiniteMomentWarning, InputError, unknown, warn
 from lifechain.models.grids import Request, settle
 from lifechain.models.model import Model

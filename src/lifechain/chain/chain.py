@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import pandas as pd
 
 from lifechain.arrays import number
-from lifechain.chain import checks
 from lifechain.chain.axes import to_index
+from lifechain.chain.convert import checks
+from lifechain.chain.convert.inputs import read_exits, read_matrix, read_start
 from lifechain.chain.engine import Clock, Engine
-from lifechain.chain.inputs import read_exits, read_matrix, read_start
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.transitions import Transitions
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ class Chain:
         >>> chain.causes, lc.longevity(chain).mean
         (('dead',), 4.0)
         """
-        from lifechain.chain.stochastic import split_stochastic
+        from lifechain.chain.convert.stochastic import split_stochastic
 
         step, rounding = number(step, "step", above=0), number(rounding, "rounding")
         return cls._of(split_stochastic(P, start, states, step, orientation, rounding))
@@ -172,7 +172,7 @@ class Chain:
         >>> lc.longevity(lc.Chain.from_graph(graph)).mean
         2.0
         """
-        from lifechain.chain.graphs import from_graph
+        from lifechain.chain.convert.graphs import from_graph
 
         return from_graph(cls, graph, start, weight, clock, step)
 
@@ -200,19 +200,19 @@ class Chain:
         >>> lc.longevity(lc.Chain.from_tensor(tensor, axes=["age", "size"])).mean
         1.5
         """
-        from lifechain.chain.tensors import from_tensor
+        from lifechain.chain.convert.tensors import from_tensor
 
         return from_tensor(cls, tensor, start, axes, exits, clock, step)
 
     def to_graph(self) -> networkx.DiGraph:
         """A networkx graph with a node for each state and each cause; see `from_graph`."""
-        from lifechain.chain.graphs import to_graph
+        from lifechain.chain.convert.graphs import to_graph
 
         return to_graph(self._transitions, self.clock)
 
     def to_tensor(self) -> sparse.COO:
         """The moves as a pydata ``sparse`` tensor: the target's axes, then the source's."""
-        from lifechain.chain.tensors import to_tensor
+        from lifechain.chain.convert.tensors import to_tensor
 
         return to_tensor(self.matrix, self._transitions.axes)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.moves import Moves
-from lifechain.chain.solvers import Solver
+from lifechain.chain.solvers.solver import Solver
 from lifechain.compiled import compiled
 
 #: ``source(k, centre, lower)`` is what a visit adds to the k-th moment about `centre`, given the

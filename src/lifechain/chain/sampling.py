@@ -11,9 +11,9 @@ import pandas as pd
 
 from lifechain.arrays import Array, ratio
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers import Layers
-from lifechain.chain.marginal import Marginal
-from lifechain.chain.quadrature import WEIGHTS, integration
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.layers.marginal import Marginal
+from lifechain.chain.quadrature.gauss import WEIGHTS, integration
 from lifechain.chain.transitions import Transitions
 from lifechain.compiled import compiled
 from lifechain.errors import InputError

@@ -9,7 +9,7 @@ from functools import cached_property
 from lifechain.arrays import Array
 from lifechain.chain.axes import Axes
 from lifechain.chain.moves import Moves
-from lifechain.chain.solvers import Solver
+from lifechain.chain.solvers.solver import Solver
 
 
 @dataclass(frozen=True, eq=False)

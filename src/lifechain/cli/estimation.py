@@ -12,7 +12,7 @@ import lifechain as lc
 from lifechain.cli.expressions import parse_model, parse_span
 from lifechain.cli.source import Source
 from lifechain.errors import InputError, held_warnings
-from lifechain.fitting.samples import METHODS
+from lifechain.fitting.likelihoods.samples import METHODS
 
 #: Caswell's (2014) three models, the simplest first.
 USUAL = ("gamma-gompertz", "gamma-makeham", "gamma-siler")

@@ -10,7 +10,7 @@ import numpy as np
 
 from lifechain.errors import InputError, listing, unknown
 from lifechain.io.storage.catalogue import catalogue
-from lifechain.models.distributions import Continuous
+from lifechain.models.distributions.standard import Continuous
 from lifechain.models.frailty import Frailty
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, snake_case

@@ -11,8 +11,8 @@ import pandas as pd
 
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.estimation import NO_COUNTS, fit
-from lifechain.fitting.problem import read_model
-from lifechain.fitting.samples import Data, read_options
+from lifechain.fitting.likelihoods.problem import read_model
+from lifechain.fitting.likelihoods.samples import Data, read_options
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN
 from lifechain.parallel import run_all

@@ -10,12 +10,12 @@ import pandas as pd
 from scipy import special
 
 from lifechain.errors import InputError, held_warnings
-from lifechain.fitting.diagnosis import diagnose
 from lifechain.fitting.estimation import NO_COUNTS, fit
-from lifechain.fitting.problem import read_problem
+from lifechain.fitting.likelihoods.problem import read_problem
+from lifechain.fitting.likelihoods.samples import read_options
 from lifechain.fitting.result import Fit, model_name
-from lifechain.fitting.samples import read_options
-from lifechain.fitting.search import search, with_formulas
+from lifechain.fitting.search.diagnosis import diagnose
+from lifechain.fitting.search.search import search, with_formulas
 from lifechain.models.model import Model
 from lifechain.models.vitality import Vitality
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, unknown, warn
-from lifechain.fitting.corners import rounded_off
-from lifechain.fitting.diagnosis import Diagnosis, diagnose, is_stranded
-from lifechain.fitting.objective import Objective, Point
-from lifechain.fitting.placing import domain_of
-from lifechain.fitting.problem import Problem, read_problem
+from lifechain.fitting.likelihoods.objective import Objective, Point
+from lifechain.fitting.likelihoods.placing import domain_of
+from lifechain.fitting.likelihoods.problem import Problem, read_problem
+from lifechain.fitting.likelihoods.samples import Data, read_options
 from lifechain.fitting.residuals import survival_gaps
 from lifechain.fitting.result import Fit
-from lifechain.fitting.samples import Data, read_options
-from lifechain.fitting.search import search
+from lifechain.fitting.search.diagnosis import Diagnosis, diagnose, is_stranded
+from lifechain.fitting.search.nelder_mead import rounded_off
+from lifechain.fitting.search.search import search
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, checked
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.fitting.likelihoods import Grouped
+from lifechain.fitting.likelihoods.criteria import Grouped
 
 Guesses = list[dict[str, float]]
 

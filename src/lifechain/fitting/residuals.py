@@ -7,10 +7,10 @@ import pandas as pd
 
 from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array
-from lifechain.fitting.curves import Curve
-from lifechain.fitting.objective import Point
-from lifechain.fitting.problem import Problem
-from lifechain.fitting.samples import Sample
+from lifechain.fitting.likelihoods.curves import Curve
+from lifechain.fitting.likelihoods.objective import Point
+from lifechain.fitting.likelihoods.problem import Problem
+from lifechain.fitting.likelihoods.samples import Sample
 from lifechain.models.model import Model, Sum
 
 

@@ -15,13 +15,13 @@ import pandas as pd
 
 from lifechain.arrays import number
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, unknown, warn
-from lifechain.fitting import intervals
-from lifechain.fitting.bootstrap import bootstrap
-from lifechain.fitting.problem import Problem, read_problem
+from lifechain.fitting.likelihoods.problem import Problem, read_problem
+from lifechain.fitting.likelihoods.samples import LIKELIHOODS, Data, read_window
 from lifechain.fitting.residuals import residual_table
-from lifechain.fitting.samples import LIKELIHOODS, Data, read_window
-from lifechain.fitting.statistic import Statistic
-from lifechain.fitting.uncertainty import Peak
+from lifechain.fitting.uncertainty import intervals
+from lifechain.fitting.uncertainty.bootstrap import bootstrap
+from lifechain.fitting.uncertainty.covariance import Peak
+from lifechain.fitting.uncertainty.statistic import Statistic
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN
 

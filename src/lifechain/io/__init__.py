@@ -1,10 +1,10 @@
 """Files in and out, and the shipped examples."""
 
+from lifechain.data.lifespans import Lifespans
 from lifechain.io.chains import load_subject as load_subject
 from lifechain.io.chains import read_chain
 from lifechain.io.reading import example, read, read_all
 from lifechain.io.storage import load, save
 from lifechain.io.writing import write_csv
-from lifechain.models.lifespans import Lifespans
 
 __all__ = ["Lifespans", "example", "load", "read", "read_all", "read_chain", "save", "write_csv"]

@@ -8,17 +8,17 @@ from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
-from lifechain.io.cells import period_in
-from lifechain.io.frames import Frame
-from lifechain.io.grid import NoTable, Part
+from lifechain.io.detect.cells import period_in
+from lifechain.io.detect.frames import Frame
+from lifechain.io.detect.grid import NoTable, Part
+from lifechain.io.detect.layout import blocks_in
+from lifechain.io.detect.roles import frame_of
+from lifechain.io.detect.selection import key_of, matches, select, split
+from lifechain.io.detect.vocabulary import facts_in, name_of, slug
 from lifechain.io.individuals import lifespans_of
-from lifechain.io.layout import blocks_in
 from lifechain.io.life_tables import life_table_of
 from lifechain.io.options import Options
-from lifechain.io.roles import frame_of
-from lifechain.io.selection import key_of, matches, select, split
 from lifechain.io.tables import POSITIONS, Entry, Observed
-from lifechain.io.vocabulary import facts_in, name_of, slug
 
 #: Tables of exposures, by the names of their labels and then by their values.
 _Partners: TypeAlias = dict[tuple[str, ...], dict[tuple[Hashable, ...], list[Frame]]]

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from lifechain.chain.chain import Chain
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, listing, unknown
 from lifechain.io.catalogue import chosen_parts
-from lifechain.io.cells import is_number
-from lifechain.io.grid import Grid, NoTable, Part, parts_in, parts_of
+from lifechain.io.detect.cells import is_number
+from lifechain.io.detect.grid import Grid, NoTable, Part, parts_in, parts_of
+from lifechain.io.detect.vocabulary import name_of
 from lifechain.io.matrices import labelled_matrix, stored_matrix
 from lifechain.io.moves import CHAIN_OPTIONS, as_matrix, moves_in
 from lifechain.io.options import Options
 from lifechain.io.reading import name_of_source, one_table
 from lifechain.io.sources import members
-from lifechain.io.vocabulary import name_of
-from lifechain.models.life_table import LifeTable
-from lifechain.models.lifespans import Lifespans
-from lifechain.models.multistate import multistate
+from lifechain.models.transition_table import multistate
 
 _MATRIX_OPTIONS = ("exits", "states", "step", "orientation", "rounding", "clock")
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import DataWarning, InputError, listing, quoted, warn
-from lifechain.io.cells import age_in, is_missing, is_number, number_in
-from lifechain.io.frames import Frame
-from lifechain.io.headers import Column
-from lifechain.io.selection import key_of, matches
-from lifechain.io.vocabulary import CENSORED_WORDS, DEAD_WORDS, TRUTH, name_of, slug
-from lifechain.models.lifespans import Lifespans
+from lifechain.io.detect.cells import age_in, is_missing, is_number, number_in
+from lifechain.io.detect.frames import Frame
+from lifechain.io.detect.headers import Column
+from lifechain.io.detect.selection import key_of, matches
+from lifechain.io.detect.vocabulary import CENSORED_WORDS, DEAD_WORDS, TRUTH, name_of, slug
 
 #: Words that hint at a column's meaning, but are too loose to settle it.
 _HINTS = {

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
+from lifechain.data.life_table import LifeTable
 from lifechain.errors import DataWarning, InputError, quoted, warn
-from lifechain.io.agreement import check_ages, check_columns
-from lifechain.io.frames import Frame
-from lifechain.io.measures import by_age, exposures_at
-from lifechain.io.symbols import Measure, by_role
-from lifechain.io.vocabulary import MEASURES, TABLE_COLUMNS, sex_in
-from lifechain.models.life_table import LifeTable
+from lifechain.io.detect.agreement import check_ages, check_columns
+from lifechain.io.detect.frames import Frame
+from lifechain.io.detect.measures import by_age, exposures_at
+from lifechain.io.detect.symbols import Measure, by_role
+from lifechain.io.detect.vocabulary import MEASURES, TABLE_COLUMNS, sex_in
 
 _OPEN_WIDTHS = (99, 100, 999, np.inf)
 

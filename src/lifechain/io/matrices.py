@@ -13,14 +13,14 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import InputError, listing
-from lifechain.io.cells import is_number, period_in
-from lifechain.io.frames import decimal_of, numbers_in
-from lifechain.io.grid import MOST_CELLS, MOST_ROWS, Grid, NoTable
-from lifechain.io.headers import Column
-from lifechain.io.selection import key_of
+from lifechain.io.detect.cells import is_number, period_in
+from lifechain.io.detect.frames import decimal_of, numbers_in
+from lifechain.io.detect.grid import MOST_CELLS, MOST_ROWS, Grid, NoTable
+from lifechain.io.detect.headers import Column
+from lifechain.io.detect.selection import key_of
+from lifechain.io.detect.text import encoding_of
+from lifechain.io.detect.vocabulary import TOTAL_ROWS, slug
 from lifechain.io.sources import is_numpy, is_zip, open_zip
-from lifechain.io.text import encoding_of
-from lifechain.io.vocabulary import TOTAL_ROWS, slug
 
 _DAMAGE = ValueError, OSError, EOFError, KeyError, OverflowError, RuntimeError, NotImplementedError
 

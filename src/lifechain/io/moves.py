@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
-from lifechain.chain.checks import ROUNDING
+from lifechain.chain.convert.checks import ROUNDING
 from lifechain.errors import InputError, unknown
-from lifechain.io.frames import decimal_of, numbers_in
-from lifechain.io.grid import Grid
-from lifechain.io.headers import Column
-from lifechain.io.labels import data_rows, labels_of
-from lifechain.io.layout import blocks_in
+from lifechain.io.detect.frames import decimal_of, numbers_in
+from lifechain.io.detect.grid import Grid
+from lifechain.io.detect.headers import Column
+from lifechain.io.detect.labels import data_rows, labels_of
+from lifechain.io.detect.layout import blocks_in
+from lifechain.io.detect.selection import matches
+from lifechain.io.detect.vocabulary import name_of, slug
 from lifechain.io.options import Options
-from lifechain.io.selection import matches
-from lifechain.io.vocabulary import name_of, slug
-from lifechain.models.multistate import transition_columns
+from lifechain.models.transition_table import transition_columns
 
 #: Keywords that go to the chain. Any other selects rows.
 CHAIN_OPTIONS = ("start", "last", "exits", "states", "step", "orientation", "rounding", "clock")

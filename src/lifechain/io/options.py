@@ -9,7 +9,7 @@ from typing import Any
 
 from lifechain.arrays import number
 from lifechain.errors import InputError, unknown
-from lifechain.io.vocabulary import MEASURES
+from lifechain.io.detect.vocabulary import MEASURES
 
 MEASURE_OPTIONS = (*MEASURES, "lifespans")
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, unknown
 from lifechain.io.catalogue import entries_in, frames_in
-from lifechain.io.grid import NoTable, Part, parts_of
+from lifechain.io.detect.grid import NoTable, Part, parts_of
 from lifechain.io.options import Options
 from lifechain.io.tables import Entry, Tables, only
-from lifechain.models.life_table import LifeTable
-from lifechain.models.lifespans import Lifespans
 
 _EXAMPLES = {
     "us_decennial": "Data: US decennial life tables, by the National Center for Health Statistics "

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, listing, quoted
-from lifechain.io.selection import key_of, shown
-from lifechain.io.vocabulary import name_of
-from lifechain.models.life_table import LifeTable
-from lifechain.models.lifespans import Lifespans
+from lifechain.io.detect.selection import key_of, shown
+from lifechain.io.detect.vocabulary import name_of
 
 Observed: TypeAlias = LifeTable | Lifespans
 #: Labels that say where a table lies, and not whom it is about.

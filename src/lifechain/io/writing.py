@@ -13,9 +13,9 @@ from typing import IO, Any
 import pandas as pd
 
 from lifechain.analysis.curves import life_table
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
-from lifechain.models.life_table import LifeTable
-from lifechain.models.lifespans import Lifespans
 
 #: A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lifechain.arrays import Array, count, number, numbers
-from lifechain.chain.ages import MAX_LAYERS, check_layers, fit_layers
 from lifechain.chain.chain import Chain
 from lifechain.chain.engine import Engine, log_survival_at
-from lifechain.chain.layers import Layers
-from lifechain.chain.matrix import Matrix
-from lifechain.chain.process import Process
-from lifechain.chain.rates import by_age
-from lifechain.chain.stepped import Stepped
+from lifechain.chain.layers.ages import MAX_LAYERS, check_layers, fit_layers
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.processes.process import Process
+from lifechain.chain.processes.rates import by_age
+from lifechain.chain.processes.stepped import Stepped
 from lifechain.errors import AccuracyWarning, InputError, unknown, warn
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.hazards import Hazards
-from lifechain.chain.quadrature import integrate
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.quadrature.gauss import integrate
 from lifechain.errors import InputError
 from lifechain.models.asymptote import asymptote
 from lifechain.models.model import Model

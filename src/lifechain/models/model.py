@@ -11,9 +11,9 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.chain.axes import numbered
 from lifechain.chain.chain import Chain
-from lifechain.chain.matrix import Matrix
-from lifechain.chain.process import Process
-from lifechain.chain.product import competing
+from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.processes.process import Process
+from lifechain.chain.processes.product import competing
 from lifechain.errors import InputError
 from lifechain.models.grids import TOLERANCE, Request, as_process, read_request, settle
 from lifechain.models.parameters import Parameterised

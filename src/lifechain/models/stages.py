@@ -11,11 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, count, number, numbers
-from lifechain.chain import checks
 from lifechain.chain.axes import Axes, from_labels, product
 from lifechain.chain.chain import Chain
-from lifechain.chain.inputs import read_start
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.convert import checks
+from lifechain.chain.convert.inputs import read_start
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves, check_entries
 from lifechain.errors import InputError, unknown
 

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from lifechain.analysis import curves
 from lifechain.analysis.subject import Subject, chain_of
 from lifechain.arrays import Array
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
-from lifechain.models.life_table import LifeTable
-from lifechain.models.lifespans import Lifespans
 from lifechain.plot.scene import Data, Scene, as_subject, step_of
 from lifechain.plot.style import (
     GREY,

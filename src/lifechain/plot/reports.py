@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from lifechain.chain.chain import Chain
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.result import Fit, model_name
 from lifechain.io.writing import atomic_write
-from lifechain.models.life_table import LifeTable
-from lifechain.models.lifespans import Lifespans
 from lifechain.plot.page import document
 from lifechain.plot.scene import Data, Scene
 from lifechain.plot.sections import Contents

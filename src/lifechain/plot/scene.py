@@ -12,10 +12,10 @@ from lifechain.analysis.quantiles import quantiles
 from lifechain.analysis.subject import Subject, chain_of, first_age
 from lifechain.arrays import Array, numbers
 from lifechain.chain.chain import Chain
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
 from lifechain.fitting.result import Fit
-from lifechain.models.life_table import LifeTable
-from lifechain.models.lifespans import Lifespans
 from lifechain.plot.style import in_units, plain
 
 Data: TypeAlias = LifeTable | Lifespans

@@ -18,8 +18,8 @@ from lifechain.analysis.occupancy import occupancy
 from lifechain.analysis.subject import Subject, chain_of, first_age
 from lifechain.analysis.tables import table_ages
 from lifechain.chain.chain import Chain
+from lifechain.data.life_table import LifeTable
 from lifechain.fitting.result import Fit
-from lifechain.models.life_table import LifeTable
 from lifechain.models.model import Model
 from lifechain.models.network import Network
 from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks

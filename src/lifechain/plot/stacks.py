@@ -14,7 +14,7 @@ from lifechain.analysis.composition import composition as composition_of
 from lifechain.analysis.deaths import deaths as deaths_of
 from lifechain.analysis.subject import Subject, chain_of
 from lifechain.arrays import Array
-from lifechain.models.life_table import LifeTable
+from lifechain.data.life_table import LifeTable
 from lifechain.plot.scene import Data, Scene, as_subject, step_of
 from lifechain.plot.style import (
     FILL_COLOURS,

@@ -20,8 +20,8 @@ from lifechain.analysis.subject import read_cause, survivors
 from lifechain.arrays import COMPLEX_STEP, Array
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine, joined
-from lifechain.chain.layers import Layers
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moments import about, centred, mixture
 from lifechain.chain.transitions import Transitions
 

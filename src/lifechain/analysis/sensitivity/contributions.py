@@ -18,14 +18,14 @@ from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array
 from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
-from lifechain.chain.quadrature import NODES, WEIGHTS
+from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
+from lifechain.data.life_table import LifeTable
+from lifechain.data.within_interval import mean_of
 from lifechain.errors import AccuracyWarning, InputError, unknown, warn
-from lifechain.models.life_table import LifeTable
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN
-from lifechain.models.within_interval import mean_of
 
 
 class Path(NamedTuple):

@@ -22,10 +22,10 @@ from lifechain.analysis.tables import age_index, crossed
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.transitions import Transitions
+from lifechain.data.life_table import LifeTable
 from lifechain.errors import InputError, unknown
-from lifechain.models.life_table import LifeTable
 from lifechain.models.model import Model
 
 _OF_CHAIN = ("entries", "start", "exits", "survival", "transitions")

@@ -9,10 +9,10 @@ import numpy as np
 
 from lifechain.arrays import Array, finite
 from lifechain.chain.axes import Axes
-from lifechain.chain.hazards import Hazards
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
-from lifechain.chain.process import Process, Slab, Transfer
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.processes.process import Process, Slab, Transfer
 from lifechain.errors import InputError, held_warnings
 
 # Fourth-order stencils, as offsets and weights on the change from the centre. The one-sided ones

@@ -14,7 +14,7 @@ from lifechain.analysis.sensitivity.questions import Question
 from lifechain.analysis.sensitivity.tangents import complex_step, slope
 from lifechain.arrays import COMPLEX_STEP, Array, ratio
 from lifechain.chain.engine import Engine
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.chain.transitions import Transitions
 from lifechain.errors import InputError

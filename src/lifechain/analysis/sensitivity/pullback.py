@@ -7,8 +7,8 @@ from scipy.special import gammaln, xlogy
 
 from lifechain.analysis.sensitivity.paths import Gradient
 from lifechain.arrays import Array
-from lifechain.chain.matrix import Matrix
-from lifechain.chain.projection import Powers
+from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.propagate.projection import Powers
 
 _MOST_WORK = 2e9
 _MOST_STORED = 1e8

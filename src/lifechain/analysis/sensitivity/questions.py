@@ -21,7 +21,7 @@ from lifechain.analysis.subject import Subject, chain_of, nobody_alive, read_age
 from lifechain.analysis.tables import age_index, table_ages
 from lifechain.arrays import Array, count
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers import Layers
+from lifechain.chain.layers.engine import Layers
 from lifechain.errors import InputError, listing, unknown
 from lifechain.models.grids import Request
 

@@ -12,9 +12,9 @@ from lifechain.analysis.sensitivity.questions import Question
 from lifechain.analysis.sensitivity.tangents import complex_step, slope
 from lifechain.arrays import COMPLEX_STEP, Array
 from lifechain.chain.engine import Engine
+from lifechain.data.life_table import LifeTable
 from lifechain.errors import InputError
 from lifechain.models.grids import Plan
-from lifechain.models.life_table import LifeTable
 from lifechain.models.model import Model
 
 

@@ -20,9 +20,9 @@ from lifechain.analysis.subject import Subject, first_age
 from lifechain.arrays import COMPLEX_STEP, LOG_ZERO, Array, differentiating
 from lifechain.chain.chain import Chain
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers import Layers
-from lifechain.chain.matrix import Matrix
-from lifechain.chain.process import Process
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.processes.process import Process
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, warn
 from lifechain.models.grids import Plan, Request, settle
 from lifechain.models.model import Model

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import number, numbers
-from lifechain.chain import checks
 from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain
-from lifechain.chain.inputs import read_start
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.convert import checks
+from lifechain.chain.convert.inputs import read_start
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.errors import InputError
 

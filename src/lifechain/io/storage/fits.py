@@ -3,9 +3,9 @@
 from typing import Any
 
 from lifechain.errors import InputError, unknown
-from lifechain.fitting.problem import read_model, read_problem
+from lifechain.fitting.likelihoods.problem import read_model, read_problem
+from lifechain.fitting.likelihoods.samples import read_options
 from lifechain.fitting.result import Fit
-from lifechain.fitting.samples import read_options
 
 
 def describe(fit: Fit) -> dict[str, Any]:

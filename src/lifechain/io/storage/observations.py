@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import number, numbers
+from lifechain.data.life_table import LifeTable, read_starts
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, unknown
-from lifechain.models.life_table import LifeTable, read_starts
-from lifechain.models.lifespans import Lifespans
 
 
 def describe_lifespans(data: Lifespans) -> dict[str, Any]:

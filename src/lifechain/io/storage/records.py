@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from lifechain.chain.chain import Chain
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, listing, unknown
 from lifechain.fitting.result import Fit
 from lifechain.io.storage import chains, fits, observations, scipy_distributions
 from lifechain.io.storage.catalogue import catalogue
+from lifechain.models.distributions.scipy_distribution import SciPy
 from lifechain.models.frailty.dynamics import Matrices
-from lifechain.models.life_table import LifeTable
-from lifechain.models.lifespans import Lifespans
 from lifechain.models.network.graph import Graph
 from lifechain.models.parameters import UNKNOWN, Parameterised
-from lifechain.models.scipy_distribution import SciPy
 
 _NOT_FINITE = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}
 _PLAIN = frozenset([str, int, float, bool, type(None)])

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.hazards import Hazards
-from lifechain.chain.quadrature import integrate
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.quadrature.gauss import integrate
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.asymptote import Asymptote, asymptote, probe
-from lifechain.models.distributions import Distribution, InverseGaussian
+from lifechain.models.distributions.standard import Distribution, InverseGaussian
 from lifechain.models.law import checked_rates
 
 _FEW_CLASSES = 20

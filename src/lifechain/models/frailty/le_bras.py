@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array, exprel, log1p_ratio
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.errors import InputError
 from lifechain.models.grids import Request

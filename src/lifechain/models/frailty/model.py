@@ -11,20 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifechain.arrays import Array, count, log
-from lifechain.chain.ages import check_layers
 from lifechain.chain.axes import Axes
-from lifechain.chain.hazards import Hazards
-from lifechain.chain.process import Process
-from lifechain.chain.rates import Rates
+from lifechain.chain.layers.ages import check_layers
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.processes.process import Process
+from lifechain.chain.processes.rates import Rates
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError, unknown
-from lifechain.models.distributions import Classes, Continuous, Spacing
+from lifechain.models.distributions.scipy_distribution import as_distribution
+from lifechain.models.distributions.standard import Classes, Continuous, Spacing
 from lifechain.models.frailty import effects
 from lifechain.models.frailty.dynamics import Jumps, Matrices, TwoStates
 from lifechain.models.grids import MAX_CLASSES, Request
 from lifechain.models.lattice import lattice
 from lifechain.models.model import Model
-from lifechain.models.scipy_distribution import as_distribution
 
 _DEFAULT_CLASSES = 100
 _MOST_MOVING_CLASSES = 5000

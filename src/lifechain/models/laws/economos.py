@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lifechain.arrays import Array, log1p, number, ratio
+from lifechain.data.life_table import LifeTable
 from lifechain.errors import InputError
 from lifechain.models.law import Law
-from lifechain.models.life_table import LifeTable
 from lifechain.models.parameters import Domain, nonnegative, parameter, positive
 from lifechain.models.special import at_most
 

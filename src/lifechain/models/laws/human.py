@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifechain.arrays import Array, exprel, log, log1p
-from lifechain.chain.quadrature import integrate
+from lifechain.chain.quadrature.gauss import integrate
 from lifechain.models.law import Law
 from lifechain.models.parameters import Domain, nonnegative, parameter, positive, real
 from lifechain.models.special import at_most, normal_below

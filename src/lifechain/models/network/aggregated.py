@@ -15,8 +15,8 @@ from scipy import sparse
 
 from lifechain.arrays import Array, log, ratio
 from lifechain.chain.axes import Axes
-from lifechain.chain.process import Process, Slab, Transfer
-from lifechain.chain.quadrature import NODES, WEIGHTS
+from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.network.flips import CAUSES

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.matrix import Matrix
+from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.compiled import compiled
 from lifechain.errors import InputError

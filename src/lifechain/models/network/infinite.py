@@ -9,9 +9,9 @@ from scipy import sparse
 
 from lifechain.arrays import Array, log, ratio
 from lifechain.chain import axes as named
-from lifechain.chain.hazards import Hazards
-from lifechain.chain.process import Process, Slab, Transfer
-from lifechain.chain.rates import Rates
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.processes.rates import Rates
 from lifechain.chain.tail import Tail
 from lifechain.models.network.flips import CAUSES
 from lifechain.models.network.mean_field import Course, MeanField, mortality_node_moves

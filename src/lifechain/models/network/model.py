@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, count, numbers
-from lifechain.chain.ages import fit_layers
-from lifechain.chain.matrix import Matrix
-from lifechain.chain.process import Process
+from lifechain.chain.layers.ages import fit_layers
+from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.processes.process import Process
 from lifechain.chain.sampling import sampler
 from lifechain.errors import InputError, unknown
 from lifechain.models.grids import Request, settle

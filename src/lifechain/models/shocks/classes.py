@@ -12,11 +12,11 @@ from scipy import special
 
 from lifechain.arrays import Array, count, normalised
 from lifechain.chain.axes import Axes
-from lifechain.chain.hazards import Hazards
-from lifechain.chain.quadrature import NODES, nodes_between
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.quadrature.gauss import NODES, nodes_between
 from lifechain.chain.tail import Tail
 from lifechain.errors import AccuracyWarning, warn
-from lifechain.models.distributions import Classes, Uniform
+from lifechain.models.distributions.standard import Classes, Uniform
 from lifechain.models.grids import Request
 from lifechain.models.lattice import lattice
 from lifechain.models.shocks.mixture import LOOSE, MOST_PANELS, TOO_WIDE, Mixture, Spread

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array, exprel, log
-from lifechain.chain.process import Process
+from lifechain.chain.processes.process import Process
 from lifechain.errors import InputError
-from lifechain.models.distributions import Distribution, Gamma
+from lifechain.models.distributions.standard import Distribution, Gamma
 from lifechain.models.frailty import Frailty
 from lifechain.models.grids import Request, as_process
 from lifechain.models.law import Law

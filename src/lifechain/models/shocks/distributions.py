@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.models.distributions import Continuous, Gamma
+from lifechain.models.distributions.standard import Continuous, Gamma
 from lifechain.models.parameters import positive
 from lifechain.models.special import softplus
 

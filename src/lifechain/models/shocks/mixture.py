@@ -11,10 +11,10 @@ import numpy as np
 from scipy import special
 
 from lifechain.arrays import LOG_ZERO, Array, log, normalised
-from lifechain.chain.quadrature import NODES, WEIGHTS
+from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
 from lifechain.errors import AccuracyWarning, warn
-from lifechain.models.distributions import Classes, Continuous, Uniform
-from lifechain.models.scipy_distribution import SciPy
+from lifechain.models.distributions.scipy_distribution import SciPy
+from lifechain.models.distributions.standard import Classes, Continuous, Uniform
 from lifechain.models.shocks.lives import Lives
 
 LOOSE = 0.02

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.hazards import Hazards
+from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.tail import Tail
-from lifechain.models.distributions import Classes, Distribution
+from lifechain.models.distributions.scipy_distribution import as_distribution
+from lifechain.models.distributions.standard import Classes, Distribution
 from lifechain.models.grids import Request
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, Domain, snake_case
-from lifechain.models.scipy_distribution import as_distribution
 from lifechain.models.shocks import tails
 from lifechain.models.shocks.classes import Cohort, Grid, choose
 from lifechain.models.shocks.dated import CROSS_SECTION, Dated

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array, lifted, log
-from lifechain.models.distributions import (
+from lifechain.models.distributions.scipy_distribution import SciPy
+from lifechain.models.distributions.standard import (
     Classes,
     Continuous,
     Distribution,
@@ -17,7 +18,6 @@ from lifechain.models.distributions import (
     LogNormal,
     Uniform,
 )
-from lifechain.models.scipy_distribution import SciPy
 from lifechain.models.shocks.distributions import InverseGamma, Pareto
 from lifechain.models.special import at_least, at_most
 

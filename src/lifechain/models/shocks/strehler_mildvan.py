@@ -10,11 +10,11 @@ import numpy as np
 
 from lifechain.arrays import Array, number
 from lifechain.errors import InputError, unknown
-from lifechain.models.distributions import Distribution
+from lifechain.models.distributions.scipy_distribution import as_distribution
+from lifechain.models.distributions.standard import Distribution
 from lifechain.models.laws import Gompertz
 from lifechain.models.model import Model
 from lifechain.models.parameters import nonnegative, positive, real
-from lifechain.models.scipy_distribution import as_distribution
 from lifechain.models.shocks.lives import Struck
 from lifechain.models.shocks.population import Population, is_number
 from lifechain.models.shocks.sizes import is_discrete

@@ -11,7 +11,7 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.chain.tail import Tail
 from lifechain.models.asymptote import asymptote
-from lifechain.models.distributions import Classes, Continuous
+from lifechain.models.distributions.standard import Classes, Continuous
 from lifechain.models.shocks.lives import Struck, Worn
 from lifechain.models.shocks.mixture import Mixture, Spread
 

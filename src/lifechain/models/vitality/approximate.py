@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from lifechain.arrays import Array, exprel, lifted, log, log1p
-from lifechain.chain.hazards import Hazards
-from lifechain.chain.quadrature import integrate
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.quadrature.gauss import integrate
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.asymptote import asymptote

@@ -16,7 +16,7 @@ from numpy.polynomial.legendre import legvander
 from scipy import special
 
 from lifechain.arrays import Array, group_sum
-from lifechain.models.distributions import Classes, Uniform
+from lifechain.models.distributions.standard import Classes, Uniform
 from lifechain.models.shocks.sizes import corners
 from lifechain.models.vitality.forces import Forces
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.quadrature import jumps
+from lifechain.chain.quadrature.gauss import jumps
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.asymptote import asymptote, probe
-from lifechain.models.distributions import Distribution
+from lifechain.models.distributions.standard import Distribution
 from lifechain.models.law import of_age
 from lifechain.models.model import Model
 from lifechain.models.parameters import NONNEGATIVE, POSITIVE, REAL, SHARE

@@ -7,7 +7,7 @@ from math import floor, frexp, ldexp, log2
 import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, log, log1p, ratio
-from lifechain.chain.quadrature import NODES, WEIGHTS, interpolation
+from lifechain.chain.quadrature.gauss import NODES, WEIGHTS, interpolation
 
 # Chances below this are dropped, so that no product is subnormal, which is a hundred times slower.
 _NEGLIGIBLE = 1e-140

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, numbers
 from lifechain.chain.engine import joined
-from lifechain.chain.process import Process
+from lifechain.chain.processes.process import Process
 from lifechain.errors import InputError
-from lifechain.models.distributions import Distribution
+from lifechain.models.distributions.scipy_distribution import as_distribution
+from lifechain.models.distributions.standard import Distribution
 from lifechain.models.grids import Request, settle
 from lifechain.models.model import Model
 from lifechain.models.parameters import (
@@ -27,7 +28,6 @@ from lifechain.models.parameters import (
     positive,
     real,
 )
-from lifechain.models.scipy_distribution import as_distribution
 from lifechain.models.vitality.approximate import ApproximateProcess
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
 from lifechain.models.vitality.forces import DOMAINS, Forces

@@ -11,8 +11,8 @@ import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, normalised, ratio
 from lifechain.chain.axes import Axes
-from lifechain.chain.process import Process, Slab, Transfer
-from lifechain.chain.quadrature import WEIGHTS, interpolation
+from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.quadrature.gauss import WEIGHTS, interpolation
 from lifechain.chain.tail import Tail
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
 from lifechain.models.vitality.forces import CAUSES, Forces

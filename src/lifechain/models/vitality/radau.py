@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from lifechain.arrays import Array
-from lifechain.chain.quadrature import NODES, WEIGHTS, interpolation, radau_nodes
+from lifechain.chain.quadrature.gauss import NODES, WEIGHTS, interpolation, radau_nodes
 from lifechain.models.vitality.elements import Elements
 from lifechain.models.vitality.forces import Forces
 from lifechain.models.vitality.ladder import survivors

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
-from lifechain.chain.quadrature import WEIGHTS, nodes_between
+from lifechain.chain.quadrature.gauss import WEIGHTS, nodes_between
 from lifechain.chain.sampling import lives
 from lifechain.models.shocks.sizes import exceeding
 from lifechain.models.vitality.course import Course

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.quadrature import WEIGHTS, nodes_between
+from lifechain.chain.quadrature.gauss import WEIGHTS, nodes_between
 from lifechain.models.grids import Request
 from lifechain.models.vitality.course import DEEPEST, Course
 from lifechain.models.vitality.forces import Forces

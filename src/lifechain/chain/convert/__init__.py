@@ -1,0 +1,1 @@
+"""Chains from and to users' matrices, graphs and tensors."""

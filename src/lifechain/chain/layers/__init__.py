@@ -1,0 +1,1 @@
+"""The engine for a process on a grid of ages."""

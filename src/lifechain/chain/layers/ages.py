@@ -1,0 +1,166 @@
+"""Choose the ages for a process: fine where deaths need it, and long enough for the tail."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lifechain.arrays import EPS, LOG_ZERO, Array
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.layers.marginal import Marginal
+from lifechain.chain.processes.process import Process
+from lifechain.errors import AccuracyWarning, InputError, warn
+
+MAX_LAYERS = 2_000_000
+_LOG_TINY = -700.0
+
+
+def fit_layers(
+    process: Process,
+    ages: Array | None = None,
+    order: int = 4,
+    tolerance: float = 1e-6,
+    breaks: Array | None = None,
+    *,
+    every_state: bool = False,
+) -> Layers:
+    """Refine `breaks` until moments up to `order` meet `tolerance` for the survivors to `ages`.
+
+    An interval is halved while its quadrature of the density of deaths misses their known total.
+    The last break doubles its distance until the survivors there no longer count. With
+    `every_state`, the same holds for each state on its own.
+    """
+    anchors = np.union1d([process.first_age], [] if ages is None else ages)
+    if breaks is None:
+        doublings = np.arange(
+            -1, max(2, np.log2((anchors[-1] - anchors[0]) / process.timescale + 1))
+        )
+        breaks, kept = anchors[0] + process.timescale * 2.0**doublings, anchors[-1]
+    else:
+        kept = max(breaks[-1], anchors[-1])
+    kept = max(kept, np.nextafter(anchors[-1], np.inf))  # the tail grows from an interval after it
+    breaks = np.union1d(breaks, anchors)
+    if breaks[-1] == anchors[-1]:
+        breaks = np.append(breaks, breaks[-1] + max(process.timescale / 4, 1e-9 * breaks[-1]))
+    finite_order = process.tail.highest_order(order)
+    farthest = anchors[-1] + process.timescale * 10 ** (280 / max(finite_order, 1))
+    extensions, most = 0, len(breaks) + np.clip(2_000_000 / process.size, 2000, 50_000)
+    while True:
+        breaks = _with_kinks(process, breaks)
+        layers = Layers(process, breaks, anchors, order, tolerance)
+        marginal = layers.marginal
+        importance, defect = _importance(marginal, anchors, finite_order), np.abs(marginal.defect)
+        if every_state and not (process.moving or process.jagged):
+            importance, defect = np.fmax((importance, np.append(defect, 0)), _by_state(layers))
+            defect = defect[:-1]
+        counts = importance > tolerance * 1e-8
+        if process.moving:  # the survivors to an age are only as right as the way there
+            counts |= (breaks < anchors[-1]) & (marginal.log_survival.real > _LOG_TINY)
+        noise = _noise(marginal)
+        rough = counts[:-1] & (defect > np.maximum(tolerance * _allowance(marginal), noise))
+        rough &= np.diff(breaks) > 1e-13 * breaks[1:] + 1e-280
+        short = counts[-1] and breaks[-1] < farthest
+        if not (rough.any() or short) or len(breaks) > most:
+            break
+        end = _last_needed(breaks, counts, kept)
+        breaks = np.union1d(breaks[: end + 1], _cuts(breaks, rough, anchors))
+        if short:
+            factors = 2.0 ** np.arange(1, 2 ** min(max(extensions - 2, 0), 6) + 1)
+            further = anchors[-1] + (breaks[-1] - anchors[-1]) * factors
+            breaks, extensions = np.union1d(breaks, np.minimum(further, farthest)), extensions + 1
+
+    # Deaths misplaced within a sliver of an interval are hardly misplaced.
+    reach = np.minimum(1e6 * np.diff(breaks) / process.timescale, 1.0)
+    weight = np.minimum(importance[:-1], 1.0) * reach
+    error = max(
+        (weight * defect).max(), (importance * (importance[-1] > 0))[-1] * (finite_order > 0)
+    )
+    if error > tolerance:
+        warn(
+            f"The grid of ages reaches a relative accuracy of only {min(error, 1):.0e}, not "
+            f"{tolerance:g}: the hazard is too rough, the tail too heavy or the age too late.",
+            AccuracyWarning,
+        )
+    end = _last_needed(breaks, counts, kept)
+    if end < len(breaks) - 1:
+        return Layers(process, breaks[: end + 1], anchors, order, tolerance)
+    return layers
+
+
+def _with_kinks(process: Process, breaks: Array) -> Array:
+    kinks = process.kinks(breaks[0], breaks[-1])
+    breaks = np.union1d(breaks, kinks[(kinks > breaks[0]) & (kinks < breaks[-1])])
+    check_layers(len(breaks) - 1)
+    return breaks
+
+
+def check_layers(layers: float) -> None:
+    if layers > MAX_LAYERS:
+        raise InputError(
+            f"The chain would have {layers:,.0f} ages, and the limit is {MAX_LAYERS:,}. Use fewer "
+            "ages or a longer unit of time."
+        )
+
+
+def _importance(marginal: Marginal, anchors: Array, order: int) -> Array:
+    """How much those alive at each break can add to a moment, for the anchor before it."""
+    breaks, log_survival = marginal.breaks, marginal.log_survival.real
+    firsts = np.searchsorted(breaks, anchors)
+    which = np.searchsorted(anchors, breaks, side="right") - 1
+    drop = np.where(
+        log_survival > LOG_ZERO / 2, log_survival - log_survival[firsts][which], -np.inf
+    )
+    if marginal.tail.index == 0:
+        # Only deaths still to come count; those in the last half of the grid stand for them.
+        died = np.exp(drop[:-1]) * marginal.deaths.real.sum(axis=(1, 2))
+        late = died[breaks[1:] > (anchors[-1] + breaks[-1]) / 2].sum() if marginal.never else 0
+        mortal = np.exp(drop[-1]) * (1 - np.real(marginal.never)) + late
+        return 1e4 * (np.append(np.cumsum(died[::-1])[::-1], 0) + mortal)
+    medians = np.interp(np.log(2) - log_survival[firsts], -log_survival, breaks) - anchors
+    ends = np.append(breaks[1:], breaks[-1])
+    lives = (ends - anchors[which]) / np.maximum(medians[which], 1e-300)
+    return np.exp(np.minimum(drop + order * np.log1p(lives), 50))
+
+
+def _by_state(layers: Layers) -> tuple[Array, Array]:
+    """The largest importance and defect of any one state, at each break."""
+    process = layers.process
+    total = since = np.zeros(process.size)
+    mortal = process.state_index() > 0
+    importance, defects = [], []
+    for block, slab in layers.slabs():
+        rows = zip(layers.breaks[block], slab.transfer.log_stay.real, slab.defect.real, strict=True)
+        for age, log_stay, defect in rows:
+            if age in layers.anchors:
+                since = np.where(mortal & (total > _LOG_TINY), 0.0, -np.inf)
+            importance.append(np.exp(since.max()))
+            defects.append(np.abs(np.exp(since) * defect).max())
+            total, since = total + log_stay, since + log_stay
+    return np.append(importance, np.exp(since.max())), np.append(defects, 0)
+
+
+def _allowance(marginal: Marginal) -> Array:
+    """Misplaced deaths add to the variance as the square of their interval's width."""
+    drops, widths = -marginal.log_survival.real, np.diff(marginal.breaks)
+    spread = np.ptp(np.interp([0.1, 2.3], drops, marginal.breaks)) or np.inf
+    return 1e-4 * np.where(drops[:-1] < 2.3, np.minimum(10 * spread / widths, 1) ** 2, 1)
+
+
+def _noise(marginal: Marginal) -> Array:
+    """The defect that rounding alone leaves, in the age and in the cumulative hazard."""
+    breaks, log_stay = marginal.breaks, np.minimum(-marginal.log_stay.real, 1.0)
+    cumulative = np.minimum(-marginal.log_survival.real[:-1], 1e14)
+    return 16 * EPS * (cumulative + log_stay * breaks[1:] / np.diff(breaks))
+
+
+def _last_needed(breaks: Array, counts: Array, kept: float) -> int:
+    """The first break past all that counts, and past the age that must be kept."""
+    last = max(np.flatnonzero(counts).max(initial=0) + 1, np.searchsorted(breaks, kept))
+    return int(min(last, len(breaks) - 1))
+
+
+def _cuts(breaks: Array, rough: Array, anchors: Array) -> Array:
+    """Halve rough intervals. Close in faster on the first and last anchors, where trouble sits."""
+    lo, width = breaks[:-1][rough], np.diff(breaks)[rough]
+    steep = (lo == anchors[0]) | (lo == anchors[-1])
+    graded = lo[steep, None] + width[steep, None] * 2.0 ** -np.arange(2, 4)
+    return np.concatenate([lo + width / 2, graded.ravel()])

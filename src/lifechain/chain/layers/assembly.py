@@ -1,0 +1,59 @@
+"""Write age layers out as one matrix, for the questions that are about single transitions."""
+
+import numpy as np
+from scipy import sparse
+
+from lifechain.arrays import normalised
+from lifechain.chain.axes import product
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.moves import Moves, check_entries
+from lifechain.chain.transitions import Transitions
+
+
+def assemble(layers: Layers) -> Transitions:
+    """States are ordered by age, then by state within the age."""
+    process, ages = layers.process, layers.breaks[:-1]
+    size = process.size
+    check_entries(layers.size * len(process.nodes) * len(process.causes))
+    counts, targets, weights, exits = [], [], [], []
+    entries = 0
+    for block, slab in layers.slabs():
+        exits.append(slab.deaths)
+        for k, stay in enumerate(np.exp(slab.transfer.log_stay)):
+            layer, moves = block.start + k, slab.transfer.moves and slab.transfer.moves[k]
+            if layer == len(ages) - 1:
+                immortal = process.state_index() == 0
+                last = exits[-1] = slab.deaths.copy()
+                last[-1, -1, 0] += stay
+                last[-1] *= ~immortal
+                counts.append(1 * immortal)
+                targets.append(layer * size + np.flatnonzero(immortal))
+                weights.append(np.ones(immortal.sum()))
+            elif moves is None:
+                counts.append(np.ones(size, int))
+                targets.append((layer + 1) * size + np.arange(size))
+                weights.append(stay)
+            else:
+                columns = sparse.csc_array(moves).sorted_indices()
+                check_entries(entries := entries + columns.nnz)
+                counts.append(np.diff(columns.indptr))
+                targets.append((layer + 1) * size + columns.indices)
+                weights.append(columns.data * np.repeat(stay, counts[-1]))
+    by_state = (
+        np.concatenate(exits).transpose(2, 1, 0, 3).reshape(len(process.causes), -1, layers.size)
+    )
+    kind = np.result_type(by_state, *{part.dtype for part in weights})
+    start = normalised(process.log_start)[1]
+    return Transitions(
+        Moves(
+            np.append(0, np.cumsum(np.concatenate(counts))).astype(np.int32),
+            np.concatenate(targets).astype(np.int32),
+            np.concatenate(weights).astype(kind),
+        ),
+        np.ascontiguousarray(by_state, kind),
+        process.nodes,
+        float(layers.step) or np.repeat(np.diff(layers.breaks), size),
+        np.append(start, np.zeros(layers.size - size)),
+        product([{"age": ages}, process.axes], [len(ages), size]),
+        process.causes,
+    )

@@ -1,0 +1,138 @@
+"""The cohort's own chain: age layers with the states summed out (Caswell's N*)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lifechain.arrays import LOG_ZERO, Array, group_sum, log, ratio
+from lifechain.chain.engine import Table
+from lifechain.chain.layers.sweep import sweep_ages
+from lifechain.chain.matrix.engine import hazard_of_step, whole_steps
+from lifechain.chain.quadrature.gauss import WEIGHTS, integration, interpolation
+from lifechain.chain.tail import Tail, with_infinite
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """A `Lifetime`. In continuous time, `remaining` and `table` take only ages among the breaks.
+
+    Attributes
+    ----------
+    log_stay, deaths, defect
+        As in `Slab`, for all who are alive at the start of each interval.
+    never
+        The share of those alive at the last break who never die.
+    """
+
+    breaks: Array
+    nodes: Array
+    log_stay: Array
+    deaths: Array
+    defect: Array
+    never: float
+    tail: Tail
+    step: float
+
+    @property
+    def first_age(self) -> float:
+        return float(self.breaks[0])
+
+    @cached_property
+    def log_survival(self) -> Array:
+        return np.append(0.0, np.cumsum(self.log_stay))
+
+    def panels(self, age: float) -> Array:
+        return np.append(age, self.breaks[self.breaks > age])
+
+    def locate(self, ages: Array) -> Array:
+        """The last break at or before each age."""
+        if self.step:
+            steps = whole_steps(ages - self.first_age, self.step)
+            return np.minimum(steps, len(self.breaks) - 1).astype(int)
+        return np.searchsorted(self.breaks, ages, side="right") - 1
+
+    def remaining(self, ages: Array, order: int) -> Array:
+        layers = self.locate(ages)
+        moments = np.zeros((order, len(self.breaks)), self.deaths.dtype)
+        if usable := self.tail.highest_order(order):
+            moments[:usable, :-1] = sweep_ages(
+                np.zeros((usable, 1)),
+                np.exp(self.log_stay)[:, None],
+                self.deaths.sum(axis=2)[..., None],
+                np.diff(self.breaks),
+                self.nodes,
+            )[..., 0].T
+        moments = moments[:, layers]
+        moments[0] -= ages - self.breaks[layers]
+        moments[:, self.log_survival.real[layers] <= LOG_ZERO / 2] = np.nan
+        return with_infinite(moments, self.tail.index)
+
+    def table(self, ages: Array) -> Table:
+        firsts = self.locate(ages)
+        layers = np.arange(firsts[0], len(self.log_stay))
+        rows = np.searchsorted(firsts, layers, side="right") - 1
+        reached = _exp_difference(self.log_survival[layers], self.log_survival[firsts[rows]])
+        deaths = self.deaths[layers] * reached[:, None, None]
+        times = self.breaks[layers, None] + np.diff(self.breaks)[layers, None] * self.nodes
+        ends = np.append(ages[1:], 0.0)[rows, None]
+        lost = group_sum(rows, (deaths.sum(axis=2) * (ends - times)).sum(axis=1), len(ages))
+        lost[-1] = np.nan
+        return Table(
+            self.log_survival[firsts],
+            group_sum(rows, deaths.sum(axis=1).T, len(ages)).T,
+            lost,
+            self.never * _exp_difference(self.log_survival[-1], self.log_survival[firsts[-1]]),
+        )
+
+    def given(self, cause: int) -> Marginal:
+        deaths = self.deaths[:, :, cause]
+        chance = np.zeros(len(self.breaks), deaths.dtype)
+        for layer, stay in reversed(list(enumerate(np.exp(self.log_stay)))):
+            chance[layer] = deaths[layer].sum() + stay * chance[layer + 1]
+        return Marginal(
+            self.breaks,
+            self.nodes,
+            self.log_stay + log(ratio(chance[1:], chance[:-1])),
+            ratio(deaths, chance[:-1, None])[..., None],
+            self.defect,
+            0.0,
+            self._tail_given(chance.real),
+            self.step,
+        )
+
+    def _tail_given(self, chance: Array) -> Tail:
+        """A cause whose share of the deaths to come fades has a lighter tail than life."""
+        if self.tail.index in (0, np.inf):
+            return self.tail if self.tail.index else Tail()
+        late = np.minimum(np.searchsorted(-self.log_survival.real, [9, 13]), len(chance) - 2)
+        if not chance[late].all() or late[0] == late[1]:
+            return self.tail if chance[late].all() else Tail()
+        fading = -np.diff(np.log(chance[late])) / np.diff(
+            np.log(self.breaks[late] - self.first_age)
+        )
+        extra = round(fading.item(), 1)
+        return Tail.power(self.tail.index + extra) if extra > 0 else self.tail
+
+    def curve(self, ages: Array) -> tuple[Array, Array]:
+        """Exact in steps; between the nodes of continuous time, interpolated."""
+        breaks = self.locate(ages)
+        layers = np.minimum(breaks, len(self.log_stay) - 1)
+        if self.step:
+            log_survival = self.log_survival[breaks]
+            hazards = hazard_of_step(self.deaths[layers, 0], self.log_stay[layers], self.step)
+        else:
+            widths = np.diff(self.breaks)[layers]
+            fractions = np.minimum((ages - self.breaks[layers]) / widths, 1.0)
+            density = self.deaths[layers] / WEIGHTS[:, None]
+            alive = 1 - np.einsum("ag,agc->a", integration(fractions), density)
+            log_survival = self.log_survival[layers] + log(alive)
+            dying = np.einsum("ag,agc->ac", interpolation(fractions), density)
+            hazards = ratio(dying, (alive * widths)[:, None])
+        return log_survival, np.where(log_survival.real[:, None] > LOG_ZERO / 2, hazards, np.nan)
+
+
+def _exp_difference(later: Array, earlier: Array) -> Array:
+    return np.where(earlier.real > LOG_ZERO / 2, np.exp(later - earlier), 0.0)

@@ -1,0 +1,1 @@
+"""How individuals move and die at every real age, before a grid is chosen."""

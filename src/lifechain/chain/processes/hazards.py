@@ -1,0 +1,109 @@
+"""Processes in which each state has its own hazard, and nobody moves within an interval."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifechain.arrays import EPS, LOG_ZERO, Array, finite, normalised, ratio
+from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.quadrature.gauss import NODES, SLOPES, WEIGHTS, interpolation
+
+_ENDS = interpolation(np.array([0.0, 1.0]))
+
+
+class Hazards(Process):
+    """Survival within an interval is exact, from the cumulative hazard."""
+
+    @abstractmethod
+    def cumulative(self, ages: Array) -> Array:
+        """The hazard accumulated since `first_age`, by age, cause and state."""
+
+    def moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
+        """Changes of state at the end of each interval; see `Transfer`."""
+        return None
+
+    @property
+    def drifting(self) -> bool:
+        return False
+
+    @cached_property
+    def timescale(self) -> float:
+        """The first time, by powers of 2, at which the hazard nears its reciprocal."""
+        weights = normalised(self.log_start.real)[1]
+        best, nearest = 1.0, 0.0
+        for exponents in np.arange(-48, 96).reshape(-1, 4):
+            times = 2.0**exponents
+            with np.errstate(all="ignore"):
+                rates = self.exit_rates(self.first_age + times).real.sum(axis=1)
+                pressure = np.nan_to_num(np.minimum(times[:, None] * rates, 1.0)) @ weights
+            if pressure.max() >= 0.5:
+                return float(times[np.argmax(pressure >= 0.5)])
+            if pressure.max() > 1.01 * nearest:
+                best, nearest = float(times[pressure.argmax()]), pressure.max()
+            elif self.tail.index == 0 and pressure.max() < 1e-3 * nearest:
+                break
+        return best
+
+    def transfer(self, lo: Array, hi: Array) -> Transfer:
+        with np.errstate(all="ignore"):
+            before, after = np.split(self.cumulative(np.append(lo, hi)), 2)
+            return Transfer(-_gained(before, after).sum(axis=1), self.moves(lo, hi))
+
+    def slab(self, lo: Array, hi: Array) -> Slab:
+        width = (hi - lo)[:, None]
+        inside = lo[:, None] + width * NODES
+        with np.errstate(all="ignore"):
+            total = self.cumulative(np.column_stack([lo, inside, hi]).ravel())
+            total = total.reshape(len(lo), -1, *total.shape[1:])
+            rates = self.exit_rates(inside.ravel()).reshape(*inside.shape, *total.shape[2:])
+            deaths = rates * (width * WEIGHTS)[..., None, None]
+            gained, summed = _gained(total[:, 0], total[:, -1]), deaths.sum(axis=1)
+            # A tiny gain is lost in the difference of two large totals, but not in the quadrature.
+            agree = np.abs((summed - gained).real) < 4 * EPS * total[:, 0].real
+            if gained.dtype.kind == "c":  # a jump that moves with a parameter is between the nodes
+                agree &= np.abs((summed - gained).imag) <= 1e-9 * np.abs(total[:, -1].imag)
+            gained = np.where(agree & np.isfinite(summed), summed, gained)
+            alive = np.exp(-_gained(total[:, :1], total[:, 1:-1]).sum(axis=2))
+            deaths = finite(deaths * alive[:, :, None], 0.0)
+        transfer = Transfer(-gained.sum(axis=1), self.moves(lo, hi))
+        stay = np.exp(transfer.log_stay)
+        if self.jagged:
+            shares = ratio(deaths, deaths.sum(axis=2, keepdims=True), 1 / deaths.shape[2])
+            return _from_survival(transfer, alive, shares)
+        # A jump at the very middle leaves the total right, but not the time lived.
+        lived = np.einsum("g,lgcj->lj", NODES, deaths) + stay - WEIGHTS @ alive
+        if lived.dtype.kind == "c":
+            deaths = deaths + 1j * _at_the_ends(deaths, stay, lived, np.abs((gained - summed).imag))
+        slab = Slab.settled(transfer, deaths, alive, gained)
+        larger = np.abs(lived.real) > np.abs(slab.defect.real)
+        return slab._replace(defect=np.where(larger, lived, slab.defect))
+
+
+def _at_the_ends(deaths: Array, stay: Array, lived: Array, blame: Array) -> Array:
+    """A jump that moves with a parameter moves deaths at an interval's end, where no node is."""
+    last = -lived.imag
+    first = -stay.imag - deaths.imag.sum(axis=(1, 2)) - last
+    blame = finite(blame, 0.0)
+    shares = ratio(blame, blame.sum(axis=1, keepdims=True), 1 / blame.shape[1])
+    return np.einsum("eg,elj,lcj->lgcj", _ENDS, [first, last], shares)
+
+
+def _from_survival(transfer: Transfer, alive: Array, shares: Array) -> Slab:
+    """Deaths from survival, by parts. Where the density jumps, survival only bends."""
+    ends = np.stack([np.ones_like(transfer.log_stay), -np.exp(transfer.log_stay)], axis=1)
+    deaths = _ENDS.T @ ends + SLOPES.T @ (WEIGHTS[:, None] * alive)
+    # The curve through the nodes must reach both ends. Its integral is far more exact.
+    missed = ((_ENDS @ alive).real - np.abs(ends.real)).sum(axis=1)
+    return Slab(transfer, deaths[:, :, None] * shares, alive, 1e-6 * missed)
+
+
+def _gained(before: Array, after: Array) -> Array:
+    gained = after - before
+    gained[~(gained.real < -LOG_ZERO) | ~np.isfinite(gained)] = -LOG_ZERO
+    gained.real[gained.real < 0] = 0
+    return gained

@@ -1,0 +1,211 @@
+"""Independent competing risks: several processes run side by side, on the product of states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, reduce
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from lifechain.arrays import LOG_ZERO, Array, log
+from lifechain.chain import axes as named
+from lifechain.chain.engine import joined
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.errors import InputError
+
+_MOST_STATES = 5_000_000
+_MOST_MOVES = 20_000_000
+
+
+def competing(parts: Sequence[Process]) -> Process:
+    """Death comes from whichever part strikes first."""
+    still = all(isinstance(part, Hazards) and not part.moving for part in parts)
+    return (_JointHazards if still else _Product)(parts)
+
+
+class _Joint(Process):
+    def __init__(self, parts: Sequence[Any]) -> None:
+        self.parts = parts
+        self._sizes = [part.size for part in parts]
+        if prod(self._sizes) > _MOST_STATES:
+            raise InputError(
+                f"The parts of this sum have {' and '.join(f'{n:,}' for n in self._sizes)} states, "
+                f"and their product is past the limit of {_MOST_STATES:,}. Use fewer classes."
+            )
+        self.first_age = max(part.first_age for part in parts)
+        self.log_start = self._combine(np.add, [self._start(part) for part in parts])
+        self.causes = tuple(named.numbered([cause for part in parts for cause in part.causes]))
+        self.tail = reduce(lambda a, b: a + b, (part.tail for part in parts))
+        self.moving = any(part.moving for part in parts)
+        self.jagged = any(part.jagged for part in parts)
+        self.reach = min(part.reach for part in parts)
+        self.own_ages = next((p.own_ages for p in parts if p.own_ages is not None), None)
+        if self.own_ages is not None:
+            self.own_ages = self.own_ages[self.own_ages >= self.first_age]
+
+    def _start(self, part: Process) -> Array:
+        """A part that begins earlier enters with its survivors."""
+        from lifechain.chain.layers.ages import fit_layers
+
+        if part.first_age == self.first_age:
+            return part.log_start
+        age = np.array([self.first_age])
+        log_survival, weights = next(fit_layers(part, age).cohort(age))
+        if log_survival[0].real < LOG_ZERO / 2:
+            raise InputError(
+                f"One part of this sum starts at age {self.first_age:g}, when nobody is alive in "
+                "another. Sum parts whose ages overlap."
+            )
+        return log(weights[0])
+
+    @cached_property
+    def axes(self) -> named.Axes:
+        return named.product([part.axes for part in self.parts], self._sizes)
+
+    def axes_at_death(self, cause: int) -> named.Axes:
+        labels = []
+        for part in self.parts:
+            labels.append(part.axes_at_death(cause) if 0 <= cause < len(part.causes) else part.axes)
+            cause -= len(part.causes)
+        return named.product(labels, self._sizes)
+
+    @property
+    def timescale(self) -> float:
+        scales = [part.timescale for part in self.parts]
+        mortal = [s for s, part in zip(scales, self.parts, strict=True) if part.tail.index > 0]
+        return min(mortal) if mortal else max(scales)
+
+    @property
+    def drifting(self) -> bool:
+        return any(part.drifting for part in self.parts)
+
+    def exit_rates(self, ages: Array) -> Array:
+        return self._by_cause([part.exit_rates(ages) for part in self.parts])
+
+    def kinks(self, lo: float, hi: float) -> Array:
+        return np.concatenate([part.kinks(lo, hi) for part in self.parts])
+
+    def state_index(self) -> Array:
+        return self._combine(np.add, [part.state_index() for part in self.parts])
+
+    def _spread(self, values: Array, position: int) -> Array:
+        """From one part's states, on the last axis, to the joint states."""
+        before, after = prod(self._sizes[:position]), prod(self._sizes[position + 1 :])
+        shape = (*values.shape[:-1], before, values.shape[-1], after)
+        return np.broadcast_to(values[..., None, :, None], shape).reshape(*shape[:-3], -1)
+
+    def _combine(self, operation: Callable[[Any, Any], Any], values: Sequence[Array]) -> Array:
+        return reduce(operation, (self._spread(part, k) for k, part in enumerate(values)))
+
+    def _by_cause(self, values: Sequence[Array]) -> Array:
+        return np.concatenate([self._spread(part, k) for k, part in enumerate(values)], axis=-2)
+
+
+class _JointHazards(_Joint, Hazards):
+    def cumulative(self, ages: Array) -> Array:
+        first = np.array([self.first_age])
+        return self._by_cause(
+            [
+                part.cumulative(ages) - (part.cumulative(first) if part.first_age < first else 0)
+                for part in self.parts
+            ]
+        )
+
+
+class _Product(_Joint):
+    def transfer(self, lo: Array, hi: Array) -> Transfer:
+        return self._join([part.transfer(lo, hi) for part in self.parts], len(lo))
+
+    def slab(self, lo: Array, hi: Array) -> Slab:
+        slabs = [part.slab(lo, hi) for part in self.parts]
+        alive = [self._spread(slab.alive, k) for k, slab in enumerate(slabs)]
+        deaths = np.concatenate(
+            [
+                self._spread(slab.deaths, k)
+                * reduce(np.multiply, alive[:k] + alive[k + 1 :])[:, :, None]
+                for k, slab in enumerate(slabs)
+            ],
+            axis=2,
+        )
+        transfer = self._join([slab.transfer for slab in slabs], len(lo))
+        blame = self._by_cause([slab.deaths.sum(axis=1) for slab in slabs])
+        joint = Slab.settled(transfer, deaths, reduce(np.multiply, alive), blame)
+        return joint._replace(
+            defect=joint.defect + self._combine(np.add, [slab.defect for slab in slabs])
+        )
+
+    def dying(self, ages: Array, deaths: Array) -> Array:
+        limits = np.cumsum([len(part.causes) for part in self.parts])[:-1]
+        blocks = np.split(deaths.reshape(len(ages), -1, *self._sizes), limits, axis=1)
+        for k, part in enumerate(self.parts):
+            own = np.moveaxis(blocks[k], 2 + k, -1)
+            moved = part.dying(ages, own.reshape(len(ages), -1, part.size))
+            blocks[k] = np.moveaxis(moved.reshape(own.shape), -1, 2 + k)
+        return np.concatenate(blocks, axis=1).reshape(deaths.shape)
+
+    def follow(self, ages: Array) -> Iterator[tuple[Array, Array]] | None:
+        own = self._only_one_with_states()
+        if own is None or own.first_age < self.first_age or (blocks := own.follow(ages)) is None:
+            return None
+        others = [part for part in self.parts if part is not own]
+        if not all(isinstance(part, Hazards) for part in others):
+            return None
+        first = np.full(len(ages), self.first_age)
+        log_stay = sum(part.transfer(first, ages).log_stay[:, 0] for part in others)
+        log_survival, weights = joined(blocks)
+        return iter([(log_survival + log_stay, weights)])
+
+    def limit_shares(self) -> Array | None:
+        own = self._only_one_with_states()
+        return None if own is None else own.limit_shares()
+
+    def _only_one_with_states(self) -> Process | None:
+        varied = [part for part in self.parts if part.size > 1]
+        return varied[0] if len(varied) == 1 else None
+
+    def move_rates(self, ages: Array) -> Array | None:
+        total = np.zeros((len(ages), self.size, self.size))
+        for k, part in enumerate(self.parts):
+            rates = part.move_rates(ages)
+            if rates is None:
+                return None
+            before, after = np.eye(prod(self._sizes[:k])), np.eye(prod(self._sizes[k + 1 :]))
+            total = total + np.kron(np.kron(before, rates), after)
+        return total
+
+    def _join(self, transfers: Sequence[Transfer], intervals: int) -> Transfer:
+        log_stay = self._combine(np.add, [transfer.log_stay for transfer in transfers])
+        products: dict[
+            tuple[int, ...], Any
+        ] = {}  # parts reuse their matrices, so reuse the product
+        moves = []
+        for matrices in zip(*(t.moves or [None] * intervals for t in transfers), strict=True):
+            key = tuple(map(id, matrices))
+            if key not in products:
+                products[key] = self._kronecker(matrices)
+            moves.append(products[key])
+        return Transfer(log_stay, moves)
+
+    def _kronecker(self, matrices: Sequence[Any]) -> Any:
+        from scipy import sparse
+
+        if all(matrix is None for matrix in matrices):
+            return None
+        factors = [
+            sparse.eye_array(size) if matrix is None else matrix
+            for matrix, size in zip(matrices, self._sizes, strict=True)
+            if size > 1
+        ]
+        if len(factors) < 2:
+            return factors[0] if factors else None
+        entries = prod(getattr(factor, "nnz", prod(factor.shape)) for factor in factors)
+        if entries > _MOST_MOVES:
+            raise InputError(
+                f"The parts of this sum have {' and '.join(f'{n:,}' for n in self._sizes)} states, "
+                f"and {entries:,} joint moves at each age; the limit is {_MOST_MOVES:,}. Multiply "
+                "their survival curves, or sum a model with laws."
+            )
+        return reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors)

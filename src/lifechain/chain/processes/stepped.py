@@ -1,0 +1,79 @@
+"""Caswell's (2014) scheme: a process sampled at whole steps of age."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lifechain.arrays import LOG_ZERO, Array, finite, ratio
+from lifechain.chain.axes import Axes
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.tail import Tail
+from lifechain.errors import InputError
+
+
+class Stepped(Process):
+    """A step is survived with ``exp(-hazard at its start * step)``; then states change.
+
+    The step of death counts whole, and everyone dies in the last of the `count` steps. Data by age
+    interval have no hazard at a point, so they keep their own chance of surviving each step.
+    """
+
+    nodes = np.ones(1)
+
+    def __init__(self, process: Process, count: int, step: float) -> None:
+        self._process, self.step = process, step
+        self.log_start, self.causes = process.log_start, process.causes
+        self.first_age, self.moving, self.reach = process.first_age, process.moving, process.reach
+        self.tail = Tail(np.inf)
+        self.breaks = self.first_age + step * np.arange(count + 1)
+        self.own_ages = self.breaks[:-1]
+
+    @property
+    def axes(self) -> Axes:
+        return self._process.axes
+
+    def axes_at_death(self, cause: int) -> Axes:
+        return self._process.axes_at_death(cause)
+
+    @property
+    def timescale(self) -> float:
+        return self._process.timescale
+
+    def exit_rates(self, ages: Array) -> Array:
+        process = self._process
+        with np.errstate(all="ignore"):
+            if process.own_ages is not None and isinstance(process, Hazards):
+                rates = (
+                    process.cumulative(ages + self.step) - process.cumulative(ages)
+                ) / self.step
+            else:
+                rates = process.exit_rates(ages)
+        return finite(rates, -LOG_ZERO)
+
+    def slab(self, lo: Array, hi: Array) -> Slab:
+        rates = self.exit_rates(lo)
+        single = len(self.causes) == 1
+        total = rates[:, 0] if single else rates.sum(axis=1)
+        log_stay = total * -self.step
+        log_stay[hi >= self.breaks[-1]] = LOG_ZERO
+        dead = np.expm1(log_stay)[:, None]
+        np.negative(dead, out=dead)
+        deaths = dead if single else dead * ratio(rates, total[:, None], 1 / len(self.causes))
+        unused = np.zeros((len(lo), 0))
+        return Slab(Transfer(log_stay, self._moves(lo, hi)), deaths[:, None], unused, unused)
+
+    def _moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
+        if not self.moving:
+            return None
+        if isinstance(self._process, Hazards):
+            return self._process.moves(lo, hi)
+        from scipy.linalg import expm
+
+        rates = self._process.move_rates(lo)
+        if rates is None:
+            raise InputError('This model has no form in whole steps. Use scheme="intervals".')
+        return list(expm(self.step * (rates - rates.sum(axis=1)[:, None] * np.eye(self.size))))

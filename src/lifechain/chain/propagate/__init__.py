@@ -1,0 +1,1 @@
+"""Carry a cohort through time."""

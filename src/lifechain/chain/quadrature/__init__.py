@@ -1,0 +1,1 @@
+"""Integrals over age, and the jumps that they must respect."""

@@ -1,0 +1,110 @@
+"""A model and its data, checked against each other and ready to fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from lifechain.arrays import Array
+from lifechain.errors import InputError, listing, quoted
+from lifechain.fitting.likelihoods.criteria import Criterion
+from lifechain.fitting.likelihoods.objective import Objective
+from lifechain.fitting.likelihoods.placing import unknowns, with_values
+from lifechain.fitting.likelihoods.samples import Sample, Window, read_sample
+from lifechain.models.model import Model
+
+
+class Problem(NamedTuple):
+    """`free` names the parameters to estimate. In a joint fit each sample has its year."""
+
+    model: Model
+    free: tuple[str, ...]
+    samples: tuple[Sample, ...]
+    years: tuple[float, ...] = ()
+
+    @property
+    def models(self) -> list[Model]:
+        """The model that meets each sample."""
+        return [_in_year(self.model, year) for year in self.years] or [self.model]
+
+    def objective(self, criteria: Sequence[Criterion] | None = None) -> Objective:
+        criteria = criteria or [sample.criterion for sample in self.samples]
+        return Objective(self.models, criteria, self.free)
+
+    def model_at(self, values: Array) -> Model:
+        return with_values(self.model, self.free, values)
+
+
+def read_model(model: Any) -> Model:
+    if isinstance(model, type) and issubclass(model, Model):
+        raise InputError(f"{model.__name__} is a class. Pass a model, such as {model.__name__}().")
+    if not isinstance(model, Model):
+        raise InputError(
+            f"The model is a {type(model).__name__}. Pass a model with its unknown parameters left "
+            "out, such as Gompertz(), and then the data."
+        )
+    for _, part in model._owners():
+        if not getattr(part, "_deterministic", True):
+            raise InputError(
+                f"This {type(part).__name__}'s chain is measured on simulated lives, so its "
+                "likelihood is noisy and cannot be fitted. Choose another method for it."
+            )
+    return model
+
+
+def read_problem(
+    model: Any, data: Any, window: Window | None, method: str | None, n: float | None
+) -> Problem:
+    model, free = unknowns(read_model(model))
+    if not (isinstance(data, Mapping) and data and _calendars(model)):
+        problem = Problem(model, free, (read_sample(data, window, method, n),))
+    else:
+        years = tuple(_read_year(key) for key in data)
+        samples = tuple(_read_years_sample(key, data, window, method, n) for key in data)
+        if len(kinds := {(sample.method, sample.n is None) for sample in samples}) > 1:
+            raise InputError(
+                f"The years hold different kinds of data ({listing(sorted(k for k, _ in kinds))}), "
+                "with or without real counts. Pass method='multinomial' and n, to weigh them alike."
+            )
+        if any(year is None for year in _calendars(model).values()):
+            model = _in_year(model, min(years))
+        problem = Problem(model, free, samples, years)
+    if (youngest := min(sample.ages[0] for sample in problem.samples)) < model._first_age:
+        raise InputError(
+            f"The data start at age {youngest:g} and the model at {model._first_age:g}. Pass "
+            f"ages=({model._first_age:g}, None)."
+        )
+    return problem
+
+
+def _calendars(model: Model) -> dict[tuple[Any, ...], Any]:
+    """The setting ``year`` of every part that has one, by its path."""
+    return {
+        (*path, "year"): vars(part)["year"]
+        for path, part in model._owners()
+        if "year" in vars(part)
+    }
+
+
+def _in_year(model: Model, year: float) -> Model:
+    return model._placed(dict.fromkeys(_calendars(model), year))
+
+
+def _read_year(key: Any) -> float:
+    try:
+        year = float(key)
+    except (TypeError, ValueError):
+        year = float("nan")
+    if not abs(year) < float("inf"):
+        raise InputError(
+            f"A table's key is {quoted(key)}. For a joint fit, key each table by its year alone, "
+            "as in {1990: table, 2000: table}."
+        )
+    return year
+
+
+def _read_years_sample(key: Any, data: Mapping[Any, Any], *options: Any) -> Sample:
+    try:
+        return read_sample(data[key], *options)
+    except InputError as error:
+        raise InputError(f"In the year {key}: {error}") from None

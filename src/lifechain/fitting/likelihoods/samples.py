@@ -1,0 +1,189 @@
+"""From a user's data, a range of ages and a method to the criterion that is fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from lifechain.arrays import Array, number, numbers, ratio
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
+from lifechain.errors import InputError, unknown
+from lifechain.fitting.likelihoods.criteria import (
+    Binomial,
+    Criterion,
+    Grouped,
+    Individual,
+    Likelihood,
+    Poisson,
+)
+from lifechain.fitting.likelihoods.squares import RateSquares, SurvivalSquares
+
+Data: TypeAlias = LifeTable | Lifespans
+Window: TypeAlias = tuple[float, float]
+
+LIKELIHOODS = ("multinomial", "binomial", "poisson", "individual")
+METHODS = (*LIKELIHOODS, "survival", "log_rates")
+
+_ROUGH_INTERVALS = 30
+_MOST_RESIDUALS = 1000
+_LAST = ", and a table's last interval says nothing about when its deaths fall"
+
+
+class Sample(NamedTuple):
+    """One table or set of lifespans, ready to fit.
+
+    Attributes
+    ----------
+    likelihood
+        The criterion itself, or under least squares the data's own likelihood.
+    rough
+        The data in a few intervals, which is enough to search for a start.
+    ages, survival
+        The observed survival, from the first of these ages.
+    n
+        The real size, in individuals or else in deaths; None for a table with only a radix.
+    """
+
+    method: str
+    criterion: Criterion
+    likelihood: Likelihood
+    rough: Grouped
+    ages: Array
+    survival: Array
+    n: float | None
+    notes: tuple[str, ...]
+
+
+def read_window(ages: Any) -> Window | None:
+    if ages is None:
+        return None
+    if isinstance(ages, tuple | list) and len(ages) == 2:
+        ages = [0 if ages[0] is None else ages[0], np.inf if ages[1] is None else ages[1]]
+    ends = numbers(ages, "ages")
+    if ends.shape != (2,) or not 0 <= ends[0] < ends[1]:
+        raise InputError(
+            f"ages is {ages!r}. Pass the first and last age to fit, such as (40, 100), with None "
+            "for an end that is not limited."
+        )
+    return float(ends[0]), float(ends[1])
+
+
+def read_options(ages: Any, method: Any, n: Any) -> tuple[Window | None, str | None, float | None]:
+    if method is not None and method not in METHODS:
+        raise unknown("method", method, METHODS)
+    return read_window(ages), method, None if n is None else number(n, "n", above=0)
+
+
+def read_sample(data: Any, window: Window | None, method: str | None, n: float | None) -> Sample:
+    if isinstance(data, LifeTable):
+        return _of_table(data, window or (0, np.inf), method, n)
+    if not isinstance(data, Lifespans):
+        remedy = "Pass a file or a DataFrame through read(), or ages at death through Lifespans()."
+        if isinstance(data, Mapping):
+            remedy = "Pass one table, or use fit_many(). Only a model with a year fits several."
+        raise InputError(
+            f"The data must be a LifeTable or Lifespans, not a {type(data).__name__}. {remedy}"
+        )
+    if n is not None:
+        raise InputError(f"n is {n:g}, but lifespans count themselves. Leave it out.")
+    if method not in (None, "individual"):
+        raise InputError(
+            f"The method {method!r} needs deaths by age interval. Fit the data's .life_table()."
+        )
+    return _of_lifespans(data, window or (0, np.inf))
+
+
+def _of_table(table: LifeTable, window: Window, method: str | None, n: float | None) -> Sample:
+    exposure = _exposure(table)
+    method = method or ("multinomial" if exposure is None or n else "poisson")
+    if method == "individual" or (method == "poisson" and exposure is None):
+        needs = "Lifespans" if method == "individual" else "a table with deaths and exposure"
+        raise InputError(f"The method {method!r} needs {needs}. Use 'multinomial' for this table.")
+    if n and exposure is not None and method != "multinomial":
+        raise InputError(f"n is {n:g}, but the method {method!r} uses the table's own deaths.")
+    shown = np.flatnonzero((table.ages >= window[0]) & (table.ages <= window[1]))
+    rows = shown[shown < len(table.ages) - 1]  # all who reach the last interval die in it
+    if not len(rows) or not table.qx[rows].any():
+        raise _no_deaths(window, table.ages[0], table.ages[-1])
+    edges, qx, notes = table.ages[rows[0] : rows[-1] + 2], table.qx[rows], []
+    counts: Grouped
+    if exposure is None or method == "multinomial":
+        real = n or (table.n * table.lx[rows[0]] if table.n and exposure is None else None)
+        at_risk = table.lx[rows] / table.lx[rows[0]] * (real or 1)
+        counts = Binomial(edges, at_risk * qx, at_risk * (1 - qx), cohort=True)
+        n = float(real) if real else None
+    else:
+        assert table.deaths is not None
+        known = np.isfinite(table.deaths[rows]) & (exposure[rows] > 0)
+        deaths, lived = (np.where(known, column[rows], 0) for column in (table.deaths, exposure))
+        if not known.all():
+            notes.append(f"Left out for want of deaths or exposure: {(~known).sum()} intervals.")
+        if not (n := float(deaths.sum())):
+            raise _no_deaths(window, table.ages[0], table.ages[-1])
+        counts = Poisson(edges, deaths, lived)
+        if method in ("binomial", "survival"):
+            spared = np.maximum(lived - table.ax[rows] * deaths, 0) / np.diff(edges)
+            counts = Binomial(edges, deaths, spared, cohort=False)
+    criterion: Criterion = counts
+    if method == "survival":
+        assert isinstance(counts, Binomial)
+        criterion = SurvivalSquares(counts)
+    elif method == "log_rates":
+        criterion = RateSquares(counts)
+        if skipped := len(rows) - int(criterion.size):
+            notes.append(f"Left out for want of a log rate: {skipped} intervals.")
+    survival = table.lx[shown] / table.lx[shown[0]]
+    return Sample(method, criterion, counts, counts, table.ages[shown], survival, n, tuple(notes))
+
+
+def _exposure(table: LifeTable) -> Array | None:
+    """As given, or as real deaths and the table's rates imply."""
+    if table.deaths is None or table.exposure is not None or table.n is not None:
+        return None if table.deaths is None else table.exposure
+    known = (table.deaths > 0) & (table.mx > 0)
+    if not known.any():
+        return None
+    return np.interp(table.ages, table.ages[known], ratio(table.deaths, table.mx)[known])
+
+
+def _of_lifespans(data: Lifespans, window: Window) -> Sample:
+    """Those outside the window enter at its start or are censored at its end."""
+    first, last = window
+    kept = (data.counts > 0) & ((data.ages > first) | (first == 0)) & (data.entry < last)
+    died = (~data.censored & (data.ages <= last))[kept]
+    ends, entry = np.minimum(data.ages[kept], last), np.maximum(data.entry[kept], first)
+    counts = data.counts[kept]
+    if data.censored[data.counts > 0].all():
+        raise InputError("Everyone is censored, so there are no deaths to fit.")
+    if not died.any() or not (ends > entry).any():
+        raise _no_deaths(window, data.ages.min(), data.ages.max(), why="")
+    points, positions = np.unique(np.append(entry, ends), return_inverse=True)
+    likelihood = Individual(points, positions[: len(ends)], positions[len(ends) :], died, counts)
+
+    inside = Lifespans(ends, ~died, entry, counts=counts)
+    ages, _, deaths, _, survival = inside._product_limit()
+    ages, deaths, survival = ages[deaths > 0], deaths[deaths > 0], survival[deaths > 0]
+    # Even steps see the thinly peopled ages, and even shares of the deaths see the crowded ones.
+    steps = np.linspace(0, 1, int(np.clip(len(ages) ** 0.5, 2, _ROUGH_INTERVALS)) + 1)
+    shares = np.searchsorted(np.cumsum(deaths), deaths.sum() * steps[1:-1])
+    even = np.searchsorted(points, points[0] + (points[-1] - points[0]) * steps[1:-1])
+    edges = np.unique([points[0], *ages[shares], *points[even], points[-1]])
+    rows = np.maximum(np.searchsorted(edges, ages) - 1, 0)
+    rough = Poisson(edges, np.bincount(rows, deaths, len(edges) - 1), inside._exposure(edges)[:-1])
+
+    thinned = slice(None, None, -(-len(ages) // _MOST_RESIDUALS))
+    ages, survival = ages[thinned], survival[thinned]
+    later = ages > points[0]
+    curve = np.append(points[0], ages[later]), np.append(1.0, survival[later])
+    return Sample("individual", likelihood, likelihood, rough, *curve, inside.n, ())
+
+
+def _no_deaths(window: Window, youngest: float, oldest: float, why: str = _LAST) -> InputError:
+    where = "" if window == (0, np.inf) else f" from age {window[0]:g} to {window[1]:g}"
+    return InputError(
+        f"There are no deaths to fit{where}. The data cover ages {youngest:g} to {oldest:g}{why}. "
+        "Pass more ages."
+    )

@@ -1,0 +1,1 @@
+"""Find the optimum, with no start given."""

@@ -1,0 +1,142 @@
+"""Find the best optimum with no start given: from guesses where there are some, else at large."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lifechain.arrays import Array
+from lifechain.errors import InputError, listing
+from lifechain.fitting.likelihoods.objective import Objective, Point
+from lifechain.fitting.likelihoods.problem import Problem
+from lifechain.fitting.outline import Outline, outline
+from lifechain.fitting.search.optimiser import Optimum, minimise
+from lifechain.fitting.search.starts import drawn, guessed
+from lifechain.models.model import Model
+from lifechain.models.parameters import Parameterised
+from lifechain.models.vitality import Vitality
+
+#: A loss, for each death, of a fit that no other could much improve; and of a perfect one.
+_CLOSE, _PERFECT = 0.004, 1e-12
+
+_SCOUTING_STEPS = 40
+
+
+def search(problem: Problem, objective: Objective, start: Mapping[str, float]) -> Optimum:
+    """Descend on the data in a few intervals, with a formula for any chain, and then in full."""
+    if len(start) == len(problem.free):
+        return _descend(objective, [np.array([start[name] for name in problem.free])])
+    quick = problem._replace(model=with_formulas(problem.model))
+    rough = [sample.rough for sample in problem.samples]
+    final = quick.model is problem.model and rough[0] is objective.criteria[0]
+    optima = _explore(problem, objective if final else quick.objective(rough), start)
+    if final and optima[0].converged:
+        return optima[0]
+    rivals = [own for own in optima if own.point.loss < 2 * optima[0].point.loss + _PERFECT]
+    return _descend(objective, [own.point.values for own in rivals[: 1 if final else 3]])
+
+
+def _descend(objective: Objective, starts: list[Array]) -> Optimum:
+    points = [objective.at(values) for values in starts]
+    if not (usable := [point for point in points if np.isfinite(point.loss)]):
+        raise _no_start(objective, points)
+    first, *others = sorted(usable, key=lambda point: point.loss)
+    optima = [minimise(objective, first)]
+    for point in others:
+        if point.loss < first.loss + 0.05:
+            optima += _scouted(objective, point, optima)
+    return min(optima, key=lambda own: own.point.loss)
+
+
+def with_formulas(model: Model) -> Model:
+    """A model with the same parameters and similar survival, which needs no chain."""
+    exact = (path for path, part in model._owners() if _has_approximation(part))
+    return model._placed({(*path, "approximate"): True for path in exact})
+
+
+def _has_approximation(part: Parameterised) -> bool:
+    if not isinstance(part, Vitality) or part.approximate:
+        return False
+    return {"decline", "spread"} <= part._own().keys()
+
+
+def _explore(problem: Problem, objective: Objective, start: Mapping[str, float]) -> list[Optimum]:
+    """Distinct optima, the best first."""
+    seen = outline(problem.samples[0].rough)
+    table = guessed(problem, seen, start)
+    optima: list[Optimum] = []
+    points = []
+    if np.isfinite(table).all():
+        for values in table:
+            points.append(objective.at(values))
+            optima += _scouted(objective, points[-1], optima)
+            if optima and _settles(optima[-1], _CLOSE if len(table) <= 3 else _PERFECT):
+                break
+    if not any(own.converged for own in optima):
+        optima += _at_large(objective, table, seen, points)
+    if not optima:
+        raise _no_start(objective, points)
+    distinct: list[Optimum] = []
+    for own in sorted(optima, key=lambda own: not own.converged):  # of equals, keep the first
+        if all(abs(own.point.loss - other.point.loss) > 1e-9 for other in distinct):
+            distinct.append(own)
+    return sorted(distinct, key=lambda own: own.point.loss)
+
+
+def _scouted(objective: Objective, point: Point, known: list[Optimum]) -> list[Optimum]:
+    """Descend, unless the first steps show that no better optimum than those known lies ahead."""
+    best = min((own.point.loss for own in known if own.converged), default=np.inf)
+    if not point.loss < 100 + 100 * abs(best):
+        return []
+    if np.isfinite(best):
+        scout = minimise(objective, point, tolerance=1e-6, most_steps=3 * len(point.values))
+        if scout.point.loss > best + (1e-9 if scout.converged else 0.3 * abs(best)):
+            return []
+        onward = minimise(objective, scout.point, most_steps=2 * _SCOUTING_STEPS)
+        if onward.converged or not best < onward.point.loss < best + 0.1 * abs(best):
+            return [onward]
+        return [minimise(objective, onward.point)]  # still gaining, along a curved ridge
+    return [minimise(objective, point, most_steps=2 * _SCOUTING_STEPS)]
+
+
+def _settles(optimum: Optimum, loss: float) -> bool:
+    """Whether it is close to the data, with every parameter at work."""
+    working = (np.diag(optimum.information) > 1e-8).all()
+    return optimum.converged and optimum.point.loss < (loss if working else _PERFECT)
+
+
+def _at_large(
+    objective: Objective, table: Array, seen: Outline, tried: list[Point]
+) -> list[Optimum]:
+    """Descend from the best of many draws, until one optimum has been the best often enough."""
+    rng, size = np.random.default_rng(0), table.shape[1]
+    optima: list[Optimum] = []
+    draws = 10 + 10 * int(np.isnan(table).any(axis=0).sum())
+    for attempt in range(6 + 4 * size):
+        points = []
+        for _ in range(draws):
+            guess = table[rng.integers(len(table))] * np.exp(rng.normal(0, 0.5, size))
+            blind = [drawn(domain, seen, rng) for domain in objective.domains]
+            points.append(objective.at(np.where(np.isnan(guess), blind, guess)))
+            if points[-1].grids and len(points) >= draws / 4:  # a chain is dear
+                break
+        tried.append(best := min(points, key=lambda point: (objective.denies(point), point.loss)))
+        if np.isfinite(best.loss):
+            optima.append(minimise(objective, best, most_steps=_SCOUTING_STEPS))
+            least = min(own.point.loss for own in optima)
+            found = [own for own in optima if own.point.loss < least + 1e-7]
+            if least < _PERFECT or sum(_settles(own, np.inf) for own in found) > 1 + size // 2:
+                break
+            if best.grids and attempt >= size:
+                break
+    return optima
+
+
+def _no_start(objective: Objective, points: list[Point]) -> InputError:
+    reason = next((point.failure for point in points if point.failure), "")
+    reason = reason or "It gives the data no chance, or its hazard is negative or not a number."
+    return InputError(
+        f"The model cannot be evaluated at any start tried for {listing(objective.free)}. "
+        f"{reason} Pass start={{...}} with plausible values, or fit other ages."
+    )

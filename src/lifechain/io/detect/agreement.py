@@ -1,0 +1,87 @@
+"""Check a life table's columns against each other, and its ages for gaps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lifechain.arrays import Array, ratio
+from lifechain.data.life_table import LifeTable
+from lifechain.data.table_rules import last_digit
+from lifechain.errors import DataWarning, InputError, quoted, warn
+from lifechain.io.detect.symbols import Measure
+
+
+def check_ages(ages: Array, lasts: Array, widths: Array | None, by_interval: bool) -> None:
+    """Refuse a missing row, which would pass for a wide interval, and groups that overlap."""
+    steps = np.diff(ages)
+    if widths is not None:
+        wrong = np.abs(widths[:-1] - steps) > 1e-6 * steps
+    else:
+        after = ages[1:] - lasts[:-1]  # 1-4 and 1-5 both come before 5
+        wrong = (after < 0) | (after > 1)
+        if by_interval and len(steps) > 2:
+            usual = np.median(steps)
+            regular = np.isclose(steps, usual)
+            resumes = np.append(regular[1:], usual == 1 and len(steps) > 10)
+            wrong |= np.isnan(after) & resumes & (steps > 1.9 * usual) & (regular.mean() > 0.6)
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"The interval from age {ages[row]:g} does not end where the next begins, at "
+            f"{ages[row + 1]:g}. Supply missing rows and remove overlapping ones; if the intervals "
+            "are uneven, give them in a column named width."
+        )
+
+
+def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
+    """Each column must fit the table that was built, within its rounding."""
+    source = next((name for name in ("qx", "mx", "px", "lx", "dx") if name in given), None)
+    rows = len(table.ages) - 1
+    if source is None or not rows:
+        return
+    qx, widths, alive = table.qx[:rows], table.widths[:rows], table.lx[:rows]
+    column = {name: measure.values for name, measure in given.items()}
+    unit = {name: last_digit(values) for name, values in column.items()}
+    unit |= {name: min(unit[name], 0.01) for name in unit.keys() & {"qx", "px", "mx"}}
+    own = unit[source] * (widths if source == "mx" else source in ("qx", "px"))
+    slack = own + qx * (0.15 if source == "mx" else 0.02) + 1e-9
+    wrong = {}
+    if "px" in column:
+        wrong["px"] = np.abs(1 - column["px"][:rows] - qx) > slack + unit["px"]
+    if "mx" in column and source != "mx":  # whatever the ax
+        lowest, highest = (qx - slack) / widths, ratio(qx + slack, widths * (1 - qx), np.inf)
+        mx = column["mx"][:rows]
+        wrong["mx"] = ((mx + unit["mx"] < 0.85 * lowest) | (mx - unit["mx"] > 1.15 * highest)) & (
+            alive > 0.01
+        )
+    if "lx" in column:
+        lx, fall = column["lx"][:rows], -np.diff(column["lx"])[:rows]
+        wrong["lx"] = np.abs(fall - lx * qx) > lx * slack + 2 * unit["lx"]
+        if "dx" in column:
+            rounding = 2 * unit["lx"] + unit["dx"]
+            wrong["dx"] = np.abs(column["dx"][:rows] - fall) > 0.02 * fall + rounding
+    for name, rows_wrong in wrong.items():
+        if rows_wrong.any():
+            row, basis = int(rows_wrong.argmax()), "lx" if name == "dx" else source
+            one, other = (f"{quoted(given[n].heading)} ({column[n][row]:g})" for n in (name, basis))
+            raise InputError(
+                f"At age {table.ages[row]:g}, {one} disagrees with {other}. Correct it, or set one "
+                f'aside with columns={{"{name}": None}} or columns={{"{basis}": None}}.'
+            )
+    if "ex" in column:
+        _check_expectancy(table, column["ex"][: rows + 1], unit["ex"], source)
+
+
+def _check_expectancy(table: LifeTable, printed: Array, unit: float, source: str) -> None:
+    """Only a warning: a publisher's ex may be curtate, or rest on an ax that is not printed."""
+    widths = np.append(np.diff(table.ages), 0.0)
+    lived = table.lx * (widths * (1 - table.qx) + table.ax * table.qx)
+    ex = ratio(np.cumsum(lived[::-1])[::-1], table.lx)
+    off = (np.abs(ex - printed) > unit + 0.1 * widths.max() + 0.005 * ex) & (table.lx > 0.05)
+    if off.any():
+        row = int(off.argmax())
+        warn(
+            f"The file gives a life expectancy of {printed[row]:g} at age {table.ages[row]:g}, but "
+            f"its {source}, which was used, gives {ex[row]:.4g}.",
+            DataWarning,
+        )

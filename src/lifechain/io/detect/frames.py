@@ -1,0 +1,107 @@
+"""`Frame`: a table whose columns have their parts: the age, the measures and the labels."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import Array
+from lifechain.errors import InputError, listing, quoted
+from lifechain.io.detect.cells import decimal_votes, number_in
+from lifechain.io.detect.grid import Grid
+from lifechain.io.detect.headers import Column
+from lifechain.io.options import Options
+
+Kind = Literal["table", "counts", "individuals"]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Some `rows` of a table, and the columns of it that are still selected.
+
+    `labels` are the columns that can select rows, by name. `facts` hold for every row: the sheet,
+    or what the title says. An `indicator` column names the measure in each row of a stacked table.
+    """
+
+    body: Grid
+    rows: Array
+    all_rows: Array
+    kind: Kind
+    age: Column
+    series: list[Column]
+    indicator: Column | None
+    labels: dict[str, Column]
+    facts: dict[str, str]
+    decimal: str
+    options: Options
+    notes: tuple[str, ...] = ()
+
+    def numbers(self, column: Column, rows: Array | None = None) -> Array:
+        return numbers_in(column, self.body, self.rows if rows is None else rows, self.decimal)
+
+    def first(self, role: str) -> Column | None:
+        return next((column for column in self.series if column.role == role), None)
+
+    @property
+    def in_years(self) -> bool:
+        """False if the age's heading names a shorter unit."""
+        short = re.search(r"(?i)day|week|month|hour", self.age.heading)
+        return self.age.role != "clock" and not short
+
+
+def numbers_in(column: Column, body: Grid, rows: Array, decimal: str) -> Array:
+    """The numbers in some rows of a column, with NaN where they are missing."""
+    cells = column.cells[rows]
+    if decimal == "." and "_" not in "".join(cells):  # float() would read 1_0 as 10
+        with suppress(ValueError):
+            if not np.isinf(quick := cells.astype(float)).any():
+                return quick
+    codes, texts = pd.factorize(cells)
+    values = [number_in(text, decimal) for text in texts]
+    if None in values:
+        row = rows[np.argmax(codes == values.index(None))]
+        other = "," if decimal == "." else "."
+        mixed = number_in(column.cells[row], other) is not None
+        raise InputError(
+            f"{body.at(row)}: {quoted(column.cells[row][:60])} under {quoted(column.heading)} is "
+            + (
+                f"not a number with {decimal!r} as the decimal mark. Correct it, or pass "
+                f'decimal="{other}".'
+                if mixed
+                else "not a number. Correct it, or leave it empty if it is missing."
+            )
+        )
+    return np.array(values, float)[codes]
+
+
+def decimal_of(columns: list[Column], body: Grid, given: str | None) -> str:
+    """The decimal mark, which one cell such as ``0,5`` or ``1,234,567`` is enough to settle."""
+    if given:
+        return given
+    votes, doubtful = decimal_votes(cell for column in columns for cell in column.sample()[:50])
+    if not votes:
+        votes, doubtful = decimal_votes(cell for c in columns for cell in pd.unique(c.cells))
+    if votes:
+        return votes.most_common(1)[0][0]
+    if (
+        doubtful is None
+        or body.separator in (",", None)
+        or (body.separator != ";" and _all_decimal(columns))
+    ):
+        return "."
+    raise InputError(
+        f"{body.place}: {listing([doubtful])} could be a decimal or a number of thousands, and no "
+        'other cell settles it. Pass decimal="." or decimal=",".'
+    )
+
+
+def _all_decimal(columns: list[Column]) -> bool:
+    """Whether points come as three decimals would: in every cell of a column that is no count."""
+    marked = [c for c in columns if any("." in cell or "," in cell for cell in c.sample())]
+    counts = ("deaths", "exposure", "alive", "censored", "count")
+    return all(c.role not in counts and all("." in x for x in c.sample()) for c in marked)

@@ -1,0 +1,109 @@
+"""Line a table's numbers up by age, whether its measures lie side by side or stacked in rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import Array
+from lifechain.errors import DataWarning, InputError, quoted, warn
+from lifechain.io.detect.cells import Age, age_in
+from lifechain.io.detect.frames import Frame
+from lifechain.io.detect.headers import Column
+from lifechain.io.detect.symbols import Measure
+from lifechain.io.detect.vocabulary import MEASURES, Name, name_of, scale_in
+
+
+class ByAge(NamedTuple):
+    """`lasts` holds the upper figure of each age group, as `Age` does."""
+
+    ages: Array
+    lasts: Array
+    in_years: bool
+    measures: list[Measure]
+
+
+def by_age(frame: Frame) -> ByAge:
+    codes, texts = pd.factorize(frame.age.cells[frame.rows])
+    read = [_age(text, frame) for text in texts]
+    if len(units := {age.unit for age in read} - {""}) > 1:
+        raise InputError(f"The ages mix {'s and '.join(sorted(units))}s. Write them in one unit.")
+    ages, positions = np.unique([age.first for age in read], return_inverse=True)
+    lasts = np.full(len(ages), np.nan)
+    lasts[positions] = [age.last for age in read]
+    _warn_of_stray_row(frame, ages)
+    measures = []
+    for indicator, chosen in _stacks(frame):
+        rows, places = frame.rows[chosen], positions[codes[chosen]]
+        if (counts := np.bincount(places)).max() > 1:
+            first, second = frame.body.lines[rows[places == counts.argmax()][:2]]
+            raise InputError(
+                f"Age {ages[counts.argmax()]:g} comes twice, in rows {first} and {second}. Remove "
+                "one, or add a column that tells the tables apart."
+            )
+        for column in frame.series:
+            measure, values = _measure(frame, column, rows, indicator), np.full(len(ages), np.nan)
+            values[places] = measure.values
+            measures.append(measure._replace(values=values))
+    return ByAge(ages, lasts, frame.in_years and units <= {"year"}, measures)
+
+
+def exposures_at(ages: Array, frame: Frame) -> list[Measure]:
+    """The exposures of a second file."""
+    own = by_age(frame)
+    if not np.array_equal(own.ages, ages):
+        raise InputError(
+            f"Age {np.setxor1d(own.ages, ages)[0]:g} is in only one of the deaths and the "
+            "exposures. Pass two files with the same age groups."
+        )
+    found = [m for m in own.measures if m.name.role == "exposure" or m.name.letter == "E"]
+    if not found:
+        raise InputError(
+            f"{frame.body.place} holds {quoted(frame.series[0].role)}, not exposures. Pass the "
+            "deaths first, and the exposures as exposure=."
+        )
+    return [measure._replace(name=Name("exposure")) for measure in found]
+
+
+def _age(text: str, frame: Frame) -> Age:
+    return age_in(text, frame.decimal) or Age(np.nan)
+
+
+def _stacks(frame: Frame) -> Iterator[tuple[str | None, Array]]:
+    """Each indicator that is a measure with its rows; or all rows, if nothing is stacked."""
+    if frame.indicator is None:
+        yield None, np.ones(len(frame.rows), bool)
+        return
+    codes, names = pd.factorize(frame.indicator.cells[frame.rows])
+    for code, name in enumerate(names):
+        if name_of(name).role in MEASURES:
+            yield name, codes == code
+
+
+def _measure(frame: Frame, column: Column, rows: Array, indicator: str | None) -> Measure:
+    heading, name = column.heading, Name(column.role, column.rank, column.letter)
+    scale = column.scale
+    if indicator and column.role == "value":
+        heading, name, scale = indicator, name_of(indicator), scale_in(indicator)
+    if name.role not in MEASURES:  # the width of an open interval is written in many ways
+        return Measure(heading, name, np.array([_age(x, frame).first for x in column.cells[rows]]))
+    values = frame.numbers(column, rows)
+    if name.role in ("qx", "mx", "px") and not column.cells[rows[0]].endswith("%"):
+        values /= frame.options.per or scale or 1
+    return Measure(heading, name, values)
+
+
+def _warn_of_stray_row(frame: Frame, ages: Array) -> None:
+    """A mistyped label takes a row from its table. Only at the first age does that leave no gap."""
+    first = frame.rows[0]
+    before = [age_in(cell, frame.decimal) for cell in frame.age.cells[max(first - 2, 0) : first]]
+    starts = [np.inf, np.inf, *(age.first if age else np.inf for age in before)]
+    if len(ages) > 1 and starts[-1] < min(ages[0], starts[-2]):
+        warn(
+            f"The table starts at age {ages[0]:g}, since the row for age {starts[-1]:g} (row "
+            f"{frame.body.lines[first - 1]}) has other labels.",
+            DataWarning,
+        )

@@ -1,0 +1,190 @@
+"""Decide what kind of data a table holds, and which columns and rows carry them."""
+
+from __future__ import annotations
+
+import re
+
+from lifechain.errors import InputError, quoted
+from lifechain.io.detect.cells import age_in, is_number, period_in
+from lifechain.io.detect.fates import is_binary, is_schedule, settle_fates
+from lifechain.io.detect.frames import Frame, Kind, decimal_of
+from lifechain.io.detect.grid import NoTable
+from lifechain.io.detect.headers import AGES, Column, columns_of, headings_of, with_role
+from lifechain.io.detect.labels import data_rows, labels_of
+from lifechain.io.detect.layout import Block
+from lifechain.io.detect.vocabulary import (
+    MEASURES,
+    TABLE_COLUMNS,
+    facts_in,
+    measure_in,
+    name_of,
+    scale_in,
+    slug,
+)
+from lifechain.io.options import Options
+
+_CARRIED = (*MEASURES, "value", "width", "size", "n", "entry")
+
+
+def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
+    columns = columns_of(block, options.columns or {})
+    if options.measure == "lifespans" and len(columns) == 1:
+        columns[0].role = "lifespan"
+    age = _age_column(columns, block)
+    indicator = next((column for column in columns if column.role == "indicator"), None)
+    settle_fates(columns, age, options, block.body.place)
+    if options.measure != "lifespans" and not with_role(columns, "status", "flag"):
+        _name_values(columns, block, options.measure)
+    kind = _kind(columns, age, block, options.measure)
+    wanted = ("status", "flag", "entry", "count") if kind == "individuals" else _CARRIED
+    series = with_role(columns, *wanted)
+    for column in with_role(series, "qx", "mx"):
+        column.scale = column.scale or (scale_in(block.title) if len(series) == 1 else None)
+    _complete_keys(series)
+    decimal = decimal_of([age, *series], block.body, options.decimal)
+    rows, sections = data_rows(block.body, age, series, decimal, kind == "individuals")
+    others = [column for column in columns if column.role not in wanted]
+    labels, notes = labels_of(others, rows, standard_codes=kind == "table")
+    titled = facts_in(block.title) | facts_in(facts.get("sheet", ""))
+    labels = {**sections, **labels}
+    stated = {c.role for c in labels.values()} | {name for c in series for name in c.keys}
+    facts = facts | {name: value for name, value in titled.items() if name not in stated}
+    titled["group"] = block.title.rpartition("\n")[2]
+    for name in sections.keys() & titled.keys():  # the first section's heading is in the title
+        sections[name].cells[sections[name].cells == ""] = titled[name]
+    parts = age, series, indicator, labels, facts, decimal, options, notes
+    return Frame(block.body, rows, rows, kind, *parts)
+
+
+def _age_column(columns: list[Column], block: Block) -> Column:
+    named = sorted(with_role(columns, *AGES), key=lambda c: (AGES.index(c.role), c.rank))
+    usable = [c for c in named if c.told or c.mostly(lambda x: age_in(x) or is_number(x))]
+    usable = [c for c in usable if c.role != "clock" or not c.mostly(period_in)] or usable
+    if not usable and not named:
+        kind = InputError if len(with_role(columns, *TABLE_COLUMNS)) > 1 else NoTable
+        raise kind(
+            f"{block.body.place} has no column of ages among {headings_of(columns)}. Give its "
+            'heading or position as columns={"age": ...}. For a matrix, use read_chain().'
+        )
+    age, *others = usable or named
+    timed = [c for c in others if slug(c.heading) in ("time", "t") and not c.mostly(period_in)]
+    has_fates = with_role(columns, "status", "dead", "censored")
+    for other in others:
+        twin = (other.role, other.rank) == (age.role, age.rank)
+        follow_up = other in timed and has_fates and age.role == "age"  # age may be at entry
+        if follow_up or (twin and (other.cells != age.cells).any()):
+            one, two = (f"{quoted(c.heading)} (column {columns.index(c)})" for c in (age, other))
+            raise InputError(
+                f"{block.body.place}: {one} or {two} could be the age. Choose with "
+                'columns={"age": ...}.'
+            )
+    for other in named:
+        if other is not age:
+            other.role = "year" if other.role == "clock" and other.mostly(period_in) else "ignored"
+    return age
+
+
+def _name_values(columns: list[Column], block: Block, measure: str | None) -> None:
+    """Find the measure in columns that are headed only by a sex, a year or a group."""
+    if named := with_role(columns, *MEASURES):
+        _rename(named, measure, block.body.place)
+        return
+    stacked = with_role(columns, "indicator")
+    unnamed = [c for c in columns if not c.role and c.heading and c.mostly(is_number)]
+    generic = sorted(with_role(columns, "value"), key=lambda c: (not c.told, c.rank))
+    values = [c for c in columns if c.keys and c.role in ("", "value") and c.heading] or generic[:1]
+    for column in generic:
+        column.role = "ignored"
+    if not values and (stacked or measure):
+        values = unnamed or with_role(columns, "count")
+        for column in values:
+            column.keys = {"group": column.heading}
+    if not values:
+        for column in unnamed:
+            _name_by_group(column)
+        return
+    role = "value" if stacked else measure or measure_in(block.title)
+    if not role:
+        raise NoTable(
+            f"{block.body.place} does not say what the numbers under {headings_of(values)} are. "
+            'Pass measure=, such as "mx", "qx", "lx" or "deaths".'
+        )
+    for column in values:
+        column.role, column.scale = role, column.scale or scale_in(block.title)
+
+
+def _rename(named: list[Column], measure: str | None, place: str) -> None:
+    """The caller's word for the one measure of a table comes before its heading."""
+    roles = {column.role for column in named}
+    if measure is None or measure in roles:
+        return
+    if len(roles) > 1:
+        raise InputError(f'{place} has several measures. Pass columns={{"{measure}": ...}}.')
+    for column in named:
+        column.role, column.letter = measure, ""
+
+
+def _name_by_group(column: Column) -> None:
+    """Read a heading such as ``qx_smokers`` or ``control dead``."""
+    words = re.split(r"[\s_.]+", column.heading)
+    for word, rest in ((words[0], words[1:]), (words[-1], words[:-1])):
+        name, derived = name_of(word), measure_in(column.heading) is None
+        if name.role in (*MEASURES, "dead") and len(word) > 1 and not derived:
+            column.role = "deaths" if name.role == "dead" else name.role
+            column.letter, column.keys = name.letter, {"group": "_".join(rest)}
+
+
+def _kind(columns: list[Column], age: Column, block: Block, measure: str | None) -> Kind:
+    roles = {column.role for column in columns}
+    if roles & {"status", "flag"} or measure == "lifespans":
+        return "individuals"
+    unread = [c for c in with_role(columns, "", "count") if c.heading and c.mostly(is_number)]
+    if roles & {*MEASURES} <= {"deaths", "dx"} and not measure:
+        _check_nothing_missed(with_role(columns, "deaths", "dx"), unread, block.body.place)
+    if "deaths" in roles and "exposure" not in roles:
+        timed = age.role != "age" or re.search(r"(?i)day|week|hour", age.heading)
+        if "censored" in roles or (timed and not roles & {"alive", *TABLE_COLUMNS}):
+            return "counts"
+    if roles & {*MEASURES} or {"indicator", "value"} <= roles:
+        return "table"
+    # With nothing but ages, each row is a death, unless another column may hold what we missed.
+    if age.role == "lifespan":
+        doubtful = any(not c.role and (is_binary(c) or is_schedule(age)) for c in unread)
+    else:
+        doubtful = bool(unread) or not age.mostly(is_number) or is_schedule(age)
+    if doubtful:
+        raise NoTable(
+            f"{block.body.place} has ages, but no known measure of mortality among "
+            f'{headings_of(columns)}. Name one, as in columns={{"qx": ...}}, or likewise "deaths" '
+            'or "status"; or, if each row is one death, pass measure="lifespans".'
+        )
+    return "individuals"
+
+
+def _check_nothing_missed(deaths: list[Column], unread: list[Column], place: str) -> None:
+    """Deaths alone make a cohort, unless a column that we cannot name holds exposures or losses."""
+    if scaled := [c.heading for c in deaths if c.role == "deaths" and c.scale and not c.told]:
+        raise InputError(
+            f"{place}: {quoted(scaled[0])} is no count. If it is a rate, pass columns="
+            f'{{"mx": {scaled[0]!r}}}; or likewise "qx" for a share of those alive, or "dx" for a '
+            "share of the cohort that dies in each interval."
+        )
+    counting = [c for c in unread if "0" in c.sample() or len(c.sample()) > len(c.cells[:100]) / 2]
+    if deaths and counting and not deaths[0].told:
+        heading = counting[0].heading
+        raise InputError(
+            f"{place} has deaths, and numbers under {quoted(heading)} that may belong with them. "
+            f'Pass columns={{"exposure": {heading!r}}}, or likewise "alive" or "censored"; or '
+            f'columns={{"deaths": {deaths[0].heading!r}}} to use the deaths alone.'
+        )
+
+
+def _complete_keys(series: list[Column]) -> None:
+    """Beside columns for each sex, one with no sex is the total."""
+    measured = with_role(series, *MEASURES, "value")
+    for name in {name for column in measured for name in column.keys}:
+        for column in measured:
+            column.keys.setdefault(name, "total" if name == "sex" else "")
+    for column in series:
+        if column.role not in (*MEASURES, "value"):
+            column.keys = {}

@@ -1,0 +1,91 @@
+"""Settle by their values what symbols mean: lx or Lx, dx or Dx, ex or Ex, px or Px, and ax."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lifechain.arrays import Array
+from lifechain.errors import InputError, quoted
+from lifechain.io.detect.vocabulary import Name
+
+
+class Measure(NamedTuple):
+    heading: str
+    name: Name
+    values: Array
+
+
+def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:
+    """One column for each role. Letter case is a hint only, since spreadsheets change it."""
+    widths = np.diff(ages)
+    found = {
+        letter: [m for m in measures if m.name.letter.lower() == letter] for letter in "ldeamp"
+    }
+    settled = [(m.name.role, m) for m in measures if m.name.letter.lower() not in found]
+    settled += _survivors(found["l"], widths)
+    counts = not found["l"] and (found["d"] or any(role == "deaths" for role, _ in settled))
+    settled += [("exposure" if counts and np.nanmax(m.values) > 1 else "px", m) for m in found["p"]]
+    roles = {role for role, _ in settled}
+    has_deaths, tabled = found["d"] or "deaths" in roles, roles & {"qx", "px", "lx"}
+    for measure in found["e"]:
+        capital = measure.name.letter == "E" and not tabled and "mx" not in roles and not found["m"]
+        counted = has_deaths and (capital or not _could_be_expectancy(measure.values, ages))
+        settled.append(("exposure" if counted else "ex", measure))
+    settled += _deaths(found["d"], dict(settled))
+    annuities = [m for m in found["a"] if (m.values[:-1] > widths).sum() > len(widths) / 2]
+    mixed_case = any(m.name.letter.islower() for m in measures)
+    if not (annuities and tabled):  # beside an annuity, A(x) is an insurance
+        settled += [("ax", m) for m in found["a"] if m.name.letter == "a" or not mixed_case]
+    commutation = [m for m in found["m"] if tabled and np.nanmedian(m.values) > 10]
+    settled += [("mx", m) for m in found["m"] if not any(m is other for other in commutation)]
+    chosen: dict[str, Measure] = {}
+    for role, measure in sorted(settled, key=lambda pair: pair[1].name.rank):
+        other = chosen.setdefault(role, measure)
+        if not np.array_equal(other.values, measure.values, equal_nan=True):
+            raise InputError(
+                f"Both {quoted(other.heading)} and {quoted(measure.heading)} read as {role}, and "
+                f'they differ. Choose one by heading or position with columns={{"{role}": ...}}.'
+            )
+    return chosen
+
+
+def _survivors(found: list[Measure], widths: Array) -> list[tuple[str, Measure]]:
+    if len(found) == 2 and found[0].name.letter == found[1].name.letter:
+
+        def fit(lx: Measure, lived: Measure) -> int:
+            mean = lived.values[:-1] / widths
+            return int(((mean <= lx.values[:-1]) & (mean >= lx.values[1:])).sum())
+
+        first, second = found if fit(*found) >= fit(*found[::-1]) else found[::-1]
+        return [("lx", first), ("Lx", second)]
+    if len(found) == 1 and found[0].values[0] in 10.0 ** np.arange(8):  # a radix
+        return [("lx", found[0])]
+    return [(measure.name.role, measure) for measure in found]
+
+
+def _could_be_expectancy(values: Array, ages: Array) -> bool:
+    """Remaining life cannot fall faster than time passes, nor dwarf the table's ages."""
+    falls = -np.diff(values) > 1.1 * np.diff(ages) + 0.2
+    return not falls.any() and np.nanmax(values) < 3 * ages[-1] + 100
+
+
+def _deaths(found: list[Measure], others: dict[str, Measure]) -> list[tuple[str, Measure]]:
+    counted = "exposure" in others and "deaths" not in others
+    if len(found) == 2 and "lx" in others:
+        fall = -np.diff(others["lx"].values)
+        own, other = sorted(found, key=lambda m: np.nansum(np.abs(m.values[:-1] - fall)))
+        return [("dx", own), *([("deaths", other)] if counted else [])]
+    capitals = {m.name.letter for m in found} == {"D"}
+    if capitals and "lx" in others and not counted:
+        lx, values = others["lx"].values, found[0].values
+        if np.nansum(values) > 1.5 * lx[0]:  # the actuary's discounted survivors
+            return []
+
+    def is_count(measure: Measure) -> bool:
+        if measure.name.letter == "D":
+            return counted or not others
+        return counted and len(found) == 1 and "lx" not in others
+
+    return [("deaths" if is_count(measure) else "dx", measure) for measure in found]

@@ -1,0 +1,1 @@
+"""Distributions of frailty, of initial vitality and of the sizes of shocks."""

@@ -1,0 +1,152 @@
+"""A multistate chain from a table of transition probabilities by age."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import Array, numbers, ratio
+from lifechain.chain.chain import Chain
+from lifechain.chain.convert import checks
+from lifechain.chain.matrix.engine import Matrix
+from lifechain.errors import InputError, listing, quoted, unknown
+from lifechain.models.stages import age_by_stage
+
+_PAIR = re.compile(r"(?:p_?)?([A-Z0-9])([A-Z0-9])|(.+?)\s*(?:->|→|_to_| to )\s*(.+)")
+_VALUES = ("probability", "p", "prob", "value")
+
+
+def multistate(
+    table: pd.DataFrame,
+    start: Any = 0,
+    *,
+    last: Literal["closed", "open"] = "closed",
+    rounding: float = checks.ROUNDING,
+    **selectors: Any,
+) -> Chain:
+    """A chain by age and stage, from the chances of each transition at each age.
+
+    A state that is entered and never left is a cause of death. Living transitions are used as
+    printed, and death takes up their rounding.
+
+    Parameters
+    ----------
+    table
+        A column ``age``, and either a column for each transition, named from and to (``HU``,
+        ``healthy->ill``), or the columns ``from``, ``to`` and ``probability``. One of each state's
+        fates, staying or a single death, may be left out.
+    start
+        The stage at the first age, or weights by stage.
+    last
+        With ``"closed"``, those who survive the last row live one more step. With ``"open"``, the
+        last row repeats.
+    selectors
+        Values of other columns that pick one table, such as ``sex="f"``.
+
+    Examples
+    --------
+    >>> import lifechain as lc, pandas as pd
+    >>> table = pd.DataFrame(
+    ...     {"age": [80, 81], "HH": 0.7, "HU": 0.2, "HD": 0.1, "UH": 0.1, "UU": 0.5, "UD": 0.4}
+    ... )
+    >>> round(lc.accumulate(lc.multistate(table, start="H"), {"H": 1}).mean, 6)
+    2.21
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError("multistate takes a pandas DataFrame. For a file, use read_chain().")
+    chances = _wide(_picked(table, selectors))
+    living = list(dict.fromkeys(source for source, _ in chances))
+    causes = list(dict.fromkeys(target for _, target in chances if target not in living))
+    fates = _fates(chances, living, causes, rounding)
+    ages, size = numbers(chances.index, "age"), len(living)
+    if last == "closed":
+        ages = np.append(ages, 2 * ages[-1] - ages[-2] if len(ages) > 1 else ages[-1] + 1)
+        fates = np.concatenate([fates, fates[-1:]])
+    options: dict[str, Any] = {"start": start, "last": last, "rounding": rounding}
+    chain = age_by_stage(fates[:, :size], ages=ages, states=living, **options)
+    if not causes:
+        return chain
+    engine: Any = chain._engine
+    dying = fates[:, size:].transpose(1, 0, 2).reshape(len(causes), -1)
+    exits = engine.exits * ratio(dying, dying.sum(axis=0), 1 / len(causes))
+    parts = engine.moves, exits, engine.start, engine.axes, tuple(causes)
+    return Chain._of(Matrix.of(*parts, step=engine.step), chain.notes)
+
+
+def transition_columns(columns: Sequence[Any]) -> dict[Any, tuple[str, str]]:
+    """The columns whose names read as a transition, with their source and target."""
+    matches = {column: _PAIR.fullmatch(str(column).strip()) for column in columns}
+    return {c: (m[1] or m[3], m[2] or m[4]) for c, m in matches.items() if m and c != "ID"}
+
+
+def _picked(table: pd.DataFrame, selectors: dict[str, Any]) -> pd.DataFrame:
+    pairs = transition_columns(list(table))
+    table = table.rename(columns={c: str(c).strip().lower() for c in table if c not in pairs})
+    if "age" not in table:
+        if table.index.name != "age":
+            raise InputError(f"The table has no column 'age', only {listing(table.columns)}.")
+        table = table.reset_index()
+    for name, wanted in selectors.items():
+        if name.lower() not in table:
+            raise unknown("column", name, [column for column in table if column not in pairs])
+        column = table[name.lower()]
+        matching = (column.astype(str).str.lower() == str(wanted).lower()) | (column == wanted)
+        if not matching.any():
+            raise unknown(name, wanted, column.unique())
+        table = table[matching]
+    keys = [name for name in ("age", "from", "to") if name in table]
+    if table.duplicated(keys).any():
+        others = [c for c in table if c not in (*pairs, *keys, *_VALUES) and table[c].nunique() > 1]
+        choices = "; ".join(f"{name}= one of {listing(table[name].unique())}" for name in others)
+        age = table["age"][table.duplicated(keys)].iloc[0]
+        remedy = f"Pick one table with {choices}." if others else "Remove the repeat."
+        raise InputError(f"Age {age} is listed more than once. {remedy}")
+    return table
+
+
+def _wide(table: pd.DataFrame) -> pd.DataFrame:
+    """A row an age, and a column for each (source, target)."""
+    value = next((name for name in _VALUES if name in table), None)
+    if value and {"from", "to"} <= set(table):
+        order = pd.MultiIndex.from_frame(table[["from", "to"]].drop_duplicates())
+        return table.set_index(["age", "from", "to"])[value].unstack([1, 2], fill_value=0)[order]
+    if not (pairs := transition_columns(list(table))):
+        raise InputError(
+            "No column names a transition. Name them as 'HU' or 'healthy->ill', or give the "
+            "columns from, to and probability."
+        )
+    wide = table.set_index("age").sort_index()[list(pairs)]
+    return wide.set_axis(pd.MultiIndex.from_tuples(list(pairs.values())), axis=1)
+
+
+def _fates(chances: pd.DataFrame, living: list[Any], causes: list[Any], rounding: float) -> Array:
+    """By age, target and source, with the causes after the living targets."""
+    fates, targets = (
+        np.zeros((len(chances), len(living) + len(causes), len(living))),
+        living + causes,
+    )
+    for (source, target), column in chances.items():
+        values = numbers(column, f"The chances from {quoted(source)} to {quoted(target)}")
+        if (wrong := np.flatnonzero(~((values >= 0) & (values <= 1)))).size:
+            raise InputError(
+                f"At age {chances.index[wrong[0]]}, the chance from {quoted(source)} to "
+                f"{quoted(target)} is {values[wrong[0]]:g}. It must lie from 0 to 1."
+            )
+        fates[:, targets.index(target), living.index(source)] = values
+    for j, source in enumerate(living):
+        total = fates[:, :, j].sum(axis=1)
+        if causes and (source, source) not in chances:
+            fates[:, j, j] = np.maximum(1 - total, 0)
+            total += fates[:, j, j]
+        miss = np.abs(total - 1) if causes else total - 1
+        if miss.max() > rounding * (1 + 1e-9):
+            raise InputError(
+                f"At age {chances.index[miss.argmax()]}, chances out of {quoted(source)} sum to "
+                f"{total[miss.argmax()]:.6g}, not 1. Correct them, or pass rounding= if they were "
+                "rounded."
+            )
+    return fates
