@@ -10,8 +10,7 @@ from scipy.optimize import minimize
 
 import lifechain as lc
 from lifechain.fitting.likelihoods.problem import read_problem
-from lifechain.fitting.outline import outline
-from lifechain.fitting.search.starts import guessed
+from lifechain.fitting.search.starts import guessed, outline_of
 
 PERIODS = ("1949-1951", "1979-1981", "1999-2001")
 FITS = {
@@ -30,7 +29,7 @@ def nelder_mead(model: lc.Model, table: lc.LifeTable, ages: tuple | None) -> flo
     """
     problem = read_problem(model, table, ages, None, None)
     objective, sample = problem.objective(), problem.samples[0]
-    start = guessed(problem, outline(sample.rough), {})[0]
+    start = guessed(problem, outline_of(problem), {})[0]
     near = None
 
     def loss(logs: np.ndarray) -> float:

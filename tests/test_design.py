@@ -12,6 +12,7 @@ from pytest import approx
 from scipy import stats
 
 import lifechain as lc
+from lifechain.models.parameters import owners_in
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ MODELS = [
     lc.Makeham(1e-4, 0.1, 0.002),
     lc.ModalGompertz(80, 0.1),
     lc.Multihit(0.1, 6.5),
+    lc.Multistate({("a", "b"): GOMPERTZ, ("b", "a"): 0.1, ("b", "dead"): lc.Weibull(2, 30)}),
     lc.Network(None, *COUPLINGS),
     lc.Network(None, *COUPLINGS, method="published"),
     lc.Network(30, *COUPLINGS),
@@ -91,7 +93,7 @@ MODELS = [
 def test_every_exported_model_is_listed():
     exported = {getattr(lc, name) for name in lc.__all__}
     models = {kind for kind in exported if isinstance(kind, type) and issubclass(kind, lc.Model)}
-    listed = {type(part) for model in MODELS for _, part in model._owners()}
+    listed = {type(part) for model in MODELS for _, part in owners_in(model)}
     assert models - listed == {lc.Model, lc.Law}
 
 

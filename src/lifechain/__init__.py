@@ -17,12 +17,12 @@ from lifechain.analysis.passage import Passage, passage
 from lifechain.analysis.plateau import Plateau, plateau
 from lifechain.analysis.removal import without
 from lifechain.analysis.results import Statistics
-from lifechain.analysis.reward_types import Bernoulli, ByTransition, Moments, Poisson
 from lifechain.analysis.rewards import accumulate
 from lifechain.analysis.sensitivity import contributions, elasticity, sensitivity, standard_error
 from lifechain.analysis.simulate import simulate
 from lifechain.arrays import exprel
 from lifechain.chain.chain import Chain
+from lifechain.chain.rewards.kinds import Bernoulli, ByTransition, Moments, Poisson
 from lifechain.data.life_table import LifeTable
 from lifechain.errors import (
     AccuracyWarning,
@@ -62,6 +62,7 @@ from lifechain.models.laws import (
     Weibull,
 )
 from lifechain.models.model import Model, Sum
+from lifechain.models.multistate import Multistate
 from lifechain.models.network import Network, scale_free_graph
 from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real
 from lifechain.models.shocks import (
@@ -118,6 +119,7 @@ __all__ = [
     "Model",
     "Moments",
     "Multihit",
+    "Multistate",
     "Network",
     "Pareto",
     "Passage",

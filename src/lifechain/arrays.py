@@ -22,9 +22,6 @@ EPS = float(np.finfo(float).eps)
 #: Stands for log(0) where -inf would turn differences into NaN.
 LOG_ZERO = -1e250
 
-#: The imaginary part that carries a derivative, relative to the value that it rides on.
-COMPLEX_STEP = 1e-30
-
 #: True while a sensitivity is being taken: input checks then let complex numbers through.
 differentiating: ContextVar[bool] = ContextVar("differentiating", default=False)
 
@@ -97,6 +94,12 @@ def log(x: ArrayLike) -> Array:
     x = np.asarray(x)
     positive = x.real > 0
     return np.where(positive, np.log(np.where(positive, x, 1.0)), LOG_ZERO)
+
+
+def log_chance(log_alive: Array, dead: Array) -> Array:
+    """The log of the chance to survive. Where death is rare, its own chance has more digits."""
+    rare = (dead.real < 0.5) & (log_alive.real > -1)
+    return np.where(rare, log1p(-np.where(rare, dead, 0)), log_alive)
 
 
 def exprel(x: ArrayLike) -> Array:

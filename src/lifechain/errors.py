@@ -1,4 +1,4 @@
-"""The library's one exception and its warnings."""
+"""The library's errors and warnings."""
 
 import difflib
 import sys
@@ -14,6 +14,12 @@ _held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 class InputError(ValueError):
     """Bad input. The message names the value, the place and the remedy."""
+
+
+class UnknownName(InputError):
+    """A name that is not among the choices."""
+
+    kind = ""
 
 
 class LifechainWarning(UserWarning):
@@ -71,8 +77,11 @@ def quoted(value: object) -> str:
 def unknown(kind: str, value: object, choices: Iterable[object]) -> InputError:
     """The error for a name that is not among the choices."""
     valid = list(choices)
-    if not valid:
-        return InputError(f"Unknown {kind} {quoted(value)}: there is none to choose from.")
     near = difflib.get_close_matches(str(value), [str(item) for item in valid[:1000]], 1, 0.75)
     hint = f" Did you mean {near[0]!r}?" if near and near[0] != str(value) else ""
-    return InputError(f"Unknown {kind} {quoted(value)}.{hint} Choose from {listing(valid, 30)}.")
+    rest = (
+        f".{hint} Choose from {listing(valid, 30)}" if valid else ": there is none to choose from"
+    )
+    error = UnknownName(f"Unknown {kind} {quoted(value)}{rest}.")
+    error.kind = kind
+    return error

@@ -14,6 +14,7 @@ from scipy import stats
 import lifechain as lc
 from lifechain.io.storage import files
 from lifechain.io.storage.catalogue import catalogue
+from lifechain.models.parameters import slots_of
 
 VERSION_1 = Path(__file__).parent / "saved_v1"
 
@@ -34,7 +35,8 @@ WHOLE = {
     "Classes": lc.Classes([0.5, 1, 3], [1, 1, 1]),
     "Frailty": lc.Frailty(LAW, lc.Gamma(0.2)),
     "LifeTable": TABLE,
-    "Sum": LAW + lc.Constant(0.01),
+    "Multistate": lc.Multistate({(1, 2): LAW, (2, "dead"): TABLE}, {2: 1}, first_age=3),
+    "Sum": LAW + lc.Constant(0.01) + lc.Chain.from_rates([[0]], exits=0.1),
 }
 
 #: What the files of version 1 hold. Never write them again: they stand for users' own files.
@@ -90,7 +92,7 @@ def edited(x, path, **changes):
 
 def filled(kind):
     blank = kind()
-    slots = blank._slots()
+    slots = slots_of(blank)
     values = {name: 0.3 + position / 37 for position, name in enumerate(slots)}
     return [blank, blank.replace(**values)]
 

@@ -1,7 +1,5 @@
 """Selection: how the survivors' make-up changes with age."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.analysis.results import statistic
-from lifechain.analysis.subject import Subject, chain_of, check_reach, read_by
+from lifechain.analysis.subject import engine_for, read_by
 from lifechain.analysis.tables import age_index, table_ages
 from lifechain.arrays import group_sum
 from lifechain.chain.axes import group
+from lifechain.chain.request import check_reach
 from lifechain.errors import InputError
+from lifechain.models.access import Subject
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -102,12 +102,11 @@ def composition(x: Subject, of: str | None = None, *, ages: ArrayLike | None = N
     80   0.5731  0.5
     """
     at = table_ages(x, ages)
-    chain = chain_of(x, reach=at[-1])
-    engine = chain._engine
-    check_reach(engine, at)
+    engine = engine_for(x, reach=at[-1])
+    check_reach(engine.reach, at[-1])
     axes = [name for name in engine.axes if name != "age"]
     if of is None and not axes:
-        remedy = " ".join(chain.notes) or "Wrap the model in Frailty."
+        remedy = " ".join(x.notes) or "Wrap the model in Frailty."
         raise InputError(f"These individuals differ only in age. {remedy}")
     name = of or ("frailty" if "frailty" in axes else axes[0])
     groups, levels = group(engine.axes, read_by(name, axes))

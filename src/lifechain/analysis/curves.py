@@ -8,17 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.analysis.quantiles import curve_at
-from lifechain.analysis.subject import (
-    Subject,
-    chain_of,
-    check_reach,
-    read_ages,
-    read_cause,
-    warn_if_infinite,
-)
+from lifechain.analysis.subject import engine_for, read_ages, read_cause, warn_if_infinite
 from lifechain.analysis.tables import age_index, table_ages
 from lifechain.arrays import Array, number, ratio
 from lifechain.chain.engine import Engine, log_survival_at
+from lifechain.chain.request import check_reach
+from lifechain.models.access import Subject
 
 
 def survival(x: Subject, ages: ArrayLike) -> Any:
@@ -33,7 +28,7 @@ def survival(x: Subject, ages: ArrayLike) -> Any:
     at = read_ages(x, ages)
     if not at.size:
         return at
-    return survival_of(chain_of(x, order=2, reach=at.max())._engine, at)[()]
+    return survival_of(engine_for(x, order=2, reach=at.max()), at)[()]
 
 
 def survival_of(engine: Engine, ages: Array) -> Array:
@@ -57,11 +52,11 @@ def hazard(x: Subject, ages: ArrayLike, *, cause: Hashable | None = None) -> Any
     at = read_ages(x, ages)
     if not at.size:
         return at
-    return hazard_of(chain_of(x, order=2, reach=at.max())._engine, at, cause)[()]
+    return hazard_of(engine_for(x, order=2, reach=at.max()), at, cause)[()]
 
 
 def hazard_of(engine: Engine, ages: Array, cause: Hashable | None) -> Array:
-    check_reach(engine, ages)
+    check_reach(engine.reach, ages.max())
     position = slice(None) if cause is None else [read_cause(engine, cause)]
     return np.asarray(curve_at(engine, ages)[1][..., position].sum(axis=-1))
 
@@ -86,7 +81,7 @@ def life_table(x: Subject, *, ages: ArrayLike | None = None, radix: float = 1) -
     5    0.1  1.000  10.000  0.607  0.607  6.065   6.065  10.0
     """
     at, radix = table_ages(x, ages), number(radix, "radix", above=0)
-    engine = chain_of(x, at, order=2)._engine.at(at)
+    engine = engine_for(x, at, order=2)
     table, ex = engine.table(at), engine.remaining(at, 1)[0]
     warn_if_infinite(ex[None], engine.tail.reason)
     lx = radix * np.exp(table.log_survival - table.log_survival[0])

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifechain.analysis.subject import Subject, chain_of, read_by
+from lifechain.analysis.subject import engine_for, read_by
 from lifechain.analysis.tables import age_index, crossed, in_order, table_ages
 from lifechain.arrays import Array, group_sum
 from lifechain.chain.axes import group
-from lifechain.chain.chain import Chain
+from lifechain.chain.chain import as_chain
 from lifechain.chain.engine import Engine
+from lifechain.models.access import Subject
 
 
 def deaths(
@@ -39,20 +40,19 @@ def deaths(
     gompertz    0.75
     Name: deaths, dtype: float64
     """
-    chain = chain_of(x, order=2)
-    names = read_by(by, ["age", "cause", *chain.axes])
-    at = interval_ages(chain, names, ages)
-    engine = chain._engine if at is None else chain_of(x, at, order=2)._engine
+    engine = engine_for(x, order=2)
+    names = read_by(by, ["age", "cause", *engine.axes])
+    at = interval_ages(engine, names, ages)
+    engine = engine if at is None else engine_for(x, at, order=2)
     index, shares = deaths_of(engine, names, at)
     return in_order(pd.Series(np.maximum(shares, 0), index, name="deaths"), names)
 
 
-def interval_ages(chain: Chain, names: list[str], ages: Any) -> Array | None:
+def interval_ages(engine: Engine, names: list[str], ages: Any) -> Array | None:
     """The intervals of a table by age; None if it has no age, or the states carry their own."""
-    engine = chain._engine
     if "age" not in names or ("age" in engine.axes and ages is None):
         return None
-    return np.union1d([engine.first_age], table_ages(chain, ages))
+    return np.union1d([engine.first_age], table_ages(as_chain(engine), ages))
 
 
 def deaths_of(engine: Engine, names: list[str], ages: Array | None) -> tuple[pd.Index, Array]:

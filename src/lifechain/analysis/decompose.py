@@ -1,7 +1,5 @@
 """Split the variance between individuals into heterogeneity and chance."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -10,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lifechain.analysis.results import Result
-from lifechain.analysis.rewards import for_survivors
+from lifechain.analysis.rewards import engine_for_total
 from lifechain.analysis.subject import (
-    Subject,
-    chain_of,
+    engine_for,
     read_age,
     read_by,
     survivors,
@@ -22,6 +19,7 @@ from lifechain.analysis.subject import (
 from lifechain.arrays import Array, group_sum, ratio
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
+from lifechain.models.access import Subject, homogeneous_version
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,17 +83,16 @@ def decompose(
     (16.0, 46.0)
     """
     at = read_age(x, age)
-    chain = chain_of(x, at, order=2)
-    engine = chain._engine
+    engine = engine_for(x, at, order=2) if rewards is None else engine_for_total(x, rewards, at, 2)
     names = None if by is None else read_by(by, list(engine.axes))
     within, *between = parts_of(engine, names, at, rewards)
     total = within + sum(between)
     warn_if_infinite(np.array([0.0, total]), engine.tail.reason)
 
     homogeneous = None
-    if chain._homogeneous is not None and (rewards is None or np.isscalar(rewards)):
-        homogeneous = float(parts_of(chain._homogeneous()._engine, None, at, rewards).sum())
-    notes = chain.notes
+    if (plain := homogeneous_version(x)) is not None and (rewards is None or np.isscalar(rewards)):
+        homogeneous = float(parts_of(engine_for(plain, at, order=2), None, at, rewards).sum())
+    notes = x.notes
     if engine.moving:
         when = "the start" if at[0] == engine.first_age else f"age {at[0]:g}"
         notes += (
@@ -110,7 +107,6 @@ def decompose(
 
 def parts_of(engine: Engine, names: list[str] | None, age: Array, rewards: Any) -> Array:
     """The variance within groups, then what each axis adds between them."""
-    engine = engine.at(age)
     weights = survivors(engine, age)
     levels = groupings(engine, names, len(weights))
 
@@ -127,7 +123,7 @@ def parts_of(engine: Engine, names: list[str] | None, age: Array, rewards: Any) 
         return np.array([shares @ (variance + (mean - coarser) ** 2), *between])
 
     if rewards is not None:
-        return for_survivors(engine, rewards, age, 2, split)
+        return engine.total(rewards, age, 2, split)
     with np.errstate(over="ignore", invalid="ignore"):
         parts = split(engine.state_moments(age, 2)[0])
     if engine.tail.highest_order(2) < 2 and np.isfinite(parts).all():

@@ -9,10 +9,11 @@ import numpy as np
 
 from lifechain.analysis.quantiles import quantiles
 from lifechain.analysis.results import Result
-from lifechain.analysis.subject import Subject, chain_of, read_age, survivors, warn_if_infinite
+from lifechain.analysis.subject import engine_for, read_age, survivors, warn_if_infinite
 from lifechain.arrays import Array
 from lifechain.chain.engine import Engine
 from lifechain.chain.quadrature.gauss import nodes_between
+from lifechain.models.access import Subject
 
 INDICES = ("disparity", "entropy", "gini", "theil", "iqr")
 _MOST_STEPS = 8192
@@ -56,7 +57,7 @@ def inequality(x: Subject, age: float | None = None) -> Inequality:
     (1.0, 0.5)
     """
     at = read_age(x, age)
-    engine = chain_of(x, at, order=2)._engine
+    engine = engine_for(x, at, order=2)
     survivors(engine, at)
     iqr = float(index_of(engine, at[0], "iqr"))
     if engine.tail.highest_order(1) == 0:

@@ -1,7 +1,5 @@
 """The moments of remaining life."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,8 +12,7 @@ from numpy.typing import ArrayLike
 from lifechain.analysis import quantiles
 from lifechain.analysis.results import Statistics, columns
 from lifechain.analysis.subject import (
-    Subject,
-    chain_of,
+    engine_for,
     nobody_alive,
     read_age,
     read_by,
@@ -25,10 +22,12 @@ from lifechain.analysis.subject import (
 from lifechain.analysis.tables import age_index, crossed, in_order, table_ages
 from lifechain.arrays import Array, numbers
 from lifechain.chain.axes import group
-from lifechain.chain.engine import Engine, Lifetime
-from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.chain import as_chain
+from lifechain.chain.engine import Engine
+from lifechain.chain.lifetime import Lifetime
 from lifechain.chain.moments import mixtures
 from lifechain.errors import InputError, quoted
+from lifechain.models.access import Subject
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -92,15 +91,14 @@ def longevity(x: Subject, age: float | None = None, *, cause: Hashable | None = 
 def _solve(
     x: Subject, age: Array, cause: Hashable | None, order: int
 ) -> tuple[Lifetime, Array, tuple[str, ...]]:
-    chain = chain_of(x, age, order=order)
-    lifetime = lifetime_of(chain._engine, age, cause)
+    lifetime = lifetime_of(engine_for(x, age, order=order, cause=cause), age, cause)
     moments = lifetime.remaining(age, order)[:, 0]
     if not abs(moments[-1]) < np.inf:
         if np.isnan(moments[0]):
             raise nobody_alive(age[0])
         moments = np.where(np.isnan(moments), np.inf, moments)
         warn_if_infinite(moments, lifetime.tail.reason)
-    return lifetime, moments, chain.notes
+    return lifetime, moments, x.notes
 
 
 def _moments(x: Subject, age: Array, cause: Hashable | None, order: int) -> Array:
@@ -108,7 +106,6 @@ def _moments(x: Subject, age: Array, cause: Hashable | None, order: int) -> Arra
 
 
 def lifetime_of(engine: Engine, age: Array, cause: Hashable | None) -> Lifetime:
-    engine = engine.at(age)
     if cause is None:
         return engine
     position = read_cause(engine, cause)
@@ -144,30 +141,23 @@ def remaining(
     old      2.00
     Name: mean, dtype: float64
     """
-    chain = chain_of(x)
-    engine = chain._engine
+    engine = engine_for(x)
     if by is None:
-        by = "age" if "age" in chain.axes or ages is not None else chain.axes
-    names = read_by(by, ["age", *chain.axes])
-    others = [name for name in names if name != "age"]
-    if isinstance(engine, Matrix) and ages is None and set(names) <= set(engine.axes):
-        index, moments = _by_state(engine, names)
+        by = "age" if "age" in engine.dimensions or ages is not None else engine.dimensions
+    names = read_by(by, ["age", *engine.axes])
+    if ages is None and set(names) <= set(engine.axes):
+        index, moments = _by_state(engine_for(x, every_state=True), names)
     else:
-        dated = "age" in names or ages is not None
-        at = table_ages(chain, ages) if dated else read_age(x, None)
-        engine = chain_of(x, at, every_state=bool(others))._engine
-        index, moments = _by_age_and_state(engine, at, others)
-        index = index if dated else index.droplevel(0)
-        names = ["age", *names] if dated and "age" not in names else names
-    reason = engine.tail.reason
-    if isinstance(engine, Matrix) and (closed := engine.transitions().solver.closed).any():
-        reason = engine.trap(int(closed.argmax()))
-    warn_if_infinite(moments, reason)
+        at, others = table_ages(as_chain(engine), ages), [name for name in names if name != "age"]
+        index, moments = _by_age_and_state(engine_for(x, at, every_state=bool(others)), at, others)
+        names = names if "age" in names else ["age", *names]
+    warn_if_infinite(moments, engine.why_infinite)
     return in_order(pd.DataFrame(columns(moments), index), names)
 
 
-def _by_state(engine: Matrix, names: list[str]) -> tuple[pd.Index, Array]:
-    moments, axes, weights = engine.moments(4), engine.axes, None
+def _by_state(engine: Engine, names: list[str]) -> tuple[pd.Index, Array]:
+    moments, axes = engine.state_moments(np.array([engine.first_age]), 4)[0], engine.axes
+    weights = None
     if "age" in axes and "age" not in names:
         first = axes["age"] == axes["age"][engine.start.argmax()]
         moments, weights = moments[:, first], engine.start[first]
@@ -175,7 +165,7 @@ def _by_state(engine: Matrix, names: list[str]) -> tuple[pd.Index, Array]:
     groups, index = group(axes, names)
     if len(index) == len(groups):
         return index, moments[:, np.argsort(groups)]
-    weights = engine.transitions().visits if weights is None else weights
+    weights = engine.presence if weights is None else weights
     return index, _pooled(moments, weights, groups, len(index))
 
 

@@ -1,7 +1,5 @@
 """First passage: whether some states are reached, when, and which of them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,16 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.gains import Gains, total_moments
 from lifechain.analysis.results import COLUMNS, Statistics
-from lifechain.analysis.subdivision import drifts, extrapolate
-from lifechain.analysis.subject import Subject, chain_of, read_ages
+from lifechain.analysis.subject import engine_for, read_ages
 from lifechain.arrays import Array, group_sum, ratio
 from lifechain.chain.axes import group, select
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers.engine import Layers
 from lifechain.chain.moments import mixture
+from lifechain.chain.rewards.gains import Gains, total_moments
 from lifechain.chain.transitions import Transitions
+from lifechain.models.access import Subject
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -60,8 +57,7 @@ def passage(x: Subject, to: Any) -> Passage:
     """
     ages = to.get("age", ()) if isinstance(to, Mapping) else ()
     ages = np.empty(0) if callable(ages) else np.unique(read_ages(x, ages))
-    engine = chain_of(x, ages)._engine
-    engine = engine.at(ages) if len(ages) else engine
+    engine = engine_for(x, ages)
     answer, index = _solve(engine, to, 4)
     probability, arrival = answer[4], answer[5:]
     return Passage(
@@ -80,20 +76,18 @@ def _solve(engine: Engine, to: Any, order: int) -> tuple[Array, pd.Index]:
     """The moments, the probability, then the chance of each arrival; and the arrivals' labels."""
     indexes = []
 
-    def compute(grid: Engine) -> Array:
-        chain = grid.transitions()
-        if grid.clock == "intervals" and not isinstance(to, Mapping):  # its ages are no labels
-            target = np.resize(select(grid.axes, to), chain.size)
+    def answer(chain: Transitions) -> Array:
+        if engine.clock == "intervals" and not isinstance(to, Mapping):  # its ages are no labels
+            target = np.resize(select(engine.axes, to), chain.size)
         else:
             target = select(chain.axes, to)
-        names = list(grid.axes or chain.axes)
+        names = list(engine.axes or chain.axes)
         groups, index = group({name: chain.axes[name][target] for name in names}, names)
         indexes.append(index)
         moments, arrivals = _first_passage(chain, target, order)
         return np.concatenate([moments, [arrivals.sum()], group_sum(groups, arrivals, len(index))])
 
-    moving = isinstance(engine, Layers) and drifts(engine)
-    return extrapolate(engine, compute, 1) if moving else compute(engine), indexes[-1]  # type: ignore[arg-type]
+    return engine.of_paths(answer, 1), indexes[-1]
 
 
 def _first_passage(chain: Transitions, target: Array, order: int) -> tuple[Array, Array]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.engine import Lifetime
+from lifechain.chain.engine import Engine
+from lifechain.chain.lifetime import Lifetime
 from lifechain.chain.quadrature.gauss import nodes_between
 
 _MOST_STEPS = 4096
@@ -32,6 +33,13 @@ def quantiles(lifetime: Lifetime, age: float, shares: Array) -> Array:
         lo, hi = panels[after[inside] - 1], panels[after[inside]]
         result[inside] = search(lifetime, lo, hi, targets[inside] + slack * shares[inside]) - age
     return result
+
+
+def quantiles_of_deaths(engine: Engine, shares: list[float]) -> Array:
+    """From the first age, among those who ever die; 0 if none does."""
+    first = np.array([engine.first_age])
+    mortal = engine.table(first).died.real.sum() if engine.tail.index == 0 else 1.0
+    return quantiles(engine, first[0], mortal * np.array(shares)).real
 
 
 def _first_step(lifetime: Lifetime, lo: Array, hi: Array, targets: Array) -> Array:

@@ -1,7 +1,5 @@
 """Results that print readably, in a terminal and in a notebook."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from html import escape
@@ -21,6 +19,7 @@ class Result:
     """Base of results that are a few named numbers."""
 
     _shown: ClassVar[tuple[str, ...]]
+    _width: ClassVar[int] = 11
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -30,19 +29,23 @@ class Result:
     def _title(self) -> str:
         return type(self).__name__
 
-    def _rows(self) -> list[tuple[str, str]]:
-        return [
-            (name, f"{value:.6g}") for name, value in self.to_dict().items() if value is not None
-        ]
+    def _rows(self) -> list[tuple[str, ...]]:
+        """A name, a value, and anything to say beside it."""
+        return [(k, f"{value:.6g}") for k, value in self.to_dict().items() if value is not None]
 
     def __repr__(self) -> str:
         rows = self._rows()
-        width = max(len(name) for name, _ in rows)
-        lines = [f"  {name:<{width}}  {value:>11}" for name, value in rows]
-        return "\n".join([self._title(), *lines, *self.notes])
+        width = max(len(row[0]) for row in rows)
+        lines = [
+            "  ".join(["", k.ljust(width), v.rjust(self._width), *rest]) for k, v, *rest in rows
+        ]
+        return "\n".join([self._title(), *map(str.rstrip, lines), *self.notes])
 
     def _repr_html_(self) -> str:
-        rows = "".join(f"<tr><th>{escape(k)}</th><td>{v}</td></tr>" for k, v in self._rows())
+        rows = "".join(
+            f"<tr><th>{escape(name)}</th><td>{'</td><td>'.join(cells)}</td></tr>"
+            for name, *cells in self._rows()
+        )
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         return f"<table><caption>{escape(self._title())}</caption>{rows}</table>{notes}"
 

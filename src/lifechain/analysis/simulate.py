@@ -1,19 +1,16 @@
 """Draw individual lives."""
 
-from __future__ import annotations
-
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.subject import Subject, chain_of
+from lifechain.analysis.subject import engine_for
 from lifechain.arrays import count
-from lifechain.chain.sampling import sampler
+from lifechain.chain.lifetime import Sampler
 from lifechain.errors import InputError, listing
-from lifechain.models.model import Model, Sum
+from lifechain.models.access import Subject, first_age, own_sampler
 from lifechain.parallel import run_all
 
 MAX_LIVES = 100_000_000
@@ -67,30 +64,10 @@ def seed_sequence(seed: Any) -> np.random.SeedSequence:
     return np.random.SeedSequence(None if seed is None else count(seed, "seed", least=0))
 
 
-def _sampler(x: Subject, options: dict[str, Any]) -> Any:
-    if isinstance(x, Model):
-        x._require_known()
-        if (own := x._sampler(**options)) is not None:
-            return own
+def _sampler(x: Subject, options: dict[str, Any]) -> Sampler:
+    first_age(x)
+    if (own := own_sampler(x, options)) is not None:
+        return own
     if options:
         raise InputError(f"simulate has no option {listing(options)} for {type(x).__name__}.")
-    if isinstance(x, Sum) and not x._first_age and any(part._sampler() for part in x.parts):
-        return partial(_first_to_strike, [_sampler(part, {}) for part in x.parts])
-    return sampler(chain_of(x, order=2)._engine)
-
-
-def _first_to_strike(parts: list[Any], n: int, seed: np.random.SeedSequence) -> pd.DataFrame:
-    from lifechain.chain.axes import numbered
-
-    seeds = seed_sequence(seed).spawn(len(parts))
-    lives = [draw(n, own) for draw, own in zip(parts, seeds, strict=True)]
-    causes = [[c for c in part["cause"].cat.categories if c != "never"] for part in lives]
-    names = iter(numbered([cause for part in causes for cause in part]))
-    renamed = [{cause: next(names) for cause in part} for part in causes]
-    ages = np.array([part["age"] for part in lives])
-    labels = np.array(
-        [part["cause"].cat.rename_categories(new) for part, new in zip(lives, renamed, strict=True)]
-    )
-    categories = [name for new in renamed for name in new.values()]
-    cause = pd.Categorical(labels[ages.argmin(axis=0), np.arange(n)], [*categories, "never"])
-    return pd.DataFrame({"age": ages.min(axis=0), "cause": cause})
+    return engine_for(x, order=2).sampler()

@@ -1,60 +1,39 @@
 """Turn what the user asked about, a model or a chain, into an engine fit for the question."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
 from lifechain.arrays import Array, number, numbers
-from lifechain.chain.chain import Chain
+from lifechain.chain.chain import Chain, engine_of
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers.ages import fit_layers
-from lifechain.chain.layers.engine import Layers
+from lifechain.chain.request import Request
 from lifechain.errors import InfiniteMomentWarning, InputError, unknown, warn
-from lifechain.models.grids import Request, settle
-from lifechain.models.model import Model
-
-Subject: TypeAlias = Model | Chain
+from lifechain.models.access import Subject, first_age
+from lifechain.models.grids import chain_for, settle
 
 _ORDINALS = {1: "The mean", 2: "The variance", 3: "The third moment", 4: "The fourth moment"}
 
 
-def chain_of(
-    x: Subject,
-    ages: Any = (),
-    *,
-    order: int = 4,
-    reach: float = 0.0,
-    every_state: bool = False,
-) -> Chain:
-    """A chain that is accurate for the survivors to `ages`; see `Request`."""
-    if isinstance(x, Chain):
-        engine = x._engine
-        if every_state and isinstance(engine, Layers) and not engine.step:
-            grid = (np.asarray(ages), order, engine.tolerance, engine.breaks)
-            return Chain._of(fit_layers(engine.process, *grid, every_state=True), x.notes)
-        return x
+def chain_of(x: Subject, order: int = 4) -> Chain:
+    first_age(x)
+    return x if isinstance(x, Chain) else chain_for(x, Request(order=order))
+
+
+def engine_for(
+    x: Subject, ages: Any = (), answer: Callable[[Engine], Array] | None = None, **needs: Any
+) -> Engine:
+    """An engine that is accurate for the survivors to `ages`; `needs` are as in `Request`."""
     first = first_age(x)
-    later = tuple(float(age) for age in ages if age > first)
-    return settle(x, Request(later, reach, order, every_state=every_state)).chain
-
-
-def check_reach(engine: Engine, ages: Array) -> None:
-    """Warn where a question about the survivors goes past the ages that their states resolve."""
-    if isinstance(engine, Layers):
-        engine.check_reach(ages.max())
-
-
-def first_age(x: Subject) -> float:
-    if isinstance(x, Chain):
-        return x._engine.first_age
-    if isinstance(x, Model):
-        return x._first_age
-    if isinstance(x, type) and issubclass(x, Model):
-        raise InputError(f"Pass a model with its parameters, {x.__name__}(...), not the class.")
-    remedy = " Pass its .model." if hasattr(x, "model") else " For a matrix, pass Chain(matrix)."
-    remedy = " Pass its .life_table()." if hasattr(x, "life_table") else remedy
-    raise InputError(f"Expected a model or a chain, not a {type(x).__name__}.{remedy}")
+    if isinstance(x, Chain) and engine_of(x).clock != "intervals":
+        return engine_of(x)
+    request = Request(tuple(float(age) for age in ages if age > first), **needs)
+    return (
+        engine_of(x).resolved(request)
+        if isinstance(x, Chain)
+        else settle(x, request, answer).engine
+    )
 
 
 def read_age(x: Subject, age: Any) -> Array:

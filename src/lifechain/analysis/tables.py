@@ -5,31 +5,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.quantiles import quantiles
-from lifechain.analysis.subject import Subject, chain_of, read_ages
+from lifechain.analysis.quantiles import quantiles_of_deaths
+from lifechain.analysis.subject import engine_for, read_ages
 from lifechain.arrays import Array
 from lifechain.chain.engine import Engine
+from lifechain.models.access import Subject
 
 
 def table_ages(x: Subject, ages: Any) -> Array:
-    return round_ages(chain_of(x)._engine) if ages is None else read_ages(x, ages, rising=True)
+    return round_ages(engine_for(x)) if ages is None else read_ages(x, ages, rising=True)
 
 
 def round_ages(engine: Engine) -> Array:
     """From 25 to 250 round ages, up to where all but a millionth of the deaths are past."""
     if engine.own_ages is not None:
         return np.asarray(engine.own_ages, float)
-    first = np.array([engine.first_age])
-    mortal = engine.table(first).died.real.sum() if engine.tail.index == 0 else 1.0
-    if mortal == 0:
-        return first
-    middle, last = quantiles(engine, first[0], mortal * np.array([0.5, 1 - 1e-6])).real
+    middle, last = quantiles_of_deaths(engine, [0.5, 1 - 1e-6])
+    if not last:
+        return np.array([engine.first_age])
     if engine.tail.index < np.inf:
         last = min(last, 40 * middle)
     unit = engine.step or 1.0
     spacing = 10.0 ** np.floor(np.log10(last / unit / 25))
     spacing = unit * (1.0 if engine.step and last / unit <= 2000 else spacing)
-    ages = first + spacing * np.arange(max(np.ceil(last / spacing - 1e-9), 1))
+    ages = engine.first_age + spacing * np.arange(max(np.ceil(last / spacing - 1e-9), 1))
     return np.array([float(f"{age:.13g}") for age in ages])
 
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Self
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import pandas as pd
 
@@ -12,8 +11,15 @@ from lifechain.arrays import number
 from lifechain.chain.axes import to_index
 from lifechain.chain.convert import checks
 from lifechain.chain.convert.inputs import read_exits, read_matrix, read_start
-from lifechain.chain.engine import Clock, Engine
+from lifechain.chain.engine import Engine
+from lifechain.chain.layers.ages import fit_ages
+from lifechain.chain.layers.cohort import log_start_at
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.lifetime import Clock
 from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.processes.process import Process
+from lifechain.chain.processes.product import competing
+from lifechain.chain.request import Request
 from lifechain.chain.transitions import Transitions
 
 if TYPE_CHECKING:
@@ -82,14 +88,9 @@ class Chain:
         self._engine = Matrix.of(moves, exits, start, axes, causes, step=step)
 
     @classmethod
-    def _of(
-        cls,
-        engine: Engine,
-        notes: tuple[str, ...] = (),
-        homogeneous: Callable[[], Chain] | None = None,
-    ) -> Self:
+    def _of(cls, engine: Engine) -> Self:
         chain = cls.__new__(cls)
-        chain._engine, chain._notes, chain._homogeneous = engine, notes, homogeneous
+        chain._engine = engine
         return chain
 
     @classmethod
@@ -208,17 +209,13 @@ class Chain:
         """A networkx graph with a node for each state and each cause; see `from_graph`."""
         from lifechain.chain.convert.graphs import to_graph
 
-        return to_graph(self._transitions, self.clock)
+        return to_graph(self._engine.transitions(), self.clock)
 
     def to_tensor(self) -> sparse.COO:
         """The moves as a pydata ``sparse`` tensor: the target's axes, then the source's."""
         from lifechain.chain.convert.tensors import to_tensor
 
-        return to_tensor(self.matrix, self._transitions.axes)
-
-    @cached_property
-    def _transitions(self) -> Transitions:
-        return self._engine.transitions()
+        return to_tensor(self.matrix, self._engine.transitions().axes)
 
     @property
     def clock(self) -> Clock:
@@ -238,8 +235,7 @@ class Chain:
     @property
     def axes(self) -> tuple[str, ...]:
         """The names of the axes that label the states."""
-        by_age = () if isinstance(self._engine, Matrix) else ("age",)
-        return (*by_age, *self._engine.axes)
+        return self._engine.dimensions
 
     @property
     def causes(self) -> tuple[Hashable, ...]:
@@ -259,12 +255,12 @@ class Chain:
     @property
     def states(self) -> pd.Index:
         """The living states, in the order of `matrix`, with one level an axis."""
-        return to_index(self._transitions.axes)
+        return to_index(self._engine.transitions().axes)
 
     @property
     def matrix(self) -> scipy.sparse.csc_array:
         """A copy of the moves between living states, from column to row."""
-        matrix = self._transitions.moves.to_scipy().copy()
+        matrix = self._engine.transitions().moves.to_scipy().copy()
         matrix.eliminate_zeros()
         return matrix
 
@@ -272,12 +268,22 @@ class Chain:
     def exits(self) -> pd.DataFrame:
         """The chance or rate of death, with a row a state and a column a cause."""
         causes = pd.Index(self.causes, name="cause", tupleize_cols=False)
-        return pd.DataFrame(self._transitions.exits.sum(axis=1).T, self.states, causes)
+        return pd.DataFrame(self._engine.transitions().exits.sum(axis=1).T, self.states, causes)
 
     @property
     def start(self) -> pd.Series:
         """The share that starts in each state."""
-        return pd.Series(self._transitions.start.copy(), self.states, name="start")
+        return pd.Series(self._engine.transitions().start.copy(), self.states, name="start")
+
+    def __add__(self, other: Chain) -> Chain:
+        """Independent competing risks."""
+        if not isinstance(other, Chain):
+            return NotImplemented
+        process = summed([process_or_matrix(self), process_or_matrix(other)])
+        return as_chain(Layers(fit_ages(process, Request())), (*self.notes, *other.notes))
+
+    def __radd__(self, other: int) -> Self:
+        return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __eq__(self, other: object) -> bool:
         """Chains made from matrices are equal if their entries and labels are."""
@@ -302,3 +308,43 @@ class Chain:
             f"<Chain of {self.size:,} states by {' and '.join(self.axes)}, on the {self.clock} "
             f"clock; causes: {causes}>"
         )
+
+
+#: What a model becomes before any ages are chosen.
+ProcessOrMatrix: TypeAlias = Process | Matrix
+
+
+def as_chain(
+    engine: Engine, notes: tuple[str, ...] = (), homogeneous: Callable[[], Chain] | None = None
+) -> Chain:
+    chain = Chain._of(engine)
+    chain._notes, chain._homogeneous = notes, homogeneous
+    return chain
+
+
+def engine_of(chain: Chain) -> Engine:
+    return chain._engine
+
+
+def homogeneous_of(chain: Chain) -> Callable[[], Chain] | None:
+    """Makes the chain of the same model with no heterogeneity, if it has one."""
+    return chain._homogeneous
+
+
+def process_or_matrix(chain: Chain) -> ProcessOrMatrix:
+    """Layers in steps are an ordinary matrix."""
+    engine: Any = chain._engine
+    if engine.clock == "intervals":
+        return engine.process
+    return engine if isinstance(engine, Matrix) else Matrix(engine.transitions())
+
+
+def written_out(transitions: Transitions) -> Engine:
+    """The engine for transitions in steps or in rates."""
+    return Matrix(transitions)
+
+
+def summed(sources: Sequence[ProcessOrMatrix]) -> Process:
+    parts = [source.as_process() for source in sources]
+    first = max(part.first_age for part in parts)
+    return competing(parts, [log_start_at(part, first) for part in parts])

@@ -1,4 +1,4 @@
-"""What a chain can be asked. Every analysis is written against these two protocols.
+"""What a chain can be asked. Every analysis is written against this protocol.
 
 `Matrix` answers for a chain whose moves never change, and `Layers` for one that is laid out by
 age. Ages always come sorted, distinct and no earlier than `first_age`. "States" here leave out the
@@ -7,82 +7,48 @@ age layer: they are what distinguishes individuals of one age.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, Protocol
 
 import numpy as np
 
 from lifechain.arrays import Array
-
-if TYPE_CHECKING:
-    from lifechain.chain.axes import Axes
-    from lifechain.chain.tail import Tail
-    from lifechain.chain.transitions import Transitions
-
-Clock: TypeAlias = Literal["steps", "rates", "intervals"]
-
-
-class Table(NamedTuple):
-    """The fate of those alive at each of some ages, up to the next. The last interval is open."""
-
-    log_survival: Array
-    died: Array  # by age and cause
-    lost: Array  # the time from death to the interval's end, times the chance of death
-    never: Any  # the share of the last survivors who never die
+from lifechain.chain.axes import Axes
+from lifechain.chain.lifetime import Lifetime, Sampler, Table
+from lifechain.chain.request import Request
+from lifechain.chain.rewards.gradient import Gradient
+from lifechain.chain.rewards.values import States
+from lifechain.chain.transitions import Transitions
 
 
-class Lifetime(Protocol):
-    """The distribution of length of life in a whole cohort."""
-
-    @property
-    def first_age(self) -> float: ...
-
-    @property
-    def step(self) -> float:
-        """The length of a step, or 0 where time is continuous."""
-
-    @property
-    def tail(self) -> Tail: ...
-
-    def curve(self, ages: Array) -> tuple[Array, Array]:
-        """Log survival by age, and the hazard by age and cause."""
-
-    def remaining(self, ages: Array, order: int) -> Array:
-        """Moments of the life left to those alive at each age, by order and age."""
-
-    def panels(self, age: float) -> Array:
-        """Ages that span the life left at `age`, between which survival is smooth."""
-
-
-class Engine(Lifetime, Protocol):
+class Engine(Lifetime, States, Protocol):
     """A cohort together with its states."""
 
-    @property
-    def clock(self) -> Clock: ...
+    #: The number of states, counting every age layer.
+    size: int
+    #: The oldest age whose survivors the states are known to resolve.
+    reach: float
+    causes: tuple[Hashable, ...]
+    #: The axes of a table for which none is named.
+    table_axes: tuple[str, ...]
 
     @property
     def method(self) -> str: ...
 
     @property
-    def size(self) -> int:
-        """The number of states, counting every age layer."""
-
-    @property
-    def causes(self) -> tuple[Hashable, ...]: ...
-
-    @property
-    def axes(self) -> Axes: ...
-
-    @property
-    def own_ages(self) -> Array | None:
-        """The ages of the data behind the chain, if any."""
-
-    @property
     def moving(self) -> bool:
         """Whether individuals change state."""
 
-    def at(self, ages: Array) -> Engine:
-        """The same chain, ready for `remaining`, `table` and the by-state methods at these ages."""
+    @property
+    def presence(self) -> Array:
+        """How much each state counts when states are pooled and no age is named."""
+
+    @property
+    def why_infinite(self) -> str:
+        """Why a moment may be infinite in some state, as a clause for a warning."""
+
+    def resolved(self, request: Request) -> Engine:
+        """The same chain, on ages that meet a request."""
 
     def axes_at_death(self, cause: int) -> Axes:
         """The labels of those who die in each state: `axes`, unless the fatal event moves them."""
@@ -101,14 +67,41 @@ class Engine(Lifetime, Protocol):
     def exposure(self, ages: Array) -> tuple[Array, Array]:
         """From each age to the next: time lived by state, and deaths by cause and state."""
 
+    def time_between(self, ages: Array, order: int) -> Array:
+        """Moments of the time lived from each age to the next, by order and age."""
+
+    def total(
+        self, rewards: Any, age: Array, order: int, summary: Callable[[Array], Array]
+    ) -> Array:
+        """A `summary` of the moments, by order and state, of the rewards gathered from one age."""
+
+    def of_paths(self, answer: Callable[[Transitions], Array], power: int) -> Array:
+        """An `answer` that depends on paths through the states, with none missed between ages.
+
+        On a grid of ages, its error must be a series in the intervals' width from this `power` on.
+        """
+
+    def limit_hazard(self) -> float:
+        """The hazard at great age; NaN if it has no limit."""
+
+    def limit_shares(self) -> Array | None:
+        """The survivors' shares by state at great age, if they settle."""
+
+    def sampler(self) -> Sampler: ...
+
     def transitions(self) -> Transitions:
-        """Every transition of every age, written out."""
+        """Every transition of every age, written out. The methods below count its states."""
 
+    def states_at(self, age: float) -> slice: ...
 
-def joined(blocks: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """The blocks of `Engine.cohort` as one."""
-    log_survival, shares = zip(*blocks, strict=True)
-    return np.concatenate(log_survival), np.concatenate(shares)
+    def moments(self, order: int) -> Array:
+        """Moments of remaining life by order and state."""
+
+    def pullback(self, ages: Array, terms: list[tuple[Array, Array]]) -> list[Gradient]:
+        """The gradient of each row of ``sum(factors @ [values @ alive(age) for age in ages])``.
+
+        `terms` pairs values by state with factors by row and age.
+        """
 
 
 def log_survival_at(engine: Engine, ages: Array) -> Array:

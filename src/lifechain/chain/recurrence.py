@@ -17,11 +17,11 @@ from lifechain.compiled import compiled
 
 #: ``source(k, centre, lower)`` is what a visit adds to the k-th moment about `centre`, given the
 #: lower moments about it.
-Source: TypeAlias = Callable[[int, Array, Array], Array]
+MomentSource: TypeAlias = Callable[[int, Array, Array], Array]
 
 
 def solve_moments(
-    solver: Solver, source: Source, order: int, like: Array, pace: float = np.inf
+    solver: Solver, source: MomentSource, order: int, like: Array, pace: float = np.inf
 ) -> Array:
     """The mean and central moments from every state. `like` gives the size and the type.
 
@@ -72,7 +72,7 @@ def _centre(raw: Array) -> tuple[Array, Array]:
     return moments, cancelled[:count]
 
 
-def time_source(moves: Moves, exits: Array, step: float) -> Source:
+def time_source(moves: Moves, exits: Array, step: float) -> MomentSource:
     """The source for length of life. A `step` of 0 stands for the rates clock."""
     # NumPy asks for huge pages and numba does not, so the result is made here.
     return lambda k, centre, lower: _time_source(

@@ -1,7 +1,5 @@
 """A chain written out in full: every move and exit, and the time that each takes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,6 +42,10 @@ class Transitions:
     @property
     def in_rates(self) -> bool:
         return isinstance(self.durations, float) and self.durations == 0
+
+    @property
+    def axes_at_death(self) -> Axes:
+        return self.axes if self.at_death is None else self.at_death(self.axes)
 
     @cached_property
     def total_exits(self) -> Array:

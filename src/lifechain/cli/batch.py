@@ -18,8 +18,8 @@ from lifechain.cli.workers import Workers
 from lifechain.errors import DataWarning, InputError, warn
 from lifechain.fitting.batches import as_table, fitted_rows
 from lifechain.fitting.likelihoods.samples import read_options
-from lifechain.fitting.result import model_name
 from lifechain.io.storage.records import to_record
+from lifechain.models.access import model_name
 
 
 class _Tables(Mapping[int, Any]):

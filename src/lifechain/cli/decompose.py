@@ -5,10 +5,10 @@ from typing import Annotated
 from typer import Option
 
 import lifechain as lc
-from lifechain.analysis.subject import Subject
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.source import AnySource
 from lifechain.cli.summary import Age
+from lifechain.models.access import Subject
 
 By = Annotated[
     list[str] | None,

@@ -13,6 +13,7 @@ from lifechain.cli.expressions import parse_model, parse_span
 from lifechain.cli.source import Source
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.likelihoods.samples import METHODS
+from lifechain.fitting.result import real_size, unfitted
 
 #: Caswell's (2014) three models, the simplest first.
 USUAL = ("gamma-gompertz", "gamma-makeham", "gamma-siler")
@@ -83,19 +84,14 @@ def read_model(text: str) -> lc.Model:
     if not (text.endswith(".json") or os.path.isfile(text)):
         return parse_model(text)
     saved = lc.load(text)
-    return saved._unfitted() if isinstance(saved, lc.Fit) else saved
-
-
-def calendar_years(model: lc.Model) -> list[float | None]:
-    """The year of each part that has a calendar trend."""
-    return [vars(part)["year"] for _, part in model._owners() if "year" in vars(part)]
+    return unfitted(saved) if isinstance(saved, lc.Fit) else saved
 
 
 def usual_model(data: Any, options: dict[str, Any]) -> str:
     """The one of `USUAL` with the lowest BIC, or Gompertz where the data support none of them."""
     scores = {}
     with held_warnings():
-        size = lc.fit(lc.Gompertz(), data, **options)._size
+        size = real_size(lc.fit(lc.Gompertz(), data, **options))
         price = _LEAST_GAIN if size is None else log(size) / 2
         for name in USUAL:
             model = parse_model(name)

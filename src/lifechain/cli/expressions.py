@@ -13,10 +13,10 @@ from lifechain.io.storage.catalogue import catalogue
 from lifechain.models.distributions.standard import Continuous
 from lifechain.models.frailty import Frailty
 from lifechain.models.model import Model
-from lifechain.models.parameters import UNKNOWN, snake_case
+from lifechain.models.parameters import UNKNOWN, owners_in, placed, slots_of, snake_case
 
 _WORDS = {"unknown": UNKNOWN, "true": True, "false": False, "none": None}
-_NEEDS_PYTHON = ("Hazard", "LifeTable", "Sum")
+_NEEDS_PYTHON = ("Hazard", "LifeTable", "Multistate", "Sum")
 _HYPHEN_IN_NAME = re.compile(r"""("[^"]*"|'[^']*')|(?<=[A-Za-z])-(?=[A-Za-z])""")
 _LITERAL = re.compile(r"""[-+]?[\d.]+([eE][-+]?\d+)?|[\[({"'].*""")
 _MOST_AGES = 100_000
@@ -66,19 +66,19 @@ def parse_model(text: str) -> Model:
 
 def with_settings(model: Model, settings: dict[str, str]) -> Model:
     """Set parameters by their flat names, and any other field on the one part that has it."""
-    slots, changes = model._slots(), {}
+    slots, changes = slots_of(model), {}
     for name, text in settings.items():
         paths = [(*slots[name].path, slots[name].name)] if name in slots else []
         paths = paths or [
             (*path, name)
-            for path, part in model._owners()
+            for path, part in owners_in(model)
             if name in inspect.signature(type(part)).parameters and name != "parts"
         ]
         if len(paths) != 1:
             raise unknown("parameter", name, slots)
         changes[paths[0]] = parse_value(text, parts=True)
     try:
-        return model._placed(changes)
+        return placed(model, changes)
     except TypeError:
         raise InputError(f"Cannot set {listing(settings)} like that. Check each value.") from None
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 import lifechain as lc
 from lifechain.cli.answer import Answer, Section
-from lifechain.cli.estimation import calendar_years
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.estimation import NO_COUNTS
-from lifechain.fitting.result import model_name
+from lifechain.fitting.result import is_on_a_ridge, real_size, title_of, youngest_age
+from lifechain.models.access import model_name, years_in
 
 _COLUMNS = ["estimate", "standard_error", "lower", "upper"]
 _MOMENTS, _PARTS = ("mean", "variance", "sd", "skewness"), ("between", "within", "share")
@@ -29,19 +29,19 @@ _NOTHING = Answer(
 def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> Answer:
     """`how` holds the keywords of `Fit.intervals`."""
     if age is None:  # younger ages would be an extrapolation
-        age = min(float(sample.ages[0]) for sample in best._problem.samples)
+        age = youngest_age(best)
     notes = [_NO_COUNTS if note == NO_COUNTS else note for note in (*best.notes, *notes)]
     parameters = _estimates(best.parameters, "parameter")
-    if best._size is not None and best.estimated and not best._astray:
+    if real_size(best) is not None and best.estimated and not is_on_a_ridge(best):
         parameters = _with_intervals(parameters, best.intervals(**how))
     parameters["status"] = [_status(best, name) for name in parameters.index]
     record = {"model": model_name(best.model), "ages": best.ages} | best.to_dict() | {"age": age}
     record |= {"level": how["level"], "interval_method": how["method"], "intervals": parameters}
-    found = _NOTHING if best._astray else _consequences(best, age, how)
+    found = _NOTHING if is_on_a_ridge(best) else _consequences(best, age, how)
     notes += found.record["notes"]
     scores = {name: record[name] for name in ("log_likelihood", "aic", "bic", "rmse", "converged")}
     sections = [
-        Section(best._title(), _filled(parameters), [*_legend(parameters, how), *notes]),
+        Section(title_of(best), _filled(parameters), [*_legend(parameters, how), *notes]),
         Section("Goodness of fit", {k: v for k, v in scores.items() if v == v}),
     ]
     return Answer(record | found.record | {"notes": notes}, [*sections, *found.sections])
@@ -60,10 +60,10 @@ def _consequences(best: lc.Fit, age: float, how: dict[str, Any]) -> Answer:
     of: Any = partial(_measure, finite) if how["method"] == "bootstrap" else finite
 
     if isinstance(best.data, dict):
-        notes.append(f"The statistics are those of the year {calendar_years(model)[0]:g}.")
+        notes.append(f"The statistics are those of the year {min(years_in(model).values()):g}.")
 
     statistics = _estimates(values.to_dict(), "statistic")
-    if best._size is not None and best.estimated and finite:
+    if real_size(best) is not None and best.estimated and finite:
         try:
             statistics = _with_intervals(statistics, best.intervals(of, age=age, **how))
         except InputError as error:

@@ -1,6 +1,5 @@
 """``lifechain fit``."""
 
-import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,7 +12,6 @@ from lifechain.cli.batch import fit_all
 from lifechain.cli.estimation import (
     Estimation,
     as_data,
-    calendar_years,
     chosen_note,
     inherited,
     read_model,
@@ -23,6 +21,9 @@ from lifechain.cli.findings import findings
 from lifechain.cli.source import Source
 from lifechain.cli.workers import Workers
 from lifechain.errors import InputError, unknown
+from lifechain.fitting.result import real_size, unfitted
+from lifechain.io.tables import SeveralTables
+from lifechain.models.access import years_in
 
 _INTERVALS = ("delta", "profile", "bootstrap")
 
@@ -104,7 +105,7 @@ def fit(
             "bootstrap. Add it, or leave them out."
         )
     best, notes = _fit_one(source, model, options, joint)
-    if uncertainty.intervals != "delta" and best._size is None:
+    if uncertainty.intervals != "delta" and real_size(best) is None:
         raise InputError(f"--intervals {uncertainty.intervals} needs real counts. Add --n.")
     as_csv = output is not None and output.suffix.lower() == ".csv"
     if output is not None and not as_csv:
@@ -124,17 +125,15 @@ def _fit_one(
 ) -> tuple[lc.Fit, list[str]]:
     try:
         found = dict(source.read_all()) if joint else source.read()
-    except InputError as error:
-        if re.search(r"holds [\d,]+ tables", str(error)):
-            raise InputError(f"{error} Or fit each of them, with --all.") from None
-        raise
+    except SeveralTables as error:
+        raise InputError(f"{error} Or fit each of them, with --all.") from None
     if isinstance(found, lc.Fit):
         if model is None and not any(value is not None for value in options.values()):
             return found, []
-        model_used = found._unfitted() if model is None else read_model(model)
+        model_used = unfitted(found) if model is None else read_model(model)
         return lc.fit(model_used, found.data, **inherited(found, options)), []
     data = as_data(source, found)
-    if joint and (model is None or not calendar_years(read_model(model))):
+    if joint and (model is None or not years_in(read_model(model))):
         raise InputError(
             "--joint needs a --model with a calendar trend, such as strehler-mildvan with "
             "rate_trend=unknown in its brackets. To fit each year on its own, use --all."

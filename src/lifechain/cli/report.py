@@ -11,6 +11,7 @@ from lifechain.cli.command import warned
 from lifechain.cli.estimation import Estimation, as_data, inherited, read_model
 from lifechain.cli.source import AnySource
 from lifechain.errors import InputError
+from lifechain.fitting.result import is_on_a_ridge
 
 
 def report(
@@ -45,7 +46,7 @@ def report(
     if model is not None:
         options = inherited(found, estimation.options())
         found = lc.fit(read_model(model), as_data(source, found), **options)
-        if found._astray:
+        if is_on_a_ridge(found):
             raise InputError(
                 f"The fit of {model} failed, so there is no report. Try a simpler model."
             )

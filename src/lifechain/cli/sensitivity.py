@@ -9,7 +9,6 @@ from typer import Option
 import lifechain as lc
 from lifechain.analysis.sensitivity.derivatives import jacobian
 from lifechain.analysis.sensitivity.questions import STATISTICS
-from lifechain.analysis.subject import Subject
 from lifechain.analysis.tables import crossed
 from lifechain.arrays import ratio
 from lifechain.chain.axes import to_index
@@ -21,6 +20,7 @@ from lifechain.cli.source import AnySource
 from lifechain.cli.summary import Age
 from lifechain.cli.table import Ages, Csv
 from lifechain.errors import InputError
+from lifechain.models.access import Subject
 
 _MOST_SHOWN = 150
 _LEGEND = (

@@ -10,12 +10,14 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import lifechain as lc
-from lifechain.analysis.subject import Subject
 from lifechain.cli.expressions import parse_model, parse_pairs, parse_value, with_settings
-from lifechain.errors import InputError, listing
+from lifechain.data.life_table import changed
+from lifechain.errors import InputError, UnknownName, listing
+from lifechain.fitting.result import title_of
 from lifechain.io import load_subject
 from lifechain.io.reading import example_path
 from lifechain.io.storage import is_saved
+from lifechain.models.access import Subject
 
 _EXAMPLE = "us_decennial"
 _FORMATS = {".csv", ".html", ".json", ".pdf", ".png", ".xls", ".xlsx"}
@@ -123,7 +125,7 @@ class Source:
         found = self.complete(self.read())
         found = _grouped(found) if isinstance(found, lc.Lifespans) else found
         if isinstance(found, lc.Fit):  # the ages show which answers are extrapolations
-            return found.model, f"{self.label()}: {found._title()}"
+            return found.model, f"{self.label()}: {title_of(found)}"
         return found, repr(found) if self.path is None else self.label()
 
     def protect(self, output: Path | None, *suffixes: str) -> None:
@@ -142,8 +144,8 @@ class Source:
     def _model(self) -> lc.Model:
         try:
             return parse_model(self.subject)
-        except InputError as error:
-            if re.fullmatch(r"[\w -]*", self.subject) and str(error).startswith("Unknown model"):
+        except UnknownName as error:
+            if error.kind == "model" and re.fullmatch(r"[\w -]*", self.subject):
                 raise InputError(f"There is no file {self.subject!r}. {error}") from None
             raise
 
@@ -173,8 +175,7 @@ def _grouped(data: lc.Lifespans) -> lc.LifeTable:
         f"censored, were grouped into a life table of {len(table.ages)} intervals. Their "
         f"Kaplan-Meier median age at death is {data.median:g}."
     )
-    table._set(remarks=(note, *table.remarks))
-    return table
+    return changed(table, remarks=(note, *table.remarks))
 
 
 def _option(name: str, text: str) -> Any:

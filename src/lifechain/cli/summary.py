@@ -6,10 +6,10 @@ import pandas as pd
 from typer import Option
 
 import lifechain as lc
-from lifechain.analysis.subject import Subject
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.source import AnySource
 from lifechain.errors import held_warnings
+from lifechain.models.access import Subject
 
 Age = Annotated[
     float | None,

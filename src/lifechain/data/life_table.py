@@ -10,12 +10,13 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifechain.arrays import Array, log, log1p, number, numbers, ratio
+from lifechain.arrays import Array, log, log1p, log_chance, number, numbers, ratio
 from lifechain.chain.layers.ages import check_layers
 from lifechain.data import within_interval
 from lifechain.data.table_rules import complete
 from lifechain.errors import InputError, unknown
 from lifechain.models.law import Law
+from lifechain.models.parameters import ByValue
 
 _SEXES = {
     **dict.fromkeys(["female", "females", "f", "women", "woman"], "female"),
@@ -25,7 +26,7 @@ _SEXES = {
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class LifeTable(Law):
+class LifeTable(ByValue, Law):
     """Observed mortality by age interval, single-year or abridged, from any age.
 
     Give one of `qx`, `mx`, `px`, `lx`, `dx` or `ex`, or `deaths` with `exposure`; the first of
@@ -126,13 +127,6 @@ class LifeTable(Law):
                 value.flags.writeable = False
             object.__setattr__(self, name, value)
 
-    @classmethod
-    def _of(cls, **fields: Any) -> Self:
-        """From finished fields, unchecked."""
-        table = cls.__new__(cls)
-        table._set(**fields)
-        return table
-
     def _fields(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
@@ -174,7 +168,7 @@ class LifeTable(Law):
     def cumulative_hazard(self, age: Array) -> Array:
         row, u, _, alive = self._locate(age)
         dead = self.qx[row] * within_interval.share_by(u, self._tilts[row])
-        within = np.where(dead.real < 0.5, -log1p(-np.where(dead.real < 0.5, dead, 0)), -log(alive))
+        within = -log_chance(log(alive), dead)
         beyond = (age - self.ages[-1]) / self.ax[-1] if self.end == np.inf else np.inf
         before = np.append(0.0, np.cumsum(-log1p(-self.qx[:-1])))
         return before[row] + np.where(age < self._closed_until, within, beyond)
@@ -220,12 +214,6 @@ class LifeTable(Law):
     def _notes(self) -> tuple[str, ...]:
         return self.remarks
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, LifeTable) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
     def _key(self) -> tuple[Any, ...]:
         values = (value for name, value in self._fields().items() if name != "remarks")
         return tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in values)
@@ -234,6 +222,17 @@ class LifeTable(Law):
         last = f"{self.ages[-1]:g}+" if self.end == np.inf else f"{self.end:g}"
         sex = f", {self.sex}" if self.sex else ""
         return f"<LifeTable of {len(self.ages)} intervals, ages {self.ages[0]:g} to {last}{sex}>"
+
+
+def finished_table(**fields: Any) -> LifeTable:
+    """From all of a table's fields, unchecked."""
+    table = LifeTable.__new__(LifeTable)
+    table._set(**fields)
+    return table
+
+
+def changed(table: LifeTable, **fields: Any) -> LifeTable:
+    return finished_table(**table._fields() | fields)
 
 
 def read_starts(ages: ArrayLike) -> Array:

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.life_table import LifeTable, read_starts
 from lifechain.errors import DataWarning, InputError, warn
+from lifechain.models.parameters import ByValue
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Lifespans:
+class Lifespans(ByValue):
     """Individual ages at death, with right censoring and late entry.
 
     Parameters
@@ -192,12 +193,6 @@ class Lifespans:
         widths = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least))
         width = max(widths[widths >= least][0], 0 if (self.ages % 1).any() else 1)
         return np.append(first, width * np.arange(first // width + 1, last // width + 2))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Lifespans) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
 
     def _key(self) -> tuple[bytes, ...]:
         return tuple(a.tobytes() for a in (self.ages, self.censored, self.entry, self.counts))

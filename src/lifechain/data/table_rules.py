@@ -1,7 +1,5 @@
 """Complete a life table from whichever columns were given. What is given comes before any rule."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """`fit_many`: one model fitted to each of many tables."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from math import nan

@@ -1,7 +1,5 @@
 """`compare`: rank several models on the same data, and test each against a simpler one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,11 +11,12 @@ from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.estimation import NO_COUNTS, fit
 from lifechain.fitting.likelihoods.problem import read_problem
 from lifechain.fitting.likelihoods.samples import read_options
-from lifechain.fitting.result import Fit, model_name
+from lifechain.fitting.result import Fit, real_size, unfitted
 from lifechain.fitting.search.diagnosis import diagnose
 from lifechain.fitting.search.search import search, with_formulas
+from lifechain.models.access import approximations, model_name
 from lifechain.models.model import Model
-from lifechain.models.vitality import Vitality
+from lifechain.models.parameters import owners_in
 
 _COLUMNS = ["parameters", "log_likelihood", "aic", "delta_aic", "bic", "rmse", "converged"]
 _COLUMNS += ["lr_against", "lr", "lr_p", "f_against", "f", "f_p", "notes"]
@@ -99,7 +98,7 @@ def _fit_all(
             fits[name] = item
             continue
         if isinstance(item, Fit):
-            item = item._unfitted()
+            item = unfitted(item)
         read_problem(item, data, *read_options(ages, method, n))
         try:
             with held_warnings():
@@ -137,7 +136,10 @@ def _f_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
 def _lr_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
     for name in sorted(simpler, key=lambda name: -simpler[name].log_likelihood):
         ratio = 2 * (full.log_likelihood - simpler[name].log_likelihood)
-        if ratio < -_SAME * (full._size or 0) or (ends := _nesting(full, simpler[name])) is None:
+        if (
+            ratio < -_SAME * (real_size(full) or 0)
+            or (ends := _nesting(full, simpler[name])) is None
+        ):
             continue
         ratio, extra = max(ratio, 0), len(full.estimated) - len(simpler[name].estimated)
         p = special.chdtrc(extra, ratio)
@@ -154,10 +156,12 @@ def _nesting(full: Fit, simple: Fit) -> int | None:
     Trying it settles the question for any pair of models, a user's own included.
     """
     samples, model = simple._problem.samples, full._problem.model
-    if with_formulas(simple.model) is simple.model and with_formulas(model) is not model:
-        # A chain is slow in the limits where it becomes a law, and its approximation shares them.
-        if any(isinstance(part, Vitality) for _, part in simple.model._owners()):
-            return None
+    if (stand_ins := approximations(model)) and not approximations(simple.model):
+        # Near a limit where it becomes a law, a chain needs a huge grid. Its approximation has
+        # the same limits, so the nesting is tried on that.
+        kinds = tuple(map(type, stand_ins.values()))
+        if any(isinstance(part, kinds) for _, part in owners_in(simple.model)):
+            return None  # the simpler model is that approximation
         model = with_formulas(model)
     with np.errstate(all="ignore"), held_warnings():
         values = np.array([simple.parameters[name] for name in simple.estimated])

@@ -1,7 +1,5 @@
 """`fit`: from a model with unknown parameters and some data to a `Fit`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,11 +12,11 @@ from lifechain.fitting.likelihoods.problem import Problem, read_problem
 from lifechain.fitting.likelihoods.samples import Data, read_options
 from lifechain.fitting.residuals import survival_gaps
 from lifechain.fitting.result import Fit
-from lifechain.fitting.search.diagnosis import Diagnosis, diagnose, is_stranded
-from lifechain.fitting.search.nelder_mead import rounded_off
+from lifechain.fitting.search.diagnosis import Diagnosis, diagnose, has_stalled
+from lifechain.fitting.search.nelder_mead import finished_without_gradient
 from lifechain.fitting.search.search import search
 from lifechain.models.model import Model
-from lifechain.models.parameters import UNKNOWN, checked
+from lifechain.models.parameters import UNKNOWN, checked, slots_of
 
 NO_COUNTS = (
     "The table has no real counts, so there are no standard errors or AIC, and the log likelihood "
@@ -109,9 +107,9 @@ def _solve(
     problem: Problem, objective: Objective, start: Mapping[str, float]
 ) -> tuple[Point, bool, Diagnosis]:
     if problem.free:
-        optimum = rounded_off(objective, search(problem, objective, start))
+        optimum = finished_without_gradient(objective, search(problem, objective, start))
         found = diagnose(objective, optimum)
-        converged = optimum.converged and not is_stranded(optimum)
+        converged = optimum.converged and not has_stalled(optimum)
         return optimum.point, converged, found._replace(notes=optimum.notes + found.notes)
     point = objective.at(np.empty(0))
     if not np.isfinite(point.loss):
@@ -133,7 +131,7 @@ def _read_start(problem: Problem, start: Any) -> dict[str, float]:
         return {}
     if not hasattr(start, "items"):
         raise InputError(f"start is {start!r}. Pass values by name, as in {{'b': 0.1}}.")
-    slots, values = problem.model._slots(), {}
+    slots, values = slots_of(problem.model), {}
     for name, value in start.items():
         if name not in slots:
             raise unknown("parameter", name, problem.free)

@@ -1,17 +1,16 @@
 """The fitted model beside the data, age by age."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
 from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array
-from lifechain.fitting.likelihoods.curves import Curve
+from lifechain.fitting.likelihoods.curves import RiskCurve
 from lifechain.fitting.likelihoods.objective import Point
 from lifechain.fitting.likelihoods.problem import Problem
 from lifechain.fitting.likelihoods.samples import Sample
-from lifechain.models.model import Model, Sum
+from lifechain.models.access import risks_of
+from lifechain.models.model import Model
 
 
 def survival_gaps(problem: Problem, point: Point) -> list[Array]:
@@ -33,8 +32,8 @@ def residual_table(problem: Problem) -> pd.DataFrame:
 
 def _of_sample(model: Model, sample: Sample) -> pd.DataFrame:
     counts = sample.rough
-    parts = model.parts if isinstance(model, Sum) else (model,)
-    curve = np.sum([Curve(p, [], counts.ages, False).at(np.empty(0))[0] for p in parts], axis=0)
+    parts = risks_of(model).values()
+    curve = np.sum([RiskCurve(p, [], counts.ages, False).at(np.empty(0))[0] for p in parts], axis=0)
     predicted, starts = counts.predict(curve), counts.edges[:-1]
     observed = sample.survival[np.searchsorted(sample.ages, starts, side="right") - 1]
     fitted = np.exp(curve[0, np.searchsorted(counts.ages, starts)] - curve[0, 0])

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from functools import cached_property
-from html import escape
 from math import log, nan
-from typing import Any, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from lifechain.analysis.results import Result
 from lifechain.arrays import number
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, unknown, warn
 from lifechain.fitting.likelihoods.problem import Problem, read_problem
@@ -20,8 +20,9 @@ from lifechain.fitting.likelihoods.samples import LIKELIHOODS, Data, read_window
 from lifechain.fitting.residuals import residual_table
 from lifechain.fitting.uncertainty import intervals
 from lifechain.fitting.uncertainty.bootstrap import bootstrap
-from lifechain.fitting.uncertainty.covariance import Peak
+from lifechain.fitting.uncertainty.covariance import Curvature
 from lifechain.fitting.uncertainty.statistic import Statistic
+from lifechain.models.access import model_name
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN
 
@@ -31,7 +32,7 @@ _SCORES = ("log_likelihood", "aic", "bic", "rmse")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Fit:
+class Fit(Result):
     """What `fit` returns.
 
     Attributes
@@ -62,6 +63,8 @@ class Fit:
     (0.4, 0.2)
     """
 
+    _width: ClassVar = 12
+
     model: Model
     estimated: tuple[str, ...]
     data: Data | dict[float, Data]
@@ -86,10 +89,10 @@ class Fit:
 
         NaN without real counts or on a boundary, and ``inf`` for one that is unidentified.
         """
-        if self._size is None or not self.estimated:
+        if real_size(self) is None or not self.estimated:
             return dict.fromkeys(self.estimated, nan)
         with np.errstate(all="ignore"):
-            errors = intervals.parameter_errors(self._peak).tolist()
+            errors = intervals.parameter_errors(self._curvature).tolist()
         return dict(zip(self.estimated, errors, strict=True))
 
     @property
@@ -99,8 +102,8 @@ class Fit:
         known = np.isfinite(list(self.standard_errors.values()))
         if not known.any():
             return pd.DataFrame(nan, names, names)
-        units = np.where(known, self._peak.units, nan)
-        return pd.DataFrame(self._peak.covariance * np.outer(units, units), names, names)
+        units = np.where(known, self._curvature.units, nan)
+        return pd.DataFrame(self._curvature.covariance * np.outer(units, units), names, names)
 
     @property
     def aic(self) -> float:
@@ -110,7 +113,7 @@ class Fit:
     @property
     def bic(self) -> float:
         """Schwarz's criterion. Its sample size is the individuals, or with exposures the deaths."""
-        return self._penalised(log(self._size or 1))
+        return self._penalised(log(real_size(self) or 1))
 
     def residuals(self) -> pd.DataFrame:
         """The data beside the model, for each age interval fitted. Lifespans are grouped.
@@ -166,7 +169,7 @@ class Fit:
         mean            2.5            1.25   1.08   8.05
         """
         self._check_intervals(of, method, level, options)
-        peak, profile, size = self._peak, method == "profile", len(self.estimated)
+        peak, profile, size = self._curvature, method == "profile", len(self.estimated)
         statistics: list[Statistic] = []
         if of is None:
             estimates = pd.Series(peak.values, pd.Index(self.estimated, name="parameter"))
@@ -222,43 +225,20 @@ class Fit:
         names = ("parameters", "standard_errors", "method", *_SCORES, "converged")
         return {name: getattr(self, name) for name in (*names, "boundary", "unidentified", "notes")}
 
-    def __repr__(self) -> str:
-        rows = self._rows()
-        width = max(len(row[0]) for row in rows)
-        lines = [f"  {name:<{width}}  {value:>12}  {error}".rstrip() for name, value, error in rows]
-        return "\n".join([self._title(), *lines, *self.notes])
-
-    def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><th>{escape(name)}</th><td>{value}</td><td>{error}</td></tr>"
-            for name, value, error in self._rows()
-        )
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        return f"<table><caption>{escape(self._title())}</caption>{rows}</table>{notes}"
+    def _title(self) -> str:
+        return title_of(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    @property
-    def _astray(self) -> bool:
-        """Whether the search stopped somewhere along an endless ridge, often at absurd values."""
-        return not self.converged and bool(self.unidentified)
-
-    def _title(self) -> str:
-        first = min(sample.ages[0] for sample in self._problem.samples)
-        last = max(sample.ages[-1] for sample in self._problem.samples)
-        how = "likelihood" if self.method in LIKELIHOODS else "least squares"
-        return f"Fit of {model_name(self.model)}, ages {first:g} to {last:g}, {self.method} {how}"
-
-    def _rows(self) -> list[tuple[str, str, str]]:
+    def _rows(self) -> list[tuple[str, ...]]:
         errors = {k: f"± {v:.3g}" if v == v else "" for k, v in self.standard_errors.items()}
-        rows = [(k, f"{v:.6g}", errors.get(k, "fixed")) for k, v in self.parameters.items()]
+        rows: list[tuple[str, ...]] = [
+            (k, f"{v:.6g}", errors.get(k, "fixed")) for k, v in self.parameters.items()
+        ]
         scores = {name: getattr(self, name) for name in _SCORES}
         digits = dict.fromkeys(_SCORES, 9) | {"rmse": 4}
         return rows + [(k, f"{v:.{digits[k]}g}", "") for k, v in scores.items() if v == v]
-
-    def _unfitted(self) -> Model:
-        return self.model.replace(**dict.fromkeys(self.estimated, UNKNOWN))
 
     @cached_property
     def _problem(self) -> Problem:
@@ -266,16 +246,12 @@ class Fit:
         return problem._replace(free=self.estimated)
 
     @cached_property
-    def _peak(self) -> Peak:
+    def _curvature(self) -> Curvature:
         with np.errstate(all="ignore"), held_warnings():
-            return Peak(self._problem, self.boundary, self.unidentified)
-
-    @property
-    def _size(self) -> float | None:
-        return sum(sample.n or 0 for sample in self._problem.samples) or None
+            return Curvature(self._problem, self.boundary, self.unidentified)
 
     def _penalised(self, price: float) -> float:
-        if self._size is None or self.method not in LIKELIHOODS:
+        if real_size(self) is None or self.method not in LIKELIHOODS:
             return nan
         return price * len(self.estimated) - 2 * self.log_likelihood
 
@@ -288,7 +264,7 @@ class Fit:
             raise InputError(f"{listing(options)} is no option of a parameter's interval. Pass of.")
         if not self.estimated:
             raise InputError("Every parameter was given, so none is uncertain. Leave some out.")
-        if self._size is None:
+        if real_size(self) is None:
             raise InputError(
                 "The table has no real counts, and its radix is not a sample size. Fit again with "
                 "n, the number alive at the first age fitted."
@@ -297,10 +273,26 @@ class Fit:
             raise InputError("Least squares has no likelihood to profile. Use method='bootstrap'.")
 
 
-def model_name(model: Any) -> str:
-    """The classes that make up a model, such as ``Frailty(Gompertz, Gamma) + Constant``."""
-    names = [model_name(part) for part in model._parts().values()]
-    if type(model).__name__ == "Sum":
-        return " + ".join(names)
-    names += ["approximate"] * bool(getattr(model, "approximate", False))
-    return type(model).__name__ + (f"({', '.join(names)})" if names else "")
+def real_size(fit: Fit) -> float | None:
+    """The individuals, or with exposures the deaths; None for a table with only a radix."""
+    return sum(sample.n or 0 for sample in fit._problem.samples) or None
+
+
+def youngest_age(fit: Fit) -> float:
+    return min(float(sample.ages[0]) for sample in fit._problem.samples)
+
+
+def is_on_a_ridge(fit: Fit) -> bool:
+    """Whether the search stopped on an endless ridge of the likelihood, often far out."""
+    return not fit.converged and bool(fit.unidentified)
+
+
+def unfitted(fit: Fit) -> Model:
+    return fit.model.replace(**dict.fromkeys(fit.estimated, UNKNOWN))
+
+
+def title_of(fit: Fit) -> str:
+    last = max(sample.ages[-1] for sample in fit._problem.samples)
+    how = "likelihood" if fit.method in LIKELIHOODS else "least squares"
+    ages = f"ages {youngest_age(fit):g} to {last:g}"
+    return f"Fit of {model_name(fit.model)}, {ages}, {fit.method} {how}"

@@ -1,7 +1,5 @@
 """List the tables in all the parts of a source, each with its labels and the means to build it."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -10,7 +8,7 @@ from typing import Any, NoReturn, TypeAlias
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
 from lifechain.io.detect.cells import period_in
 from lifechain.io.detect.frames import Frame
-from lifechain.io.detect.grid import NoTable, Part
+from lifechain.io.detect.grid import NoTable, Part, UnnamedMeasure
 from lifechain.io.detect.layout import blocks_in
 from lifechain.io.detect.roles import frame_of
 from lifechain.io.detect.selection import key_of, matches, select, split
@@ -63,9 +61,8 @@ def frames_in(parts: list[Part], options: Options) -> tuple[list[Frame], list[En
     if not frames:
         if faults:
             faults[0].build()
-        raise max(
-            absent, key=lambda error: "=" in str(error), default=NoTable("Nothing is selected.")
-        )
+        curable = [error for error in absent if isinstance(error, UnnamedMeasure)]
+        raise [*curable, *absent, NoTable("Nothing is selected.")][0]
     return frames, faults
 
 

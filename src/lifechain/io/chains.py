@@ -1,7 +1,5 @@
 """`read_chain`: a chain from a matrix, a list of moves, or transitions by age."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.chain.chain import Chain
+from lifechain.chain.convert.checks import LooksLikeRates
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, listing, unknown
@@ -155,9 +154,11 @@ def _from_matrix(matrix: Any, place: str, keywords: dict[str, Any]) -> Chain:
         if "exits" not in keywords and _is_stochastic(matrix):
             return Chain.from_stochastic(matrix, **keywords)
         return Chain(matrix, **keywords)
+    except LooksLikeRates as error:
+        remedy = 'If these are rates, pass clock="rates".'
+        raise InputError(f"{place}: {error.args[0]} {remedy}") from None
     except InputError as error:
-        message = str(error).replace("use Chain.from_rates(...)", 'pass clock="rates"')
-        raise InputError(f"{place}: {message}") from None
+        raise InputError(f"{place}: {error}") from None
 
 
 def _is_stochastic(matrix: Any) -> bool:

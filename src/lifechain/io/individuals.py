@@ -1,7 +1,5 @@
 """Build `Lifespans` from a row for each individual, or from counts of the dead and censored."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from typing import Any

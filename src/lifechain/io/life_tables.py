@@ -1,13 +1,11 @@
 """Build a `LifeTable` from the rows and columns of one table."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.data.life_table import LifeTable
+from lifechain.data.life_table import LifeTable, changed
 from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.io.detect.agreement import check_ages, check_columns
 from lifechain.io.detect.frames import Frame
@@ -51,8 +49,7 @@ def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) 
     if table.lx[-1] > 0.25 and np.isnan(lasts[-1]) and "holding" in "".join(table.remarks):
         alive = f"{table.lx[-1]:.0%} are still alive at the last age."  # perhaps a file cut short
         warn(f"{alive} {table.remarks[-1]}", DataWarning)
-    table._set(remarks=(*notes, *table.remarks))
-    return table
+    return changed(table, remarks=(*notes, *table.remarks))
 
 
 def _present(measures: list[Measure]) -> list[Measure]:

@@ -1,7 +1,5 @@
 """Read a matrix: from a grid of text with or without stage names, Matrix Market or NumPy."""
 
-from __future__ import annotations
-
 import zipfile
 import zlib
 from io import BytesIO

@@ -1,7 +1,5 @@
 """Read a table of moves between states: a column for each transition, or from and to in rows."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from typing import Any

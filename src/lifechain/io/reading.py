@@ -1,14 +1,12 @@
 """`read`, `read_all` and `example`: life tables and lifespans from files as users have them."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lifechain.data.life_table import LifeTable
+from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, unknown
 from lifechain.io.catalogue import entries_in, frames_in
@@ -124,8 +122,7 @@ def example(name: str = "us_decennial", **selectors: Any) -> LifeTable:
     parts = parts_of(example_path(name), Options())
     table = one_table(parts, f"The example {name}", Options(), None, selectors)
     assert isinstance(table, LifeTable)
-    table._set(remarks=(*table.remarks, _EXAMPLES[name]))
-    return table
+    return changed(table, remarks=(*table.remarks, _EXAMPLES[name]))
 
 
 def example_path(name: str) -> Path:

@@ -1,7 +1,5 @@
 """Open a file and unpack it, within limits. Formats are told by content, never by extension."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import lzma

@@ -1,7 +1,5 @@
 """`Tables`: what a source holds, by key. A table is built only when it is asked for."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -15,6 +13,10 @@ from lifechain.io.detect.vocabulary import name_of
 Observed: TypeAlias = LifeTable | Lifespans
 #: Labels that say where a table lies, and not whom it is about.
 POSITIONS = ("table", "file", "sheet")
+
+
+class SeveralTables(InputError):
+    """One table was wanted, and the selectors leave more."""
 
 
 class Entry(NamedTuple):
@@ -78,7 +80,7 @@ def only(entries: list[Entry], place: str) -> Entry:
     for name in _telling_names([entry.labels for entry in entries]):
         values = (entry.labels[name] for entry in entries if name in entry.labels)
         choices.append(f"{name}= one of {shown(values)}")
-    raise InputError(
+    raise SeveralTables(
         f"{place} holds {len(entries):,} tables. Pick one with {'; and '.join(choices)}."
     )
 

@@ -1,89 +1,82 @@
 """From a model to a chain: refine its states until two grids agree, and its ages within each."""
 
-from __future__ import annotations
-
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from lifechain.arrays import Array, count, number, numbers
-from lifechain.chain.chain import Chain
+from lifechain.arrays import LOG_ZERO, Array, count, number, numbers
+from lifechain.chain.axes import product
+from lifechain.chain.chain import Chain, ProcessOrMatrix, as_chain
 from lifechain.chain.engine import Engine, log_survival_at
-from lifechain.chain.layers.ages import MAX_LAYERS, check_layers, fit_layers
+from lifechain.chain.layers.ages import MAX_LAYERS, check_layers, fit_ages
 from lifechain.chain.layers.engine import Layers
+from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.processes.process import Process
-from lifechain.chain.processes.rates import by_age
 from lifechain.chain.processes.stepped import Stepped
+from lifechain.chain.request import Request
+from lifechain.chain.rewards.functions import OfAxes
 from lifechain.errors import AccuracyWarning, InputError, unknown, warn
+from lifechain.models.parameters import require_known
 
-if TYPE_CHECKING:
-    from lifechain.models.model import Model
-
-TOLERANCE = 1e-6
 MAX_CLASSES = 1_000_000
 MAX_STATES = 200_000_000
+_CHANGED = (
+    "The number of states or the length of a step changes with the parameters, so the chains "
+    "cannot be compared. Fix them, with ages=, classes= and step=, or return the model itself."
+)
 _LEVELS = 9
+_MOST_THRESHOLDS = 100
 _MOST_REFINED_STATES = 3_000_000
 
 
-class Request(NamedTuple):
-    """What a chain must be good for.
-
-    Attributes
-    ----------
-    ages
-        Ages whose survivors' moments, up to `order`, must meet `tolerance`.
-    reach
-        The oldest age at which survival will be asked.
-    every_state
-        Whether each state must meet it, and not only the cohort.
-    level
-        How fine the model's own grid should be, from 0.
-    classes, scheme, step, breaks
-        The caller's own choices; see `Model.chain`.
-    """
-
-    ages: tuple[float, ...] = ()
-    reach: float = 0.0
-    order: int = 4
-    tolerance: float = TOLERANCE
-    every_state: bool = False
-    level: int = 0
-    classes: int | None = None
-    scheme: str | None = None
-    step: float = 1.0
-    breaks: Array | None = None
+class Discretisable(Protocol):
+    """The hooks of `Model` that make its chain."""
 
     @property
-    def oldest(self) -> float:
-        return max((self.reach, *self.ages))
+    def notes(self) -> tuple[str, ...]: ...
+    @property
+    def _first_age(self) -> float: ...
+    def _refines(self, request: Request) -> bool: ...
+    def _grid(self, request: Request) -> Any: ...
+    def _discretise(self, grid: Any) -> ProcessOrMatrix: ...
+    def _homogeneous(self) -> Any: ...
 
 
 class Plan(NamedTuple):
-    """A model's chain, and the grid on which a changed copy of the model can be built alike."""
+    """A model's engine, and the grid on which a changed copy of the model can be built alike."""
 
-    chain: Chain
+    engine: Engine
     grid: Any
     request: Request
 
-    def rebuild(self, source: Process | Matrix) -> Engine:
-        """The engine for another discretisation on `grid`, with the same ages."""
-        engine = self.chain._engine
+    def rebuild(self, model: Discretisable, *, refine: bool = False) -> Engine:
+        """On the same states and ages. With `refine`, ages are added wherever it needs them."""
+        source, engine = model._discretise(self.grid), self.engine
         if not isinstance(engine, Layers):
-            assert isinstance(source, Matrix)
+            if not isinstance(source, Matrix) or (source.step, source.size) != (
+                engine.step,
+                engine.size,
+            ):
+                raise InputError(_CHANGED)
             return source
-        process = as_process(source)
-        if not engine.step:  # at great ages a complex step is not small, and would fake a tail
+        process, ages = source.as_process(), engine.grid
+        if process.size != len(engine.start):
+            raise InputError(_CHANGED)
+        if engine.step:
+            process = Stepped(process, len(ages.breaks) - 1, engine.step)
+        elif refine:
+            return Layers(fit_ages(process, ages.request, ages.breaks))
+        else:  # at great ages a complex step is not small, and would fake a tail
             process.tail = engine.tail
-        else:
-            process = Stepped(process, len(engine.breaks) - 1, engine.step)
-        return Layers(process, engine.breaks, engine.anchors, engine.order, engine.tolerance)
+        return Layers(replace(ages, process=process))
 
 
 def read_request(
-    model: Model, ages: Any, classes: Any, scheme: Any, step: Any, tolerance: Any
+    model: Discretisable, ages: Any, classes: Any, scheme: Any, step: Any, tolerance: Any
 ) -> Request:
     """Check the arguments of `Model.chain`."""
     if scheme not in (None, "intervals", "steps"):
@@ -107,73 +100,89 @@ def read_request(
     return Request(tolerance=tolerance, classes=classes, scheme=scheme, step=step, breaks=breaks)
 
 
-def settle(model: Model, request: Request) -> Plan:
-    """The first grid whose answers agree with the one before it."""
-    model._require_known()
-    grid = model._grid(request)
-    engine = _engine(model._discretise(grid), request, request.breaks)
-    if model._refines(request):
-        probes = _probes(engine, request)
-        answers = _answers(engine, request, probes)
-        error = np.inf
-        for level in range(1, _LEVELS + 1):
-            states, earlier = _states(engine), error
-            grid = model._grid(request._replace(level=level))
-            breaks = engine.breaks if isinstance(engine, Layers) else None
-            engine = _engine(model._discretise(grid), request, breaks)
-            coarser, answers = answers, _answers(engine, request, probes)
-            with np.errstate(invalid="ignore"):
-                error = np.nan_to_num(np.abs(answers - coarser), posinf=0).max(initial=0)
-            stuck = _states(engine) <= states and error > earlier / 10
-            if error <= request.tolerance or stuck or engine.size > _MOST_REFINED_STATES:
-                break
-        if error > request.tolerance:
-            warn(
-                f"{type(model).__name__}'s two finest grids still differ by {error:.0e}, against a "
-                f"tolerance of {request.tolerance:g}.",
-                AccuracyWarning,
-            )
+def chain_for(model: Discretisable, request: Request, plan: Plan | None = None) -> Chain:
     plain = model._homogeneous()
-    twin = None if plain is None else partial(_chain, plain, request._replace(classes=None))
-    return Plan(Chain._of(engine, model.notes, twin), grid, request)
+    twin = None if plain is None else partial(chain_for, plain, request._replace(classes=None))
+    return as_chain((plan or settle(model, request)).engine, model.notes, twin)
 
 
-def as_process(source: Process | Matrix) -> Process:
-    if isinstance(source, Process):
-        return source
-    if source.step:
-        raise InputError(
-            "A model in whole steps has no hazard within a step, so it cannot be summed or laid "
-            "out by age intervals. Build it with Chain.from_rates."
+def settle(
+    model: Discretisable, request: Request, answer: Callable[[Engine], Array] | None = None
+) -> Plan:
+    """The first grid that agrees with the one before it, on longevity and on any `answer`."""
+    require_known(model)  # type: ignore[arg-type]
+    plan = _plan(model, request, request.breaks)
+    if not model._refines(request):
+        return plan
+    if thresholds := _thresholds(plan.engine, request.functions):
+        plan = _plan(model, request := request._replace(thresholds=thresholds), request.breaks)
+    probes = _probes(plan.engine, request)
+    answers, error = _answers(plan.engine, request, probes, answer), np.inf
+    for level in range(1, _LEVELS + 1):
+        engine, earlier = plan.engine, error
+        breaks = engine.grid.breaks if isinstance(engine, Layers) else None
+        plan = _plan(model, request._replace(level=level), breaks)
+        coarser, answers = answers, _answers(plan.engine, request, probes, answer)
+        with np.errstate(invalid="ignore"):
+            error = np.nan_to_num(np.abs(answers - coarser), posinf=0).max(initial=0)
+        stuck = len(plan.engine.start) <= len(engine.start) and error > earlier / 10
+        if error <= request.tolerance or stuck or plan.engine.size > _MOST_REFINED_STATES:
+            break
+    if error > request.tolerance:
+        warn(
+            f"{type(model).__name__}'s two finest grids still differ by {error:.0e}, against a "
+            f"tolerance of {request.tolerance:g}.",
+            AccuracyWarning,
         )
-    return by_age(source)
+    return plan
 
 
-def _states(engine: Engine) -> int:
-    return engine.process.size if isinstance(engine, Layers) else engine.size
+def settle_for_derivatives(model: Discretisable, request: Request) -> Plan:
+    plan = settle(model, request)
+    if isinstance(plan.engine, Layers) and plan.engine.process.log_start.min() <= LOG_ZERO:
+        plan = settle(model, request._replace(every_state=True))  # a step may fill an empty class
+    if isinstance(engine := plan.engine, Layers) and not engine.moving and engine.own_ages is None:
+        # A smooth hazard can have a rough derivative at birth, as age ** power has by its power.
+        first, second = engine.grid.breaks[:2]
+        graded = engine.grid.split_at(first + (second - first) * 4.0 ** -np.arange(1, 6))
+        return plan._replace(engine=Layers(graded))
+    return plan
 
 
-def _chain(model: Model, request: Request) -> Chain:
-    return settle(model, request).chain
+def _plan(model: Discretisable, request: Request, breaks: Array | None) -> Plan:
+    grid = model._grid(request)
+    return Plan(_engine(model._discretise(grid), request, breaks), grid, request)
 
 
-def _engine(source: Process | Matrix, request: Request, breaks: Array | None) -> Engine:
+def _thresholds(engine: Engine, functions: Sequence[OfAxes]) -> dict[str, Array]:
+    """Where the functions jump along each axis of real numbers, at a few ages."""
+    found: dict[str, Array] = {}
+    for own in functions:
+        for name in own.names:
+            if name != "age" and name in engine.axes and engine.axes[name].dtype.kind == "f":
+                ages = engine.panels(engine.first_age)
+                ages = ages[:: len(ages) // 8 + 1]
+                axes = product([{"age": ages}, engine.axes], [len(ages), len(engine.start)])
+                found[name] = np.append(
+                    found.get(name, []), own.jumps_on(name, np.unique(axes[name]), axes)
+                )
+    return {name: values for name, values in found.items() if 0 < len(values) <= _MOST_THRESHOLDS}
+
+
+def _engine(source: ProcessOrMatrix, request: Request, breaks: Array | None) -> Engine:
     if isinstance(source, Matrix) and (
         source.clock == request.scheme or (request.scheme is None and breaks is None)
     ):
         return source
-    process = as_process(source)
+    process = source.as_process()
     if request.scheme == "steps":
         return _in_steps(process, request)
     if breaks is not None:
         _check_states(len(breaks) - 1, process.size)
-    ages = np.array(request.ages)
     reach = np.array([request.reach])
     if process.moving and reach > process.first_age and process.follow(reach) is None:
-        ages = np.append(ages, reach)
-    return fit_layers(
-        process, ages, request.order, request.tolerance, breaks, every_state=request.every_state
-    )
+        request = request._replace(ages=(*request.ages, request.reach))
+    return Layers(fit_ages(process, request, breaks))
 
 
 def _in_steps(process: Process, request: Request) -> Layers:
@@ -183,7 +192,7 @@ def _in_steps(process: Process, request: Request) -> Layers:
     elif process.tail.index <= request.order:
         raise InputError(f"In steps this model needs ages=, because {process.tail.reason}.")
     else:
-        horizon = fit_layers(process, tolerance=request.tolerance).breaks[-1] - process.first_age
+        horizon = fit_ages(process, request).breaks[-1] - process.first_age
         check_layers(horizon / request.step)
         steps = int(horizon / request.step) + 2
     _check_states(steps, process.size)
@@ -193,15 +202,15 @@ def _in_steps(process: Process, request: Request) -> Layers:
             "The hazard is infinite at the first age, so in steps everyone would die in the first. "
             'Use scheme="intervals".'
         )
-    layers = Layers(stepped, stepped.breaks)
-    cut = np.exp(layers.marginal.log_survival[-2].real)
+    grid = AgeGrid(stepped, stepped.breaks)
+    cut = np.exp(grid.marginal.log_survival[-2].real)
     if cut > request.tolerance:
         warn(
             f"A share of {cut:.2g} is alive at the last of the {steps:,} ages, and ends there. "
             "Pass more ages.",
             AccuracyWarning,
         )
-    return layers
+    return Layers(grid)
 
 
 def _check_states(ages: int, classes: int) -> None:
@@ -216,16 +225,17 @@ def _probes(engine: Engine, request: Request) -> Array:
     """Ages at which two grids must agree on survival: through most deaths, and the oldest."""
     ages = [request.oldest] if request.oldest > engine.first_age else []
     if isinstance(engine, Layers):
-        bulk = engine.breaks[1:][engine.marginal.log_survival.real[1:] > -10]
+        bulk = engine.grid.breaks[1:][engine.grid.marginal.log_survival.real[1:] > -10]
         ages.extend(bulk[:: len(bulk) // 12 + 1])
     return np.unique(ages)
 
 
-def _answers(engine: Engine, request: Request, probes: Array) -> Array:
+def _answers(engine: Engine, request: Request, probes: Array, answer: Any) -> Array:
     """Numbers on a log scale, so that their differences are relative errors."""
     ages = np.union1d([engine.first_age], request.ages)
     with np.errstate(all="ignore"):
         answers = np.log(engine.remaining(ages, 2).real).ravel()
+        answers = np.append(answers, np.log(np.abs(answer(engine))) if answer else [])
     if len(probes):
         log_survival = log_survival_at(engine, probes).real
         answers = np.append(answers, np.arcsinh(np.maximum(log_survival, -700)))

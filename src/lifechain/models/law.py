@@ -1,15 +1,14 @@
 """`Law`: a model that is a hazard by age and nothing more."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.chain.quadrature.gauss import integrate
+from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.errors import InputError
 from lifechain.models.asymptote import asymptote
 from lifechain.models.model import Model
@@ -105,3 +104,20 @@ def checked_rates(values: Any, ages: Array, place: str) -> Array:
             "at every age."
         )
     return rates if rates.dtype.kind in "fc" else rates.astype(float)
+
+
+def as_function(given: Any, place: str) -> Any:
+    """A model stands for its hazard; a function or a number stands for itself."""
+    return partial(_hazard_of, given, place) if isinstance(given, Model) else given
+
+
+def _hazard_of(model: Model, place: str, ages: Array) -> Array:
+    if isinstance(model, Law):
+        with np.errstate(over="ignore", divide="ignore"):
+            return of_age(model.hazard, np.ravel(ages)).reshape(np.shape(ages))
+    if (form := model._closed_form(np.ravel(ages))) is None:
+        raise InputError(
+            f"{place} is {model!r}, whose hazard has no formula. Pass a number, a function of age "
+            "or a law."
+        )
+    return form[1].reshape(np.shape(ages))

@@ -2,31 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Mapping
+from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Self
+from functools import partial
+from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.chain.axes import numbered
-from lifechain.chain.chain import Chain
+from lifechain.chain.chain import (
+    Chain,
+    ProcessOrMatrix,
+    as_chain,
+    engine_of,
+    homogeneous_of,
+    process_or_matrix,
+    summed,
+)
+from lifechain.chain.lifetime import Sampler
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.processes.process import Process
-from lifechain.chain.processes.product import competing
+from lifechain.chain.request import TOLERANCE, Request
 from lifechain.errors import InputError
-from lifechain.models.grids import TOLERANCE, Request, as_process, read_request, settle
-from lifechain.models.parameters import Parameterised
-
-if TYPE_CHECKING:
-    import pandas as pd
+from lifechain.models.grids import chain_for, read_request, settle
+from lifechain.models.outline import Guesses, Outline, TableLike, outline
+from lifechain.models.parameters import (
+    UNKNOWN,
+    Keys,
+    Parameterised,
+    guesses_by_path,
+    guesses_of_parts,
+    require_known,
+    slots_of,
+)
 
 
 class Model(Parameterised):
     """How individuals move and die. ``first + second`` is independent competing risks.
 
     To add a model, subclass `Law` if it is a hazard by age. Otherwise subclass this as a frozen
-    dataclass, declare its parameters, and write `build`.
+    dataclass, declare its parameters, and write `build`. A chain in rates can be a part of a sum.
 
     Examples
     --------
@@ -35,12 +53,32 @@ class Model(Parameterised):
     {'a': 0.0001, 'b': 0.09, 'rate': UNKNOWN}
     """
 
-    def build(self) -> Chain:
-        """The chain of a model of your own, in steps or in rates, from its parameters."""
+    def build(self) -> Model | Chain:
+        """A model of your own, as a chain or as any other model, made from its parameters."""
         raise InputError(
             f"{type(self).__name__} has no build(). Call chain() for a model's chain; in a model "
-            "of your own, write build() to return one."
+            "of your own, write build() to return a chain or a model."
         )
+
+    def guess(self, data: Any) -> Mapping[str, float]:
+        """Starting values for `fit`, by name, from a `LifeTable` or `Lifespans`.
+
+        A model of your own may override it. Parameters that it leaves out are searched for.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> table = lc.example("us_decennial", year="1999-2001", sex="female")
+        >>> round(lc.Gompertz().guess(table)["b"], 1)
+        0.1
+        """
+        table = data.life_table() if hasattr(data, "life_table") else data
+        if not isinstance(table, TableLike) or not isinstance(table, Model):
+            raise InputError(f"guess needs a LifeTable or Lifespans, not a {type(data).__name__}.")
+        edges = np.append(table.ages, table.ages[-1] + 2 / table.mx[-1])
+        found = guesses_by_path(self, outline(edges, table.mx, table.lx * table.qx))[0]
+        slots = {k: slot for k, slot in slots_of(self).items() if slot.value is UNKNOWN}
+        return {k: float(found[slot.place]) for k, slot in slots.items() if slot.place in found}
 
     def chain(
         self,
@@ -75,119 +113,230 @@ class Model(Parameterised):
         >>> round(lc.longevity(sweden.chain(ages=150, classes=100, scheme="steps")).mean, 2)
         77.23
         """
-        return settle(self, read_request(self, ages, classes, scheme, step, tolerance)).chain
+        return chain_for(self, read_request(self, ages, classes, scheme, step, tolerance))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Assumptions that the model or its parts made, in words."""
-        parts = (part for part in self._parts().values() if isinstance(part, Model))
-        return (*self._notes(), *(note for part in parts for note in part.notes))
+        inner = (note for part in self._inner() for note in part.notes)
+        return (*self._notes(), *inner)
 
-    def __add__(self, other: Model) -> Sum:
-        return Sum((self, other)) if isinstance(other, Model) else NotImplemented
+    def __add__(self, other: Model | Chain) -> Sum:
+        return Sum((self, other)) if isinstance(other, Model | Chain) else NotImplemented
 
-    # The hooks below are for the library's own models.
+    def __radd__(self, other: Chain | int) -> Model:
+        if isinstance(other, int) and other == 0:  # the start of sum()
+            return self
+        return Sum((other, self)) if isinstance(other, Chain) else NotImplemented
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_last_built"}
+
+    # The hooks below are for the library's own models. By default they ask the model built.
+
+    @property
+    def _built(self) -> Model | None:
+        """What `build` returns, if it is written and the parameters are known."""
+        if type(self).build is Model.build:
+            return None
+        values, last = self.__getstate__(), vars(self).get("_last_built")
+        if last is None or any(last[0].get(name) is not value for name, value in values.items()):
+            if UNKNOWN in self.parameters.values():
+                return None
+            built = self.build()
+            if not isinstance(built, Model | Chain) or type(built) is type(self):
+                raise InputError(
+                    f"{type(self).__name__}.build() returned {built!r:.200}. It must return a "
+                    "Chain or another model."
+                )
+            require_known(model := as_model(built))
+            last = vars(self)["_last_built"] = values, model
+        return last[1]
+
+    def _inner(self) -> list[Model]:
+        parts = [part for part in self._parts().values() if isinstance(part, Model)]
+        return parts if (built := self._built) is None else [built]
 
     @property
     def _first_age(self) -> float:
-        parts = [part for part in self._parts().values() if isinstance(part, Model)]
-        return max((part._first_age for part in parts), default=0.0)
+        return max((part._first_age for part in self._inner()), default=0.0)
+
+    @property
+    def _deterministic(self) -> bool:
+        """Whether its chain is computed, and not measured on simulated lives."""
+        return all(part._deterministic for part in self._inner())
 
     def _notes(self) -> tuple[str, ...]:
         return ()
 
     def _refines(self, request: Request) -> bool:
         """Whether `_grid` grows finer with ``request.level``, so that its error can be measured."""
-        return False
+        return bool((built := self._built) and built._refines(request))
 
     def _grid(self, request: Request) -> Any:
         """Choose the states. Sensitivities hold this grid still while parameters move."""
-        return None
+        return (built := self._built) and built._grid(request)
 
-    def _discretise(self, grid: Any) -> Process | Matrix:
+    def _discretise(self, grid: Any) -> ProcessOrMatrix:
         """The model on a grid. It must carry a complex step in any parameter."""
-        chain = self.build()
-        if not isinstance(chain, Chain) or not isinstance(chain._engine, Matrix):
-            raise InputError(
-                f"{type(self).__name__}.build() returned {chain!r}. It must return a Chain made "
-                "from a matrix of probabilities or rates."
-            )
-        return chain._engine
+        return (self._built or as_model(self.build()))._discretise(grid)
 
     def _homogeneous(self) -> Model | None:
         """The same model with no heterogeneity, if that has a meaning."""
-        return None
+        return (built := self._built) and built._homogeneous()
 
     def _without(self, cause: Hashable) -> Model | None:
         """The same model with one of its several causes switched off, if that has a meaning."""
-        return None
+        return (built := self._built) and built._without(cause)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
         """Log survival and the hazard, where an exact formula spares the fitter a chain."""
+        return None if (built := self._built) is None else built._closed_form(ages)
+
+    def _approximation(self) -> Model | None:
+        """A model with the same parameters and similar survival, which needs no chain."""
         return None
 
-    def _sampler(
-        self, **options: Any
-    ) -> Callable[[int, np.random.SeedSequence], pd.DataFrame] | None:
-        """A picklable simulator of the model itself, to use in place of its chain's."""
-        return None
+    def _risks(self) -> dict[Keys, Model]:
+        """The independent competing risks that it is made of."""
+        return {(): self}
+
+    def _sampler(self, **options: Any) -> Sampler | None:
+        """A simulator of the model itself, to use in place of its chain's."""
+        return None if (built := self._built) is None else built._sampler(**options)
+
+
+@dataclass(frozen=True)
+class FixedChain(Model):
+    """A chain in the place of a model. It has no parameters."""
+
+    given: Chain
+
+    @property
+    def _first_age(self) -> float:
+        return engine_of(self.given).first_age
+
+    def _name(self) -> str:
+        return "Chain"
+
+    def _notes(self) -> tuple[str, ...]:
+        return self.given.notes
+
+    def _discretise(self, grid: Any) -> ProcessOrMatrix:
+        return process_or_matrix(self.given)
+
+    def _homogeneous(self) -> Model | None:
+        make = homogeneous_of(self.given)
+        return None if make is None else FixedChain(make())
+
+    def _without(self, cause: Hashable) -> Model | None:
+        if not isinstance(source := process_or_matrix(self.given), Matrix):
+            return None
+        return FixedChain(as_chain(source.without(source.causes.index(cause)), self.notes))
+
+
+def as_model(x: Model | Chain) -> Model:
+    return FixedChain(x) if isinstance(x, Chain) else x
+
+
+def as_given(x: Model | Chain) -> Any:
+    return x.given if isinstance(x, FixedChain) else x
 
 
 @dataclass(frozen=True, repr=False)
 class Sum(Model):
     """Independent competing risks, with the causes kept apart. Made by ``+``."""
 
-    parts: tuple[Model, ...]
+    parts: tuple[Any, ...]
 
     def __post_init__(self) -> None:
-        if len(self.parts) < 2 or not all(isinstance(part, Model) for part in self.parts):
-            raise InputError(f"A sum needs two or more models, not {self.parts!r}.")
+        if len(self.parts) < 2 or not all(isinstance(part, Model | Chain) for part in self.parts):
+            raise InputError(f"A sum needs two or more models or chains, not {self.parts!r}.")
+        for part in self.parts:
+            if isinstance(part, Chain) and part.step:
+                process_or_matrix(part).as_process()  # refuses it, with the reason
         nested = (part.parts if isinstance(part, Sum) else (part,) for part in self.parts)
-        object.__setattr__(self, "parts", tuple(part for parts in nested for part in parts))
+        object.__setattr__(self, "parts", tuple(as_given(p) for parts in nested for p in parts))
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
 
-    def _parts(self) -> dict[Any, Parameterised]:
-        return dict(enumerate(self.parts))
+    def _parts(self) -> dict[Any, Any]:
+        return dict(enumerate(map(as_model, self.parts)))
 
     def _with(self, changes: dict[Any, Any]) -> Self:
         parts = changes.get("parts", self.parts)
         return type(self)(tuple(changes.get(k, part) for k, part in enumerate(parts)))
 
     def _refines(self, request: Request) -> bool:
-        return any(part._refines(request) for part in self.parts)
+        return any(part._refines(request) for part in self._inner())
 
     def _grid(self, request: Request) -> Any:
         request = request._replace(reach=max(request.reach, self._first_age))
-        return tuple(part._grid(request) for part in self.parts)
+        return tuple(part._grid(request) for part in self._inner())
 
     def _discretise(self, grid: Any) -> Process:
-        pairs = zip(self.parts, grid or [None] * len(self.parts), strict=True)
-        return competing([as_process(part._discretise(own)) for part, own in pairs])
+        pairs = zip(self._inner(), grid or [None] * len(self.parts), strict=True)
+        return summed([part._discretise(own) for part, own in pairs])
 
     def _homogeneous(self) -> Model | None:
-        plain = {k: part._homogeneous() for k, part in enumerate(self.parts)}
+        plain = {k: part._homogeneous() for k, part in self._parts().items()}
         changes = {k: part for k, part in plain.items() if part is not None}
         return self._with(changes) if changes else None
 
     def _without(self, cause: Hashable) -> Model | None:
         owners = [
             (k, own, len(causes))
-            for k, part in enumerate(self.parts)
+            for k, part in self._parts().items()
             for causes in [part.chain().causes]
             for own in causes
         ]
         k, own, count = owners[numbered([own for _, own, _ in owners]).index(cause)]
         if count > 1:
-            rest = self.parts[k]._without(own)
+            rest = self._parts()[k]._without(own)
             return None if rest is None else self._with({k: rest})
         others = self.parts[:k] + self.parts[k + 1 :]
-        return others[0] if len(others) == 1 else Sum(others)
+        return as_model(others[0]) if len(others) == 1 else Sum(others)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
-        forms = [part._closed_form(np.append(ages, self._first_age)) for part in self.parts]
+        forms = [part._closed_form(np.append(ages, self._first_age)) for part in self._inner()]
         if any(form is None for form in forms):
             return None
         log_survival, hazard = np.sum(forms, axis=0)  # type: ignore[arg-type]
         return log_survival[:-1] - log_survival[-1], hazard[:-1]
+
+    def _name(self) -> str:
+        return " + ".join(part._name() for part in self._inner())
+
+    def _risks(self) -> dict[Keys, Model]:
+        return {(k,): part for k, part in self._parts().items()}
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        """Two parts of one kind get none, since from one start they would never separate."""
+        kinds = {s.path: type(s.owner) for s in slots_of(self).values() if s.value is UNKNOWN}
+        twins = {path for path, kind in kinds.items() if [*kinds.values()].count(kind) > 1}
+        rows = guesses_of_parts(self, seen)
+        return [{place: v for place, v in row.items() if place[:-1] not in twins} for row in rows]
+
+    def _sampler(self, **options: Any) -> Sampler | None:
+        own = [part._sampler() for part in self._inner()]
+        if options or self._first_age or not any(own):
+            return None
+        pairs = zip(own, self._inner(), strict=True)
+        draws = [draw or settle(part, Request(order=2)).engine.sampler() for draw, part in pairs]
+        return partial(_first_death, draws)
+
+
+def _first_death(parts: list[Any], n: int, seed: np.random.SeedSequence) -> pd.DataFrame:
+    seeds = copy(seed).spawn(len(parts))
+    lives = [draw(n, own) for draw, own in zip(parts, seeds, strict=True)]
+    causes = [[c for c in part["cause"].cat.categories if c != "never"] for part in lives]
+    names = iter(numbered([cause for part in causes for cause in part]))
+    renamed = [{cause: next(names) for cause in part} for part in causes]
+    ages = np.array([part["age"] for part in lives])
+    labels = np.array(
+        [part["cause"].cat.rename_categories(new) for part, new in zip(lives, renamed, strict=True)]
+    )
+    categories = [name for new in renamed for name in new.values()]
+    cause = pd.Categorical(labels[ages.argmin(axis=0), np.arange(n)], [*categories, "never"])
+    return pd.DataFrame({"age": ages.min(axis=0), "cause": cause})

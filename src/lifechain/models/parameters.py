@@ -6,13 +6,15 @@ import dataclasses
 import enum
 import re
 from collections import Counter
+from collections.abc import Hashable, Iterator
 from math import inf
 from numbers import Real
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from lifechain.arrays import differentiating
 from lifechain.chain.axes import numbered
 from lifechain.errors import InputError, listing, unknown
+from lifechain.models.outline import Guesses, Outline, together
 
 
 class Unknown(enum.Enum):
@@ -27,13 +29,18 @@ UNKNOWN: Any = Unknown.UNKNOWN
 
 
 class Domain(NamedTuple):
-    """The values that a parameter may take. With `varies`, a function of age is allowed too."""
+    """The values that a parameter may take.
+
+    With `varies`, a function of age is allowed too. A `weight` is one of its owner's weights, which
+    are scaled to sum to 1.
+    """
 
     wording: str
     low: float = -inf
     high: float = inf
     closed: bool = False
     varies: bool = False
+    weight: bool = False
 
     def holds(self, value: float) -> bool:
         inside = self.low < value < self.high
@@ -43,6 +50,7 @@ class Domain(NamedTuple):
 REAL = Domain("a finite number")
 POSITIVE = Domain("a positive number", 0.0)
 NONNEGATIVE = Domain("zero or a positive number", 0.0, closed=True)
+WEIGHT = NONNEGATIVE._replace(weight=True)
 SHARE = Domain("a share from 0 to 1", 0.0, 1.0, closed=True)
 
 
@@ -68,14 +76,34 @@ def nonnegative(default: Any = UNKNOWN, *, varies: bool = False) -> Any:
     return parameter(NONNEGATIVE, default, varies=varies)
 
 
+Keys: TypeAlias = tuple[Any, ...]
+
+
 class Slot(NamedTuple):
     """A parameter: the keys that lead to the part that owns it, and its name there."""
 
-    path: tuple[Any, ...]
+    path: Keys
     owner: Parameterised
     name: str
     value: Any
     domain: Domain
+
+    @property
+    def place(self) -> Keys:
+        return (*self.path, self.name)
+
+
+class ByValue:
+    """Equality and a hash for a class whose fields are arrays or mappings."""
+
+    def _key(self) -> Hashable:
+        raise NotImplementedError
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
 
 
 class Parameterised:
@@ -92,7 +120,7 @@ class Parameterised:
 
         A name that two parts share takes its part's class as a prefix.
         """
-        return {name: slot.value for name, slot in self._slots().items()}
+        return {name: slot.value for name, slot in slots_of(self).items()}
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters, or other fields, changed.
@@ -103,16 +131,14 @@ class Parameterised:
         >>> lc.Gompertz(a=1e-4, b=0.09).replace(b=0.1)
         Gompertz(a=0.0001, b=0.1)
         """
-        slots, fields = self._slots(), {field.name for field in _fields(self) if field.init}
-        placed = {}
-        for name, value in changes.items():
-            if name in slots:
-                placed[(*slots[name].path, slots[name].name)] = value
-            elif name in fields:
-                placed[(name,)] = value
-            else:
-                raise unknown("parameter", name, slots)
-        return self._placed(placed)
+        slots = slots_of(self)
+        places: dict[str, Keys] = {
+            field.name: (field.name,) for field in _fields(self) if field.init
+        }
+        places |= {name: slot.place for name, slot in slots.items()}
+        for name in changes.keys() - places.keys():
+            raise unknown("parameter", name, slots)
+        return placed(self, {places[name]: value for name, value in changes.items()})
 
     def _domains(self) -> dict[str, Domain]:
         return {
@@ -138,40 +164,83 @@ class Parameterised:
         """A copy with the keys of `_own` and `_parts` set anew."""
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
-    def _placed(self, changes: dict[tuple[Any, ...], Any]) -> Self:
-        direct = {path[0]: value for path, value in changes.items() if len(path) == 1}
-        for key, part in self._parts().items():
-            inner = {
-                path[1:]: value for path, value in changes.items() if path[0] == key and path[1:]
-            }
-            if inner:
-                direct[key] = direct.get(key, part)._placed(inner)
-        return self._with(direct) if direct else self
+    def _prefixes(self) -> dict[Any, str]:
+        """Parts whose parameters always take a prefix, and that prefix."""
+        return {}
 
-    def _owners(self, path: tuple[Any, ...] = ()) -> list[tuple[tuple[Any, ...], Parameterised]]:
-        nested = (part._owners((*path, key)) for key, part in self._parts().items())
-        return [(path, self), *(owner for owners in nested for owner in owners)]
+    def _name(self) -> str:
+        """The classes that make it up, such as ``Frailty(Gompertz, Gamma)``."""
+        names = [part._name() for part in self._parts().values()]
+        names += ["approximate"] * (getattr(self, "approximate", False) is True)
+        return type(self).__name__ + (f"({', '.join(names)})" if names else "")
 
-    def _slots(self) -> dict[str, Slot]:
-        owners = self._owners()
-        prefixes = numbered([snake_case(type(owner).__name__) for _, owner in owners])
-        slots = [
-            (prefix, Slot(path, owner, name, *pair))
-            for prefix, (path, owner) in zip(prefixes, owners, strict=True)
-            for name, pair in owner._own().items()
-        ]
-        uses = Counter(slot.name for _, slot in slots)
-        return {
-            slot.name if uses[slot.name] == 1 else f"{prefix}_{slot.name}": slot
-            for prefix, slot in slots
-        }
+    def _guesses(self, seen: Outline) -> Guesses:
+        """Starting values: the likeliest set, then one for each other kind of optimum."""
+        return [{}]
 
-    def _require_known(self) -> None:
-        if missing := [name for name, value in self.parameters.items() if value is UNKNOWN]:
-            raise InputError(
-                f"{type(self).__name__} has no value for {listing(missing)}. Give one, as in "
-                f"replace({missing[0]}=...), or estimate it with fit()."
-            )
+
+Owner = TypeVar("Owner", bound=Parameterised)
+
+
+def placed(whole: Owner, changes: dict[Keys, Any]) -> Owner:
+    """A copy with a new value at the end of each path."""
+    direct = {path[0]: value for path, value in changes.items() if len(path) == 1}
+    for key, part in whole._parts().items():
+        if inner := {path[1:]: v for path, v in changes.items() if path[0] == key and path[1:]}:
+            direct[key] = placed(direct.get(key, part), inner)
+    return whole._with(direct) if direct else whole
+
+
+def owners_in(whole: Parameterised, path: Keys = ()) -> list[tuple[Keys, Parameterised]]:
+    """The whole and every part within it."""
+    nested = (owners_in(part, (*path, key)) for key, part in whole._parts().items())
+    return [(path, whole), *(owner for owners in nested for owner in owners)]
+
+
+def slots_of(whole: Parameterised) -> dict[str, Slot]:
+    """Every parameter, by its flat name."""
+    groups = list(_named_slots(whole, ()))
+    prefixes = numbered([snake_case(type(owner).__name__) for owner, _ in groups])
+    uses = Counter(name for _, slots in groups for name in slots)
+    return {
+        name if uses[name] == 1 else f"{prefix}_{name}": slot
+        for prefix, (_, slots) in zip(prefixes, groups, strict=True)
+        for name, slot in slots.items()
+    }
+
+
+def _named_slots(owner: Parameterised, path: Keys) -> Iterator[tuple[Any, dict[str, Slot]]]:
+    parts, prefixes = owner._parts(), owner._prefixes()
+    slots = {name: Slot(path, owner, name, *pair) for name, pair in owner._own().items()}
+    for key, prefix in prefixes.items():
+        for name, slot in slots_of(parts.pop(key)).items():
+            slots[f"{prefix}_{name}"] = slot._replace(path=(*path, key, *slot.path))
+    yield owner, slots
+    for key, part in parts.items():
+        yield from _named_slots(part, (*path, key))
+
+
+def require_known(whole: Parameterised) -> None:
+    if missing := [name for name, value in whole.parameters.items() if value is UNKNOWN]:
+        raise InputError(
+            f"{type(whole).__name__} has no value for {listing(missing)}. Give one, as in "
+            f"replace({missing[0]}=...), or estimate it with fit()."
+        )
+
+
+def guesses_by_path(whole: Parameterised, seen: Outline) -> Guesses:
+    rows = whole._guesses(seen)
+    return [{k if isinstance(k, tuple) else (k,): v for k, v in row.items()} for row in rows]
+
+
+def guesses_of_parts(whole: Parameterised, seen: Outline) -> Guesses:
+    """For a model whose parts describe mortality itself, so that their own guesses hold."""
+    tables = (
+        [{(key, *path): v for path, v in row.items()} for row in guesses_by_path(part, seen)]
+        for key, part in whole._parts().items()
+        if UNKNOWN in part.parameters.values()
+    )
+    return together([{}], *tables)
 
 
 def checked(value: Any, domain: Domain, place: str) -> Any:

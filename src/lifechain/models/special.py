@@ -48,4 +48,12 @@ def mills_ratio(x: ArrayLike) -> Array:
     def value(z: Array) -> Array:
         return np.sqrt(np.pi / 2) * special.erfcx(z / np.sqrt(2))
 
-    return lifted(x, value, lambda z: z * value(z) - 1)
+    return lifted(x, value, lambda z: -mills_fall(z))
+
+
+def mills_fall(x: Array) -> Array:
+    """Minus the slope of Mills's ratio; by its series where the difference cancels."""
+    y = 1 / at_least(x, 100.0) ** 2
+    return np.where(
+        x.real > 100, y * (1 - 3 * y * (1 - 5 * y * (1 - 7 * y))), 1 - x * mills_ratio(x)
+    )

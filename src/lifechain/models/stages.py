@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, count, number, numbers
 from lifechain.chain.axes import Axes, from_labels, product
-from lifechain.chain.chain import Chain
+from lifechain.chain.chain import Chain, as_chain
 from lifechain.chain.convert import checks
 from lifechain.chain.convert.inputs import read_start
 from lifechain.chain.matrix.engine import Matrix
@@ -127,7 +127,7 @@ def age_by_stage(
     matrix.eliminate_zeros()
     engine = Matrix.of(Moves.of(matrix), exits[None], weights, axes, ("death",), step=step)
     closing = f"Everyone alive at age {age_labels[-1]:g} dies within that step."
-    return Chain._of(engine, (closing,) if last == "closed" else ())
+    return as_chain(engine, (closing,) if last == "closed" else ())
 
 
 def _read_matrices(name: str, value: Any, labels: dict[str, Any]) -> Array:

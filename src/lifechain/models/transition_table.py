@@ -1,7 +1,5 @@
 """A multistate chain from a table of transition probabilities by age."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -10,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array, numbers, ratio
-from lifechain.chain.chain import Chain
+from lifechain.chain.chain import Chain, as_chain, engine_of
 from lifechain.chain.convert import checks
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.errors import InputError, listing, quoted, unknown
@@ -70,11 +68,11 @@ def multistate(
     chain = age_by_stage(fates[:, :size], ages=ages, states=living, **options)
     if not causes:
         return chain
-    engine: Any = chain._engine
+    engine: Any = engine_of(chain)
     dying = fates[:, size:].transpose(1, 0, 2).reshape(len(causes), -1)
     exits = engine.exits * ratio(dying, dying.sum(axis=0), 1 / len(causes))
     parts = engine.moves, exits, engine.start, engine.axes, tuple(causes)
-    return Chain._of(Matrix.of(*parts, step=engine.step), chain.notes)
+    return as_chain(Matrix.of(*parts, step=engine.step), chain.notes)
 
 
 def transition_columns(columns: Sequence[Any]) -> dict[Any, tuple[str, str]]:

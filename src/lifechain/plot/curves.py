@@ -1,7 +1,5 @@
 """Survival and the hazard, with data over the model."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 
@@ -9,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifechain.analysis import curves
-from lifechain.analysis.subject import Subject, chain_of
+from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
+from lifechain.models.access import Subject
 from lifechain.plot.scene import Data, Scene, as_subject, step_of
 from lifechain.plot.style import (
     GREY,
@@ -171,7 +170,7 @@ def _hazards(
         dotted = len(at) < 40 or not rates.all()  # a rate between two gaps makes no line
         return [(name, at, rates, {"marker": "o", "markersize": 3} if dotted else {})]
     at, manner = scene.ages(x), {"drawstyle": "steps-post"} if step_of(x) else {}
-    engine = chain_of(x, order=2, reach=at[-1])._engine
+    engine = engine_for(x, order=2, reach=at[-1])
     by_age = engine.curve(at)[1]
     total = by_age.sum(axis=1)
     if not by_cause or len(engine.causes) == 1:

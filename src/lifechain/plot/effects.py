@@ -1,7 +1,5 @@
 """Sensitivities, elasticities and contributions, as bars by input or as steps by age."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

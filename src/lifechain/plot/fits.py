@@ -1,7 +1,5 @@
 """The residuals of a fit, and a parameter across many fits."""
 
-from __future__ import annotations
-
 from typing import Any, Literal
 
 import numpy as np

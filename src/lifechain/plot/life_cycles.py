@@ -1,7 +1,5 @@
 """A chain as a life-cycle graph: a column of stages, with growth right and shrinkage left."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

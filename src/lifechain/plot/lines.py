@@ -1,7 +1,5 @@
 """Economos's two straight lines."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

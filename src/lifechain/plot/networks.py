@@ -1,7 +1,5 @@
 """A health network, with its mortality nodes marked."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -83,6 +81,10 @@ def network(
     ax.set(xticks=[], yticks=[], xlabel=f"{len(places):,} nodes and {len(ends):,} links")
     ax.spines[:].set_visible(False)
     return ax
+
+
+def has_graph(x: Any) -> bool:
+    return isinstance(x, Network) and x.graph is not None
 
 
 def _graph_of(model: Network) -> Graph:

@@ -1,7 +1,5 @@
 """The report's HTML. Every word passes through `_text`, and nothing is fetched or run."""
 
-from __future__ import annotations
-
 import base64
 import html
 import io

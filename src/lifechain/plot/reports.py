@@ -1,7 +1,5 @@
 """One self-contained page about a table, a cohort, a matrix, a model or a fit."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -10,8 +8,9 @@ from lifechain.chain.chain import Chain
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, held_warnings
-from lifechain.fitting.result import Fit, model_name
+from lifechain.fitting.result import Fit
 from lifechain.io.writing import atomic_write
+from lifechain.models.access import model_name
 from lifechain.plot.page import document
 from lifechain.plot.scene import Data, Scene
 from lifechain.plot.sections import Contents

@@ -8,14 +8,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lifechain.analysis.quantiles import quantiles
-from lifechain.analysis.subject import Subject, chain_of, first_age
+from lifechain.analysis.quantiles import quantiles_of_deaths
+from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array, numbers
 from lifechain.chain.chain import Chain
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
 from lifechain.fitting.result import Fit
+from lifechain.models.access import Subject, first_age
 from lifechain.plot.style import in_units, plain
 
 Data: TypeAlias = LifeTable | Lifespans
@@ -131,12 +132,10 @@ def _last_age(x: Drawable) -> float:
         return float(x.ages.max())
     if isinstance(x, LifeTable):
         return float(x.end if x.end < np.inf else x.ages[-1] if len(x.ages) > 1 else 7 * x.ax[0])
-    engine = chain_of(x, order=2)._engine
-    first = np.array([engine.first_age])
-    mortal = engine.table(first).died.real.sum() if engine.tail.index == 0 else 1.0
-    if mortal == 0:
+    engine = engine_for(x, order=2)
+    most, nearly_all = quantiles_of_deaths(engine, [0.99, 0.999])
+    if not most:
         return engine.first_age + 10 * (engine.step or 1)
-    most, nearly_all = quantiles(engine, first[0], mortal * np.array([0.99, 0.999])).real
     # A heavy tail would squeeze the bulk of the deaths against the axis.
     return engine.first_age + max(min(nearly_all, 2 * most), 3 * engine.step)
 

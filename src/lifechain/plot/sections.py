@@ -1,7 +1,5 @@
 """What a report holds: each figure and table that its subject can answer for."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -15,13 +13,13 @@ from lifechain.analysis.deaths import deaths
 from lifechain.analysis.inequality import inequality
 from lifechain.analysis.longevity import Longevity, longevity, remaining
 from lifechain.analysis.occupancy import occupancy
-from lifechain.analysis.subject import Subject, chain_of, first_age
+from lifechain.analysis.subject import chain_of
 from lifechain.analysis.tables import table_ages
-from lifechain.chain.chain import Chain
+from lifechain.chain.chain import Chain, engine_of, homogeneous_of
 from lifechain.data.life_table import LifeTable
 from lifechain.fitting.result import Fit
+from lifechain.models.access import Subject, first_age
 from lifechain.models.model import Model
-from lifechain.models.network import Network
 from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks
 from lifechain.plot.page import figure, table
 from lifechain.plot.scene import Scene, as_subject
@@ -29,7 +27,7 @@ from lifechain.plot.scene import Scene, as_subject
 _MOST_TABLE_ROWS = 500
 
 
-class Part(NamedTuple):
+class Item(NamedTuple):
     """`name` says what is missing if `make` refuses."""
 
     section: str
@@ -74,7 +72,7 @@ class Contents:
     def axes(self) -> list[str]:
         return [name for name in self.chain.axes if name != "age"]
 
-    def parts(self) -> Iterator[Part]:
+    def parts(self) -> Iterator[Item]:
         groups = {
             "Model": self._model,
             "Survival and mortality": self._mortality,
@@ -85,7 +83,7 @@ class Contents:
         }
         for section, group in groups.items():
             for name, make in group():
-                yield Part(section, name, make)
+                yield Item(section, name, make)
 
     def _by_age(self, draw: Callable[..., Any], caption: str, **options: Any) -> Any:
         drawn = partial(
@@ -104,7 +102,7 @@ class Contents:
         elif isinstance(self.subject, Model) and self.subject.parameters:
             values = pd.Series(self.subject.parameters, name="value").rename_axis("parameter")
             yield "Parameters", partial(table, values.to_frame(), "The model's parameters.")
-        if isinstance(self.subject, Network) and self.subject.graph is not None:
+        if networks.has_graph(self.subject):
             caption = "Life ends when all mortality nodes are damaged."
             yield "The network", partial(figure, partial(networks.network, self.subject), caption)
 
@@ -168,7 +166,7 @@ class Contents:
                 partial(life_cycles.life_cycle, chain),
             )
             yield "The life cycle", partial(figure, drawn, caption, height=height)
-        axis = min(self.axes, key=lambda name: len(set(chain._engine.axes[name].tolist())))
+        axis = min(self.axes, key=lambda name: len(set(engine_of(chain).axes[name].tolist())))
         for name, draw, caption in (
             ("Life by state", spreads.remaining, "The life ahead of one who is in each state."),
             ("Time in states", spreads.occupancy, "The time spent in each state, from the start."),
@@ -190,12 +188,13 @@ class Contents:
 
     def _hidden_states(self) -> Iterator[tuple[str, Any]]:
         for axis in self.axes:
-            if isinstance(self.subject, Network) and axis == "pattern":
-                continue  # it only numbers the sets of damaged nodes
+            labels = engine_of(self.chain).axes[axis]
+            if len(self.axes) > 1 and labels.dtype.kind == "i" and len(set(labels)) == len(labels):
+                continue  # it only numbers the states
             caption = f"The survivors to each age, by {axis.replace('_', ' ')}."
             drawn = partial(stacks.composition, self.x, axis, ages=self.ages, unit=self.unit)
             yield f"Survivors by {axis}", partial(figure, drawn, caption)
-        if self.chain._homogeneous is not None:
+        if homogeneous_of(self.chain) is not None:
             yield self._variance()
 
     def _variance(self) -> tuple[str, Any]:

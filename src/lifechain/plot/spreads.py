@@ -1,7 +1,5 @@
 """Expected times with their spread, and the split of the variance."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 

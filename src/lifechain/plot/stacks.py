@@ -1,7 +1,5 @@
 """Shares by age: deaths by cause, and the make-up of the survivors."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,9 +10,10 @@ from matplotlib.axes import Axes
 from lifechain.analysis import curves
 from lifechain.analysis.composition import composition as composition_of
 from lifechain.analysis.deaths import deaths as deaths_of
-from lifechain.analysis.subject import Subject, chain_of
+from lifechain.analysis.subject import chain_of, engine_for
 from lifechain.arrays import Array
 from lifechain.data.life_table import LifeTable
+from lifechain.models.access import Subject
 from lifechain.plot.scene import Data, Scene, as_subject, step_of
 from lifechain.plot.style import (
     FILL_COLOURS,
@@ -131,7 +130,7 @@ def _density(x: Subject, edges: Array, origin: float) -> pd.DataFrame:
     """Deaths per unit of age among those alive at `origin`, by interval and cause."""
     causes = chain_of(x, order=2).causes
     shares = deaths_of(x, ["age", "cause"], ages=edges).to_numpy()
-    mortal = len(shares) - (chain_of(x, order=2)._engine.tail.index == 0)  # drop the row "never"
+    mortal = len(shares) - (engine_for(x, order=2).tail.index == 0)  # drop the row "never"
     closed = shares[:mortal].reshape(-1, len(causes))[-len(edges) : -1]
     density = closed / np.diff(edges)[:, None] / curves.survival(x, origin)
     return pd.DataFrame(density, columns=pd.Index(causes, tupleize_cols=False))

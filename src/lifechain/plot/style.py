@@ -1,7 +1,5 @@
 """The look of every figure, and the one route by which a user's names reach it."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Mapping

@@ -8,6 +8,8 @@ from scipy.linalg import expm
 import lifechain as lc
 from lifechain.chain.moves import Moves
 from lifechain.chain.propagate import projection
+from lifechain.chain.propagate.powers import Powers, Squaring
+from lifechain.chain.propagate.strides import Implicit
 
 
 def carried(dense, time):
@@ -30,11 +32,11 @@ def test_survival_and_remaining_life_at_any_age(dense):
 def test_each_method_against_the_matrix_exponential(name):
     dense = Dense.random("banded", 12, 0, 3)
     moves = Moves.of(dense.moves)
-    powers = projection.Powers(moves, dense.exits, False)
+    powers = Powers(moves, dense.exits, False)
     method = {
         "Powers": powers,
-        "Squaring": projection.Squaring(powers),
-        "Implicit": projection.Implicit(moves, dense.exits),
+        "Squaring": Squaring(powers),
+        "Implicit": Implicit(moves, dense.exits),
     }[name]
     span, alive = projection._span(method, dense.start, 2, 9.7), carried(dense, 9.7)
     time = dense.fundamental @ (dense.start - alive)

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 import lifechain as lc
 from lifechain.chain.moves import Moves
-from lifechain.chain.solvers.solver import Solver, blocks, inexact
+from lifechain.chain.solvers import Solver, blocks, inexact
 from lifechain.chain.solvers.structure import Components
 
 METHODS = {

@@ -1,36 +1,33 @@
 """Each statistic's gradient by all of a chain's entries, from solves with its own factors."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
+from lifechain.analysis.curves import survival_of
 from lifechain.analysis.decompose import group_means, groupings
-from lifechain.analysis.gains import Gains, total_moments
 from lifechain.analysis.inequality import INDICES, Rule
 from lifechain.analysis.quantiles import curve_at, quantiles
-from lifechain.analysis.reward_types import specs
-from lifechain.analysis.rewards import gains_of
-from lifechain.analysis.sensitivity.paths import Gradient, polynomial_gradient
-from lifechain.analysis.sensitivity.pullback import NoAdjoint, pullback
 from lifechain.analysis.sensitivity.questions import MOMENTS, SPLITS, Question
-from lifechain.analysis.subdivision import drifts
 from lifechain.analysis.subject import read_cause, survivors
-from lifechain.arrays import COMPLEX_STEP, Array
+from lifechain.arrays import Array
 from lifechain.chain.axes import group
-from lifechain.chain.engine import Engine, joined
-from lifechain.chain.layers.engine import Layers
-from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.engine import Engine
 from lifechain.chain.moments import about, centred, mixture
+from lifechain.chain.propagate.propagator import joined
+from lifechain.chain.rewards.gains import Gains, total_moments
+from lifechain.chain.rewards.gradient import Gradient, NoAdjoint, polynomial_gradient
+from lifechain.chain.rewards.kinds import specs
+from lifechain.chain.rewards.values import gains_of
 from lifechain.chain.transitions import Transitions
+from lifechain.derivatives import COMPLEX_STEP
 
 
 def gradients(question: Question, engine: Engine, chain: Transitions) -> list[Gradient]:
     """One for each row of the statistic. `chain` is the engine written out."""
     if question.of in (*MOMENTS, *SPLITS) and question.cause is None:
         return [_of_total(question, engine, chain)]
-    if not isinstance(engine, Matrix):
+    if engine.clock == "intervals":  # the rest depend on when deaths fall within an interval
         raise NoAdjoint
     if question.of in INDICES:
         return _of_log_survival(engine, *_inequality(question, engine))
@@ -42,7 +39,7 @@ def gradients(question: Question, engine: Engine, chain: Transitions) -> list[Gr
     if question.of == "survival" or (by_age and engine.tail.index > 0):
         rows = np.eye(len(question.ages))
         rows -= 0 if question.of == "survival" else np.eye(len(rows), k=1)
-        return pullback(engine, question.ages, [(np.ones(engine.size), rows)])
+        return engine.pullback(question.ages, [(np.ones(engine.size), rows)])
     raise NoAdjoint
 
 
@@ -50,13 +47,13 @@ def _of_total(question: Question, engine: Engine, chain: Transitions) -> Gradien
     order, rewards = question.order, question.rewards
     if rewards is None:
         gains = Gains.time(chain, order)
-    elif isinstance(engine, Layers) and (drifts(engine) or not np.isscalar(specs(rewards)[0])):
+    elif engine.drifting or (engine.clock == "intervals" and not np.isscalar(specs(rewards)[0])):
         raise NoAdjoint  # such totals are found on a finer grid than this chain's
     else:
         gains = gains_of(engine, chain, rewards, order)
-    timed = rewards is None and isinstance(engine, Matrix)
-    moments = engine.moments(order) if timed else total_moments(chain, gains)  # type: ignore[attr-defined]
-    here = engine.states_at(question.age[0]) if isinstance(engine, Layers) else slice(None)
+    timed = rewards is None
+    moments = engine.moments(order) if timed else total_moments(chain, gains)
+    here = engine.states_at(question.age[0])
     weights = np.zeros(chain.size)
     weights[here] = survivors(engine, question.age)
     mixed = mixture(moments, weights)
@@ -88,27 +85,14 @@ def _of_total(question: Question, engine: Engine, chain: Transitions) -> Gradien
         result = gradient(weights, [0, on_within]).plus(between, on_between - on_within)
     if question.age[0] == engine.first_age:
         return result
-    return result._replace(start=0 * weights).plus(
-        _through_selection(engine, chain, question.age, result.start, weights)
-    )
+    # Earlier entries also act on a later statistic, by deciding who is there.
+    by_state = np.nan_to_num(result.start[here], posinf=0)
+    values = (by_state - weights[here] @ by_state) / survival_of(engine, question.age)
+    (selection,) = engine.pullback(question.age, [(values, np.ones((1, 1)))])
+    return result._replace(start=0 * weights).plus(selection)
 
 
-def _through_selection(
-    engine: Engine, chain: Transitions, age: Array, by_state: Array, weights: Array
-) -> Gradient:
-    """Earlier entries also act on a later statistic, by deciding who is there."""
-    by_state = np.nan_to_num(by_state, posinf=0)
-    values = (by_state - weights @ by_state) / np.exp(next(engine.cohort(age))[0][0])
-    if isinstance(engine, Matrix):
-        return pullback(engine, age, [(values, np.ones((1, 1)))])[0]
-    assert isinstance(engine, Layers)
-    here, seed = engine.states_at(age[0]), np.zeros(chain.size)
-    seed[here] = values[here]
-    future, moves = chain.solver.backward(seed), chain.moves
-    return Gradient(chain.visits[moves.sources] * future[moves.targets], 0 * chain.exits, future)
-
-
-def _of_table(question: Question, engine: Matrix, chain: Transitions) -> list[Gradient]:
+def _of_table(question: Question, engine: Engine, chain: Transitions) -> list[Gradient]:
     """Time in states and shares of deaths are means of totals that count them."""
     names = [name for name in question.by if name != "cause"]
     groups, index = group(engine.axes, names) if names else (np.zeros(chain.size, int), [0])
@@ -131,13 +115,13 @@ def _of_table(question: Question, engine: Matrix, chain: Transitions) -> list[Gr
     return rows
 
 
-def _of_log_survival(engine: Matrix, ages: Array, factors: Array) -> list[Gradient]:
+def _of_log_survival(engine: Engine, ages: Array, factors: Array) -> list[Gradient]:
     alive = np.exp(curve_at(engine, ages)[0])
     scaled = np.where(alive > 1e-290, factors / np.maximum(alive, 1e-290), 0)
-    return pullback(engine, ages, [(np.ones(engine.size), scaled)])
+    return engine.pullback(ages, [(np.ones(engine.size), scaled)])
 
 
-def _inequality(question: Question, engine: Matrix) -> tuple[Array, Array]:
+def _inequality(question: Question, engine: Engine) -> tuple[Array, Array]:
     age = question.age[0]
     if question.of != "iqr":
         rule = Rule.of(engine, age)
@@ -149,7 +133,7 @@ def _inequality(question: Question, engine: Matrix) -> tuple[Array, Array]:
     return np.append(age, ages), np.append(-slopes.sum(), slopes)[None]
 
 
-def _of_hazard(question: Question, engine: Matrix) -> list[Gradient]:
+def _of_hazard(question: Question, engine: Engine) -> list[Gradient]:
     ages, rows = question.ages, np.eye(len(question.ages))
     if engine.step:
         if question.cause is not None:
@@ -160,9 +144,9 @@ def _of_hazard(question: Question, engine: Matrix) -> list[Gradient]:
     if question.cause is not None:
         counted = np.eye(len(counted))[read_cause(engine, question.cause)]
     log_survival, weights = joined(engine.cohort(ages))
-    exits, rows = counted @ engine.exits, rows / np.exp(log_survival)
+    exits, rows = counted @ engine.transitions().exits[:, 0], rows / np.exp(log_survival)
     terms = [(exits, rows), (np.ones(engine.size), -rows * (weights @ exits))]
     return [
         row._replace(exits=row.exits + np.outer(counted, shares)[:, None])
-        for row, shares in zip(pullback(engine, ages, terms), weights, strict=True)
+        for row, shares in zip(engine.pullback(ages, terms), weights, strict=True)
     ]

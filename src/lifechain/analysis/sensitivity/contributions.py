@@ -12,23 +12,22 @@ import pandas as pd
 from lifechain.analysis.curves import life_table
 from lifechain.analysis.sensitivity import entries, table_rates
 from lifechain.analysis.sensitivity.questions import CURVES, TABLES, Question
-from lifechain.analysis.sensitivity.tangents import as_matrix, by_parameters, is_ours, plan_for
-from lifechain.analysis.subject import Subject
+from lifechain.analysis.sensitivity.tangents import by_parameters, is_trusted, plan_for
 from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array
 from lifechain.chain.axes import to_index
-from lifechain.chain.chain import Chain
-from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.chain import Chain, as_chain, engine_of, written_out
 from lifechain.chain.moves import Moves
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
-from lifechain.data.life_table import LifeTable
+from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.within_interval import mean_of
 from lifechain.errors import AccuracyWarning, InputError, unknown, warn
+from lifechain.models.access import Subject
 from lifechain.models.model import Model
-from lifechain.models.parameters import UNKNOWN
+from lifechain.models.parameters import UNKNOWN, placed, require_known
 
 
-class Path(NamedTuple):
+class Line(NamedTuple):
     """A straight line from 0 to 1: the subject on it, and each input's part in the slope there."""
 
     inputs: pd.Index
@@ -82,7 +81,7 @@ def contributions(
     path = trace(before, after, question)
 
     def answer(t: float) -> tuple[pd.Index | None, Array]:
-        return question.finite_answer(plan_for(path.subject(t), question).chain._engine)
+        return question.finite_answer(plan_for(path.subject(t), question).engine)
 
     (rows, first), (_, last) = answer(0.0), answer(1.0)
     if method == "ltre":
@@ -107,14 +106,14 @@ class _Piece(NamedTuple):
     miss: float
 
     @classmethod
-    def of(cls, path: Path, lo: tuple[float, Array], hi: tuple[float, Array]) -> _Piece:
+    def of(cls, path: Line, lo: tuple[float, Array], hi: tuple[float, Array]) -> _Piece:
         width = hi[0] - lo[0]
         slopes = [path.slopes(lo[0] + width * node) for node in NODES.tolist()]
         parts = width * np.tensordot(WEIGHTS, slopes, 1)
         return cls(lo, hi, parts, np.abs(parts.sum(axis=1) - (hi[1] - lo[1])).max())
 
 
-def _integral(path: Path, value: Callable[[float], Array], piece: _Piece, scale: float) -> Array:
+def _integral(path: Line, value: Callable[[float], Array], piece: _Piece, scale: float) -> Array:
     """Halve the path while the parts miss the known change, and halving still helps."""
     lo, hi = piece.lo[0], piece.hi[0]
     if piece.miss <= 1e-11 * scale or hi - lo < (1e-4 if lo and hi < 1 else 1e-12):
@@ -128,7 +127,7 @@ def _integral(path: Path, value: Callable[[float], Array], piece: _Piece, scale:
     return _integral(path, value, halves[0], scale) + _integral(path, value, halves[1], scale)
 
 
-def _between_models(before: Model, after: Any, question: Question) -> Path:
+def _between_models(before: Model, after: Any, question: Question) -> Line:
     if isinstance(after, Model):
         old, new = table_rates.tables_in(before), table_rates.tables_in(after)
         if len(old) == len(new) == 1 and old[0][0] == new[0][0] and old[0][1] != new[0][1]:
@@ -141,8 +140,8 @@ def _between_models(before: Model, after: Any, question: Question) -> Path:
             f"{before!r} and {after!r} differ in more than their parameters. Pass two models of "
             "one form, two life tables or two chains."
         )
-    before._require_known()
-    after._require_known()
+    require_known(before)
+    require_known(after)
     changes = np.array([after.parameters[name] - first[name] for name in first])
 
     def subject(t: float) -> Model:
@@ -153,26 +152,26 @@ def _between_models(before: Model, after: Any, question: Question) -> Path:
     def slopes(t: float) -> Array:
         model = subject(t)
         plan = plan_for(model, question)
-        values = question.finite_answer(plan.chain._engine)[1]
+        values = question.finite_answer(plan.engine)[1]
         moved = {k: v for (k, v), d in zip(model.parameters.items(), changes, strict=True) if d}
         parts = np.zeros((len(values), len(first)))
         if moved:
-            found = by_parameters(model.replace, moved, question, plan, values, is_ours(model))
+            found = by_parameters(model.replace, moved, question, plan, values, is_trusted(model))
             parts[:, changes != 0] = found * changes[changes != 0]
         return parts
 
-    return Path(pd.Index(list(first), name="parameter"), subject, slopes)
+    return Line(pd.Index(list(first), name="parameter"), subject, slopes)
 
 
-def _between_tables(before: Model, after: Model, question: Question) -> Path:
+def _between_tables(before: Model, after: Model, question: Question) -> Line:
     """Two tables, or two models that each hold one. Their parameters come before the ages."""
     (place, old), (_, new) = table_rates.table_in(before), table_rates.table_in(after)
     old, new = _aligned(old, new)
     dq, da = new.qx - old.qx, new.ax - old.ax
 
-    def line(t: float) -> Path:
-        table = table_rates.changed(old, old.qx + t * dq, old.ax + t * da)
-        first, second = (x._placed({place: table}) if place else table for x in (before, after))
+    def line(t: float) -> Line:
+        table = changed(old, qx=old.qx + t * dq, ax=old.ax + t * da)
+        first, second = (placed(x, {place: table}) if place else table for x in (before, after))
         return _between_models(first, second, question)
 
     def slopes(t: float) -> Array:
@@ -183,7 +182,7 @@ def _between_tables(before: Model, after: Model, question: Question) -> Path:
     inputs = age_index(old.ages)
     if before.parameters:
         inputs = pd.Index([*before.parameters, *inputs], name="input")
-    return Path(inputs, lambda t: line(t).subject(t), slopes)
+    return Line(inputs, lambda t: line(t).subject(t), slopes)
 
 
 def _aligned(before: LifeTable, after: LifeTable) -> tuple[LifeTable, LifeTable]:
@@ -199,7 +198,7 @@ def _aligned(before: LifeTable, after: LifeTable) -> tuple[LifeTable, LifeTable]
     pressure = widths / short.ax[-1]
     qx = np.concatenate([short.qx[:-1], -np.expm1(-pressure), [1.0]])
     ax = np.concatenate([short.ax[:-1], widths * mean_of(pressure), short.ax[-1:]])
-    extended = table_rates.changed(long, qx, ax)
+    extended = changed(long, qx=qx, ax=ax)
     return (extended, after) if short is before else (before, extended)
 
 
@@ -211,20 +210,23 @@ def _arriaga(before: LifeTable, after: LifeTable, age: float) -> pd.Series:
     return (gains - gains.shift(-1, fill_value=0)).rename("contribution")
 
 
-def _between_chains(before: Chain, after: Any, question: Question) -> Path:
-    old, new = (as_matrix(x._engine) if isinstance(x, Chain) else None for x in (before, after))
-    if not (isinstance(old, Matrix) and isinstance(new, Matrix)):
+def _between_chains(before: Chain, after: Any, question: Question) -> Line:
+    if not all(isinstance(x, Chain) and x.clock != "intervals" for x in (before, after)):
         raise InputError("Pass two models of one form, two life tables, or two matrices' chains.")
+    old, new = (engine_of(x).transitions() for x in (before, after))
     states = to_index(old.axes)
-    if not states.equals(to_index(new.axes)) or (old.step, old.causes) != (new.step, new.causes):
+    if not states.equals(to_index(new.axes)) or (before.step, old.causes) != (
+        after.step,
+        new.causes,
+    ):
         raise InputError(
             "The two chains must have the same states and causes, in order, and the same step."
         )
-    matrices = [engine.moves.to_scipy() for engine in (old, new)]
+    matrices = [chain.moves.to_scipy() for chain in (old, new)]
     pattern = Moves.of(matrices[0] + 1j * matrices[1])
-    base = replace(old.transitions(), moves=pattern.weighted(pattern.weights.real))
+    base = replace(old, moves=pattern.weighted(pattern.weights.real))
     moved, started = pattern.weights.imag - pattern.weights.real, new.start - old.start
-    died = new.transitions().exits - base.exits
+    died = new.exits - base.exits
 
     # In steps, a single exit only takes up the change in the moves, so it has no row of its own.
     causes = old.causes if base.in_rates or len(old.causes) > 1 else ()
@@ -235,11 +237,11 @@ def _between_chains(before: Chain, after: Any, question: Question) -> Path:
 
     def subject(t: float) -> Chain:
         moves = pattern.weighted((1 - t) * pattern.weights.real + t * pattern.weights.imag)
-        exits, start = (1 - t) * base.exits + t * new.transitions().exits, base.start + t * started
-        return Chain._of(Matrix(replace(base, moves=moves, exits=exits, start=start)))
+        exits, start = (1 - t) * base.exits + t * new.exits, base.start + t * started
+        return as_chain(written_out(replace(base, moves=moves, exits=exits, start=start)))
 
     def slopes(t: float) -> Array:
-        engine = subject(t)._engine
+        engine = engine_of(subject(t))
         chain, rows = engine.transitions(), []
         for gradient in entries.all_gradients(question, engine, chain):
             exits = gradient.exits - (0 if chain.in_rates else entries.of_death(chain, gradient))
@@ -248,4 +250,4 @@ def _between_chains(before: Chain, after: Any, question: Question) -> Path:
             rows.append(np.concatenate([by_move, (exits * died)[: len(causes)].ravel(), by_start]))
         return np.array(rows)
 
-    return Path(pd.MultiIndex.from_tuples(pairs, names=["from", "to"]), subject, slopes)
+    return Line(pd.MultiIndex.from_tuples(pairs, names=["from", "to"]), subject, slopes)

@@ -1,7 +1,5 @@
 """`sensitivity`, `elasticity` and `standard_error`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -13,19 +11,19 @@ from lifechain.analysis.sensitivity import entries, table_rates
 from lifechain.analysis.sensitivity.questions import Question
 from lifechain.analysis.sensitivity.tangents import (
     by_parameters,
-    is_ours,
+    is_trusted,
     plan_for,
     require_parameters,
 )
-from lifechain.analysis.subject import Subject, first_age
 from lifechain.analysis.tables import age_index, crossed
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain
-from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.engine import Engine
 from lifechain.chain.transitions import Transitions
 from lifechain.data.life_table import LifeTable
 from lifechain.errors import InputError, unknown
+from lifechain.models.access import Subject, first_age
 from lifechain.models.model import Model
 
 _OF_CHAIN = ("entries", "start", "exits", "survival", "transitions")
@@ -176,7 +174,7 @@ def standard_error(
 def value(x: Subject, of: str = "mean", **options: Any) -> Any:
     """The statistic itself: a number, or a Series if it is a table."""
     question = Question.of_subject(x, of, options)
-    rows, values = question.answer(plan_for(x, question).chain._engine)
+    rows, values = question.answer(plan_for(x, question).engine)
     return float(values[0]) if rows is None else pd.Series(values, rows, name=of)
 
 
@@ -196,7 +194,7 @@ def jacobian(
         wrt = "parameters" if build else _usual_inputs(x)
     question = Question.of_subject(x, of, options)
     plan = plan_for(x, question)
-    engine = plan.chain._engine
+    engine = plan.engine
     rows, values = question.finite_answer(engine)
 
     kind = wrt if build is None and isinstance(wrt, str) else None
@@ -222,7 +220,7 @@ def jacobian(
         question,
         plan,
         values,
-        not build and is_ours(x),
+        not build and is_trusted(x),
     )
     return Jacobian(
         slopes, rows, values, pd.Index(names, name="parameter"), np.array([*chosen.values()])
@@ -236,12 +234,10 @@ def _usual_inputs(x: Subject) -> str:
 
 
 def _by_chain(
-    question: Question, engine: Any, wrt: str, compensation: str, zeros: bool
+    question: Question, engine: Engine, wrt: str, compensation: str, zeros: bool
 ) -> tuple[Array, Any, Array]:
-    if zeros and isinstance(engine, Matrix):
-        engine = entries.on_full_pattern(engine)
-    elif not isinstance(engine, Matrix):
-        engine = engine.at(question.age)
+    if zeros and engine.clock != "intervals":
+        engine = entries.on_full_pattern(engine.transitions())
     chain = engine.transitions()
     if chain.in_rates and wrt in ("survival", "transitions"):
         raise InputError(f'wrt="{wrt}" needs a chain in steps. In rates, use "exits" or "entries".')
@@ -258,7 +254,7 @@ def _by_chain(
     if wrt in ("entries", "transitions"):
         return slopes, chain, pairs[0][1]
     states = to_index(chain.axes)
-    if wrt == "start" and not isinstance(engine, Matrix):
+    if wrt == "start":
         first = engine.states_at(engine.first_age)
         return slopes[:, first], states[first], pairs[0][1][first]
     if wrt == "exits" and len(chain.causes) > 1:

@@ -1,22 +1,20 @@
 """Derivatives by a chain's own entries, under each way of keeping probabilities summing to 1."""
 
-from __future__ import annotations
-
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lifechain.analysis.sensitivity.adjoint import gradients
-from lifechain.analysis.sensitivity.paths import Gradient
-from lifechain.analysis.sensitivity.pullback import NoAdjoint
 from lifechain.analysis.sensitivity.questions import Question
-from lifechain.analysis.sensitivity.tangents import complex_step, slope
-from lifechain.arrays import COMPLEX_STEP, Array, ratio
+from lifechain.arrays import Array, ratio
+from lifechain.chain.chain import written_out
 from lifechain.chain.engine import Engine
-from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
+from lifechain.chain.rewards.gradient import Gradient, NoAdjoint
 from lifechain.chain.transitions import Transitions
+from lifechain.derivatives import complex_step
 from lifechain.errors import InputError
 
 _MOST_SINGLE_STEPS = 2000
@@ -27,7 +25,7 @@ def all_gradients(question: Question, engine: Engine, chain: Transitions) -> lis
         return gradients(question, engine, chain)
     except NoAdjoint:
         pass
-    if not isinstance(engine, Matrix):
+    if engine.clock == "intervals":
         raise InputError(
             f"The statistic {question.of!r} depends on more than the entries of a chain of age "
             'intervals. Pass the model, for its parameters, or its chain(scheme="steps").'
@@ -48,27 +46,27 @@ def _one_at_a_time(question: Question, chain: Transitions) -> list[Gradient]:
     ends = np.cumsum([len(moves.weights), chain.exits.size])
     base = np.concatenate([moves.weights, chain.exits.ravel(), chain.start])
     owner = np.concatenate([moves.sources, np.arange(chain.exits.size) % size, np.full(size, size)])
-    columns = []
-    with complex_step():
-        for entry, state in enumerate(owner):
-            direction = -base * ((owner == state) & (state == size or not chain.in_rates))
-            direction[entry] += 1
-            weights, exits, start = np.split(base + 1j * COMPLEX_STEP * direction, ends)
-            exits = exits.reshape(chain.exits.shape)
-            moved = replace(chain, moves=moves.weighted(weights), exits=exits, start=start)
-            columns.append(slope(question, Matrix(moved)))
+
+    def answer(entry: int, change: complex) -> Array:
+        direction = -base * ((owner == owner[entry]) & (owner[entry] == size or not chain.in_rates))
+        direction[entry] += 1
+        weights, exits, start = np.split(base + change * direction, ends)
+        exits = exits.reshape(chain.exits.shape)
+        moved = replace(chain, moves=moves.weighted(weights), exits=exits, start=start)
+        return question.answer(written_out(moved))[1]
+
+    columns = [complex_step(partial(answer, entry), 0.0) for entry in range(len(base))]
     rows = (np.split(row, ends) for row in np.array(columns).T)
     return [Gradient(own, exits.reshape(chain.exits.shape), start) for own, exits, start in rows]
 
 
-def on_full_pattern(engine: Matrix) -> Matrix:
+def on_full_pattern(chain: Transitions) -> Engine:
     """The same chain, with every possible move listed."""
-    chain, size = engine.transitions(), engine.size
-    if size > 3000:
+    if (size := chain.size) > 3000:
         raise InputError(f"zeros=True would list {size**2:,} entries. The limit is 3,000 states.")
     pattern = Moves.of(1 - np.eye(size) * chain.in_rates)
     weights = chain.moves.to_scipy().toarray()[pattern.targets, pattern.sources]
-    return Matrix(replace(chain, moves=pattern.weighted(weights)))
+    return written_out(replace(chain, moves=pattern.weighted(weights)))
 
 
 def of_death(chain: Transitions, gradient: Gradient) -> Array:

@@ -17,13 +17,20 @@ from lifechain.analysis.longevity import lifetime_of
 from lifechain.analysis.occupancy import occupancy_of
 from lifechain.analysis.results import COLUMNS, MAX_ORDER, raw_moment, statistic
 from lifechain.analysis.rewards import reward_moments
-from lifechain.analysis.subject import Subject, chain_of, nobody_alive, read_age, read_ages, read_by
+from lifechain.analysis.subject import (
+    engine_for,
+    nobody_alive,
+    read_age,
+    read_ages,
+    read_by,
+)
 from lifechain.analysis.tables import age_index, table_ages
 from lifechain.arrays import Array, count
 from lifechain.chain.engine import Engine
-from lifechain.chain.layers.engine import Layers
+from lifechain.chain.request import Request
+from lifechain.chain.rewards.kinds import functions_in
 from lifechain.errors import InputError, listing, unknown
-from lifechain.models.grids import Request
+from lifechain.models.access import Subject
 
 MOMENTS = (*COLUMNS, "moment")
 SPLITS = ("between", "within", "share")
@@ -80,16 +87,15 @@ class Question:
             )
             return replace(self, ages=ages)
         if self.of in TABLES:
-            chain = chain_of(x)
-            choices: Sequence[str] = ["age", "cause", *chain.axes]
+            engine = engine_for(x)
+            choices: Sequence[str] = ["age", "cause", *engine.axes]
             by: Any = "cause" if self.of == "causes" else "age"
             if self.of == "occupancy":
-                choices = ["age", *chain.axes]
-                by = "age" if isinstance(chain._engine, Layers) else chain.axes
+                choices, by = ["age", *engine.axes], engine.table_axes
             names = read_by(self.by or by, choices)
-            return replace(self, by=names, ages=interval_ages(chain, names, self.ages))
+            return replace(self, by=names, ages=interval_ages(engine, names, self.ages))
         if self.by is not None:
-            return replace(self, by=read_by(self.by, list(chain_of(x)._engine.axes)))
+            return replace(self, by=read_by(self.by, list(engine_for(x).axes)))
         return self
 
     @property
@@ -101,7 +107,8 @@ class Question:
         """Derivatives converge later than values, so the grid allows for a higher order."""
         anchors = self.age if self.ages is None or self.of in CURVES else self.ages
         reach = float(self.ages[-1]) if self.of in CURVES else 0.0
-        return Request(tuple(anchors[anchors > first_age].tolist()), reach, max(self.order + 1, 4))
+        later, order = tuple(anchors[anchors > first_age].tolist()), max(self.order + 1, 4)
+        return Request(later, reach, order, cause=self.cause, functions=functions_in(self.rewards))
 
     def answer(self, engine: Engine) -> tuple[pd.Index | None, Array]:
         """The rows of a statistic that is a table, or None; and its values, complex or not."""
@@ -120,9 +127,8 @@ class Question:
             within, *between = parts_of(engine, self.by, self.age, self.rewards)
             return None, np.array([self.of_split(sum(between), within)])
         if self.rewards is None:
-            moments = lifetime_of(engine, self.age, self.cause).remaining(self.age, self.order)[
-                :, 0
-            ]
+            lifetime = lifetime_of(engine, self.age, self.cause)
+            moments = lifetime.remaining(self.age, self.order)[:, 0]
         else:
             moments = reward_moments(engine, self.rewards, self.age, self.order)
         if np.isnan(moments[0]):

@@ -1,25 +1,25 @@
 """Derivatives by a life table's mortality at each age."""
 
-from __future__ import annotations
-
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lifechain.analysis.sensitivity.adjoint import gradients
-from lifechain.analysis.sensitivity.pullback import NoAdjoint
 from lifechain.analysis.sensitivity.questions import Question
-from lifechain.analysis.sensitivity.tangents import complex_step, slope
-from lifechain.arrays import COMPLEX_STEP, Array
+from lifechain.arrays import Array
 from lifechain.chain.engine import Engine
-from lifechain.data.life_table import LifeTable
+from lifechain.chain.rewards.gradient import NoAdjoint
+from lifechain.data.life_table import LifeTable, changed
+from lifechain.derivatives import COMPLEX_STEP, complex_numbers, complex_step
 from lifechain.errors import InputError
 from lifechain.models.grids import Plan
 from lifechain.models.model import Model
+from lifechain.models.parameters import owners_in, placed
 
 
 def tables_in(model: Model) -> list[tuple[tuple[Any, ...], LifeTable]]:
-    return [(path, part) for path, part in model._owners() if isinstance(part, LifeTable)]
+    return [(path, part) for path, part in owners_in(model) if isinstance(part, LifeTable)]
 
 
 def table_in(model: Model) -> tuple[tuple[Any, ...], LifeTable]:
@@ -27,10 +27,6 @@ def table_in(model: Model) -> tuple[tuple[Any, ...], LifeTable]:
     if len(tables) != 1:
         raise InputError(f'wrt="rates" needs a model with one life table in it, not {len(tables)}.')
     return tables[0]
-
-
-def changed(table: LifeTable, qx: Array, ax: Array) -> LifeTable:
-    return LifeTable._of(**table._fields() | {"qx": qx, "ax": ax})
 
 
 def rate_direction(table: LifeTable) -> tuple[Array, Array]:
@@ -44,32 +40,27 @@ def by_age(model: Model, question: Question, plan: Plan, dq: Array, da: Array) -
     """The Jacobian, by row of the statistic and age, as each age's qx and ax move by dq and da."""
     path, table = table_in(model)
 
-    def stepped(ages: Any) -> Engine:
-        moved = changed(
-            table,
-            table.qx + 1j * COMPLEX_STEP * dq * ages,
-            table.ax + 1j * COMPLEX_STEP * da * ages,
-        )
-        return plan.rebuild(
-            (model._placed({path: moved}) if path else moved)._discretise(plan.grid)
-        )
+    def stepped(ages: Any, change: complex) -> Engine:
+        moved = changed(table, qx=table.qx + change * dq * ages, ax=table.ax + change * da * ages)
+        return plan.rebuild(placed(model, {path: moved}) if path else moved)
+
+    def answer(row: int, change: complex) -> Array:
+        return question.answer(stepped(np.arange(len(dq)) == row, change))[1]
 
     if model is table:
         # A table's rate at one age moves only the entries of that age. So one complex step serves
         # all ages, and the adjoint tells their effects apart.
-        engine = plan.chain._engine
+        engine = plan.engine
         chain = engine.transitions()
         try:
             (gradient,) = gradients(question, engine, chain)
         except NoAdjoint:
             pass
         else:
-            with complex_step():
-                tangent = stepped(1).transitions()
+            with complex_numbers():
+                tangent = stepped(1, 1j * COMPLEX_STEP).transitions()
             by_state = (gradient.exits * tangent.exits.imag).sum(axis=(0, 1))
             by_state[chain.moves.sources] += gradient.moves * tangent.moves.weights.imag
             rows = np.searchsorted(table.ages, chain.axes["age"], side="right") - 1
             return np.bincount(rows, by_state, len(table.ages))[None] / COMPLEX_STEP
-    with complex_step():
-        positions = np.arange(len(table.ages))
-        return np.array([slope(question, stepped(positions == row)) for row in positions]).T
+    return np.array([complex_step(partial(answer, row), 0.0) for row in range(len(dq))]).T

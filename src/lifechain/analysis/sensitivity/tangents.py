@@ -1,75 +1,33 @@
-"""Derivatives by parameters: a complex step in the chain's entries, with the grid held still.
+"""Derivatives by parameters, with the grid held still.
 
 Each parameter costs one rebuild of the entries, which costs as much as the sweep itself, so an
 adjoint would save nothing here.
 """
 
-from __future__ import annotations
-
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import fields, is_dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
-from lifechain.analysis.sensitivity.differences import differenced
 from lifechain.analysis.sensitivity.questions import Question
-from lifechain.analysis.subject import Subject, first_age
-from lifechain.arrays import COMPLEX_STEP, LOG_ZERO, Array, differentiating
-from lifechain.chain.chain import Chain
-from lifechain.chain.engine import Engine
-from lifechain.chain.layers.engine import Layers
-from lifechain.chain.matrix.engine import Matrix
-from lifechain.chain.processes.process import Process
+from lifechain.arrays import Array
+from lifechain.chain.chain import engine_of, process_or_matrix
+from lifechain.derivatives import checked_step, complex_step, difference
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, warn
-from lifechain.models.grids import Plan, Request, settle
-from lifechain.models.model import Model
-
-
-@contextmanager
-def complex_step() -> Iterator[None]:
-    """Let complex numbers in. Whatever there was to warn of, the real pass has said."""
-    token = differentiating.set(True)
-    try:
-        with held_warnings(), warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", np.exceptions.ComplexWarning)
-            yield
-    finally:
-        differentiating.reset(token)
+from lifechain.models.access import Subject, first_age, has_users_code, is_deterministic
+from lifechain.models.grids import Plan, settle_for_derivatives
+from lifechain.models.model import Model, as_model
+from lifechain.models.parameters import require_known
 
 
 def plan_for(x: Subject, question: Question) -> Plan:
-    if not isinstance(x, Model):
-        return Plan(Chain._of(as_matrix(x._engine)), None, Request())
-    plan = settle(x, request := question.request(first_age(x)))
-    engine = plan.chain._engine
-    if isinstance(engine, Layers) and engine.process.log_start.min() <= LOG_ZERO:
-        plan = settle(x, request._replace(every_state=True))  # a step may fill an empty class
-        engine = plan.chain._engine
-    if isinstance(engine, Layers) and not engine.moving and engine.own_ages is None:
-        # A smooth hazard can have a rough derivative at birth, as age ** power has by its power.
-        first, second = engine.breaks[:2]
-        graded = engine.split_at(first + (second - first) * 4.0 ** -np.arange(1, 6))
-        return plan._replace(chain=Chain._of(graded, plan.chain.notes))
-    return plan
-
-
-def as_matrix(engine: Engine) -> Engine:
-    """Layers in steps are an ordinary matrix."""
-    return Matrix(engine.transitions()) if isinstance(engine, Layers) and engine.step else engine
-
-
-def source_of(x: Subject, plan: Plan) -> Process | Matrix:
+    request = question.request(first_age(x))
     if isinstance(x, Model):
-        return x._discretise(plan.grid)
-    engine: Any = as_matrix(x._engine)
-    return engine if isinstance(engine, Matrix) else engine.process
-
-
-def slope(question: Question, engine: Engine, step: float = COMPLEX_STEP) -> Array:
-    return np.asarray(question.answer(engine)[1].imag) / step
+        return settle_for_derivatives(x, request)
+    engine = engine_of(x)
+    if engine.clock == "intervals":
+        return Plan(engine.resolved(request._replace(order=question.order)), None, request)
+    return Plan(process_or_matrix(x), None, request)  # type: ignore[arg-type]
 
 
 def by_parameters(
@@ -82,56 +40,49 @@ def by_parameters(
 ) -> Array:
     """The Jacobian, by row of the statistic and parameter.
 
-    Code that is not `trusted` may drop an imaginary part without a sound, so its complex step is
-    checked against differences of the entries, which take over where the two disagree.
+    A user's code is not `trusted` to carry a complex step, and is differenced where it does not.
     """
-    columns, by_differences = [], []
-    for name, value in parameters.items():
-        step = COMPLEX_STEP * (abs(value) or 1.0)
 
-        def at(changed: complex, name: str = name) -> Process | Matrix:
-            return source_of(build(**{**parameters, name: changed}), plan)
+    def answer(name: str, value: complex) -> Array:
+        model, real = as_model(build(**{**parameters, name: value})), isinstance(value, float)
+        with held_warnings() as raised:
+            engine = plan.rebuild(model, refine=real)
+        if real and len(raised) > len(usual):  # chances were rescaled, which flattens the slope
+            raise InputError(raised[-1])
+        return question.answer(engine)[1]
 
-        with complex_step():
-            try:
-                exact = slope(question, plan.rebuild(at(complex(value, step))), step)
-            except Exception:
-                if trusted:
-                    raise
-                exact = np.full(len(values), np.nan)
-            if not trusted:
-                rough = slope(question, plan.rebuild(differenced(at, value, step)), step)
-                noise = 1e-8 * np.nanmax(np.abs(values)) / (abs(value) or 1.0)
-                gap = np.abs(exact - rough)[np.isfinite(rough)]
-                if not (gap <= 1e-5 * np.nanmax(np.abs(rough)) + noise).all():
-                    exact = rough
-                    by_differences.append(name)
-        columns.append(exact)
-    if by_differences:
+    columns, differenced = [], []
+    with held_warnings() as usual:
+        if not trusted:
+            plan.rebuild(as_model(build(**parameters)), refine=True)
+    with held_warnings():
+        for name, value in parameters.items():
+            at, unit = partial(answer, name), abs(value) or 1e-2
+            slope = (
+                complex_step(at, value, unit) if trusted else checked_step(at, value, unit, values)
+            )
+            if slope is None:
+                slope = difference(at, value, unit, values, extrapolate=True)
+                differenced.append(name)
+            if np.isnan(slope).all() and not trusted:
+                answer(name, value + 1e-6 * unit)  # raises the reason, if it has one
+            columns.append(slope / unit)
+    if differenced:
         warn(
-            f"Your code does not carry complex numbers, so the chain's entries were differenced "
-            f"for {listing(by_differences)}. Expect about eight digits.",
+            f"Your code does not carry complex numbers, so the statistic was differenced for "
+            f"{listing(differenced)}. Expect about eight digits.",
             AccuracyWarning,
         )
     return np.array(columns).T
 
 
-def is_ours(model: Model) -> bool:
-    """Whether no code of the user's takes part in the model."""
-    owners: list[Any] = [owner for _, owner in model._owners()]
-    if any(getattr(owner, "_deterministic", True) is False for owner in owners):
-        return True  # let the model give its own refusal
-    return all(
-        type(owner).__module__.startswith("lifechain.")
-        and not (
-            is_dataclass(owner) and any(callable(getattr(owner, f.name)) for f in fields(owner))
-        )
-        for owner in owners
-    )
+def is_trusted(model: Model) -> bool:
+    """A simulated chain is left to give its own refusal."""
+    return not (is_deterministic(model) and has_users_code(model))
 
 
 def require_parameters(x: Model) -> dict[str, float]:
-    x._require_known()
+    require_known(x)
     if not x.parameters:
         raise InputError(
             f"{type(x).__name__} has no parameters. Pass a function that builds the model from "

@@ -12,6 +12,13 @@ ROUNDING = 2e-4
 _SILENT = 1e-12
 
 
+class LooksLikeRates(InputError):
+    """A negative diagonal among probabilities. Callers add the remedy that suits them."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} If these are rates, use Chain.from_rates(...)."
+
+
 def probabilities(
     moves: Moves, exits: Array | None, axes: Axes, rounding: float, other_orientation: str | None
 ) -> tuple[Moves, Array]:
@@ -98,18 +105,17 @@ def _refuse_entry(moves: Moves, axes: Axes, in_rates: bool) -> None:
     weights, diagonal = moves.weights.real, moves.targets == moves.sources
     signed = np.where(diagonal & in_rates, -weights, weights)
     entry = np.flatnonzero(~(np.isfinite(weights) & (signed >= 0)))[0]
+    source, target = (describe(axes, ends[entry]) for ends in (moves.sources, moves.targets))
+    fault = f"The move from {source} to {target} is {weights[entry]:g}."
     if not np.isfinite(weights[entry]):
-        remedy = "Fill it in, with 0 for a move that never happens."
-    elif not diagonal[entry]:
-        remedy = f"{'Rates' if in_rates else 'Probabilities'} cannot be negative."
-    elif in_rates:
-        remedy = "Staying has no rate. If these are probabilities, use Chain(...)."
-    else:
-        remedy = "If these are rates, use Chain.from_rates(...)."
-    raise InputError(
-        f"The move from {describe(axes, moves.sources[entry])} to "
-        f"{describe(axes, moves.targets[entry])} is {weights[entry]:g}. {remedy}"
-    )
+        raise InputError(f"{fault} Fill it in, with 0 for a move that never happens.")
+    if not diagonal[entry]:
+        raise InputError(f"{fault} {'Rates' if in_rates else 'Probabilities'} cannot be negative.")
+    if in_rates:
+        raise InputError(
+            f"{fault} Staying has no rate. If these are probabilities, use Chain(...)."
+        )
+    raise LooksLikeRates(fault)
 
 
 @compiled

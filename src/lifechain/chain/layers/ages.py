@@ -1,35 +1,37 @@
 """Choose the ages for a process: fine where deaths need it, and long enough for the tail."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lifechain.arrays import EPS, LOG_ZERO, Array
-from lifechain.chain.layers.engine import Layers
+from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.layers.marginal import Marginal
 from lifechain.chain.processes.process import Process
+from lifechain.chain.quadrature.gauss import roughness
+from lifechain.chain.request import Request, check_reach
 from lifechain.errors import AccuracyWarning, InputError, warn
 
 MAX_LAYERS = 2_000_000
 _LOG_TINY = -700.0
 
 
-def fit_layers(
-    process: Process,
-    ages: Array | None = None,
-    order: int = 4,
-    tolerance: float = 1e-6,
-    breaks: Array | None = None,
-    *,
-    every_state: bool = False,
-) -> Layers:
-    """Refine `breaks` until moments up to `order` meet `tolerance` for the survivors to `ages`.
+def refined(grid: AgeGrid, ages: Array, order: int = 0) -> AgeGrid:
+    """The grid, made good for the survivors to some more ages."""
+    process, met = grid.process, grid.request
+    check_reach(process.reach, ages[-1])
+    if process.step or (order <= met.order and {*ages} <= {process.first_age, *met.ages}):
+        return grid
+    more = met._replace(ages=(*met.ages, *ages), order=max(order, met.order), every_state=False)
+    return fit_ages(process, more, grid.breaks)
+
+
+def fit_ages(process: Process, request: Request, breaks: Array | None = None) -> AgeGrid:
+    """Refine `breaks` until they meet a request.
 
     An interval is halved while its quadrature of the density of deaths misses their known total.
-    The last break doubles its distance until the survivors there no longer count. With
-    `every_state`, the same holds for each state on its own.
+    The last break doubles its distance until the survivors there no longer count.
     """
-    anchors = np.union1d([process.first_age], [] if ages is None else ages)
+    anchors = np.union1d([process.first_age], request.ages)
+    order, tolerance = request.order, request.tolerance
     if breaks is None:
         doublings = np.arange(
             -1, max(2, np.log2((anchors[-1] - anchors[0]) / process.timescale + 1))
@@ -46,17 +48,24 @@ def fit_layers(
     extensions, most = 0, len(breaks) + np.clip(2_000_000 / process.size, 2000, 50_000)
     while True:
         breaks = _with_kinks(process, breaks)
-        layers = Layers(process, breaks, anchors, order, tolerance)
-        marginal = layers.marginal
+        grid = AgeGrid(process, breaks, request)
+        marginal = grid.marginal
         importance, defect = _importance(marginal, anchors, finite_order), np.abs(marginal.defect)
-        if every_state and not (process.moving or process.jagged):
-            importance, defect = np.fmax((importance, np.append(defect, 0)), _by_state(layers))
+        if request.every_state and not (process.moving or process.jagged):
+            importance, defect = np.fmax(
+                (importance, np.append(defect, 0)), _by_state(grid, anchors)
+            )
             defect = defect[:-1]
         counts = importance > tolerance * 1e-8
         if process.moving:  # the survivors to an age are only as right as the way there
             counts |= (breaks < anchors[-1]) & (marginal.log_survival.real > _LOG_TINY)
         noise = _noise(marginal)
         rough = counts[:-1] & (defect > np.maximum(tolerance * _allowance(marginal), noise))
+        if request.cause in process.causes and len(process.causes) > 1:
+            own = marginal.given(process.causes.index(request.cause))
+            share = _importance(own, anchors, own.tail.highest_order(order))
+            counts |= share > tolerance * 1e-8
+            rough |= np.minimum(share[:-1], 1) * roughness(own.deaths[..., 0].real) > 30 * tolerance
         rough &= np.diff(breaks) > 1e-13 * breaks[1:] + 1e-280
         short = counts[-1] and breaks[-1] < farthest
         if not (rough.any() or short) or len(breaks) > most:
@@ -68,7 +77,7 @@ def fit_layers(
             further = anchors[-1] + (breaks[-1] - anchors[-1]) * factors
             breaks, extensions = np.union1d(breaks, np.minimum(further, farthest)), extensions + 1
 
-    # Deaths misplaced within a sliver of an interval are hardly misplaced.
+    # Misplacing deaths within a very short interval hardly moves them, so it counts for less.
     reach = np.minimum(1e6 * np.diff(breaks) / process.timescale, 1.0)
     weight = np.minimum(importance[:-1], 1.0) * reach
     error = max(
@@ -81,9 +90,7 @@ def fit_layers(
             AccuracyWarning,
         )
     end = _last_needed(breaks, counts, kept)
-    if end < len(breaks) - 1:
-        return Layers(process, breaks[: end + 1], anchors, order, tolerance)
-    return layers
+    return AgeGrid(process, breaks[: end + 1], request) if end < len(breaks) - 1 else grid
 
 
 def _with_kinks(process: Process, breaks: Array) -> Array:
@@ -121,16 +128,18 @@ def _importance(marginal: Marginal, anchors: Array, order: int) -> Array:
     return np.exp(np.minimum(drop + order * np.log1p(lives), 50))
 
 
-def _by_state(layers: Layers) -> tuple[Array, Array]:
+def _by_state(grid: AgeGrid, anchors: Array) -> tuple[Array, Array]:
     """The largest importance and defect of any one state, at each break."""
-    process = layers.process
+    process = grid.process
     total = since = np.zeros(process.size)
     mortal = process.state_index() > 0
     importance, defects = [], []
-    for block, slab in layers.slabs():
-        rows = zip(layers.breaks[block], slab.transfer.log_stay.real, slab.defect.real, strict=True)
+    for block, outcome in grid.outcomes():
+        rows = zip(
+            grid.breaks[block], outcome.transfer.log_stay.real, outcome.defect.real, strict=True
+        )
         for age, log_stay, defect in rows:
-            if age in layers.anchors:
+            if age in anchors:
                 since = np.where(mortal & (total > _LOG_TINY), 0.0, -np.inf)
             importance.append(np.exp(since.max()))
             defects.append(np.abs(np.exp(since) * defect).max())

@@ -5,25 +5,25 @@ from scipy import sparse
 
 from lifechain.arrays import normalised
 from lifechain.chain.axes import product
-from lifechain.chain.layers.engine import Layers
+from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.moves import Moves, check_entries
 from lifechain.chain.transitions import Transitions
 
 
-def assemble(layers: Layers) -> Transitions:
+def assemble(grid: AgeGrid) -> Transitions:
     """States are ordered by age, then by state within the age."""
-    process, ages = layers.process, layers.breaks[:-1]
+    process, ages = grid.process, grid.breaks[:-1]
     size = process.size
-    check_entries(layers.size * len(process.nodes) * len(process.causes))
+    check_entries(grid.size * len(process.nodes) * len(process.causes))
     counts, targets, weights, exits = [], [], [], []
     entries = 0
-    for block, slab in layers.slabs():
-        exits.append(slab.deaths)
-        for k, stay in enumerate(np.exp(slab.transfer.log_stay)):
-            layer, moves = block.start + k, slab.transfer.moves and slab.transfer.moves[k]
+    for block, outcome in grid.outcomes():
+        exits.append(outcome.deaths)
+        for k, stay in enumerate(np.exp(outcome.transfer.log_stay)):
+            layer, moves = block.start + k, outcome.transfer.moves and outcome.transfer.moves[k]
             if layer == len(ages) - 1:
                 immortal = process.state_index() == 0
-                last = exits[-1] = slab.deaths.copy()
+                last = exits[-1] = outcome.deaths.copy()
                 last[-1, -1, 0] += stay
                 last[-1] *= ~immortal
                 counts.append(1 * immortal)
@@ -40,7 +40,7 @@ def assemble(layers: Layers) -> Transitions:
                 targets.append((layer + 1) * size + columns.indices)
                 weights.append(columns.data * np.repeat(stay, counts[-1]))
     by_state = (
-        np.concatenate(exits).transpose(2, 1, 0, 3).reshape(len(process.causes), -1, layers.size)
+        np.concatenate(exits).transpose(2, 1, 0, 3).reshape(len(process.causes), -1, grid.size)
     )
     kind = np.result_type(by_state, *{part.dtype for part in weights})
     start = normalised(process.log_start)[1]
@@ -52,8 +52,8 @@ def assemble(layers: Layers) -> Transitions:
         ),
         np.ascontiguousarray(by_state, kind),
         process.nodes,
-        float(layers.step) or np.repeat(np.diff(layers.breaks), size),
-        np.append(start, np.zeros(layers.size - size)),
+        float(process.step) or np.repeat(np.diff(grid.breaks), size),
+        np.append(start, np.zeros(grid.size - size)),
         product([{"age": ages}, process.axes], [len(ages), size]),
         process.causes,
     )

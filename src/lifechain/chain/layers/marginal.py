@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, group_sum, log, ratio
-from lifechain.chain.engine import Table
 from lifechain.chain.layers.sweep import sweep_ages
-from lifechain.chain.matrix.engine import hazard_of_step, whole_steps
+from lifechain.chain.lifetime import Table, hazard_of_step, whole_steps
+from lifechain.chain.moments import mixtures
 from lifechain.chain.quadrature.gauss import WEIGHTS, integration, interpolation
 from lifechain.chain.tail import Tail, with_infinite
 
@@ -22,7 +22,7 @@ class Marginal:
     Attributes
     ----------
     log_stay, deaths, defect
-        As in `Slab`, for all who are alive at the start of each interval.
+        As in `IntervalOutcome`, for all who are alive at the start of each interval.
     never
         The share of those alive at the last break who never die.
     """
@@ -86,6 +86,23 @@ class Marginal:
             lost,
             self.never * _exp_difference(self.log_survival[-1], self.log_survival[firsts[-1]]),
         )
+
+    def time_between(self, ages: Array, order: int) -> Array:
+        """The time lived in an interval is none of it, all of it, or that to a death within it."""
+        breaks, alive = self.breaks, np.exp(self.log_survival)
+        firsts, each = self.locate(ages), np.arange(len(ages))
+        rows = np.searchsorted(firsts, np.arange(len(breaks) - 1), side="right") - 1
+        times = (breaks[:-1] - ages[rows])[:, None] + np.diff(breaks)[:, None] * self.nodes
+        values = np.concatenate([times.ravel(), 0 * ages, np.diff(ages)])
+        died = self.deaths.sum(axis=2) * alive[:-1, None]
+        weights = np.concatenate(
+            [died.ravel(), -np.expm1(self.log_survival[firsts]), alive[firsts[1:]]]
+        )
+        groups = np.concatenate([np.repeat(rows, times.shape[1]), each, each[:-1]])
+        with np.errstate(over="ignore", invalid="ignore"):
+            moments = mixtures(np.eye(order, 1) * values, weights, groups, len(ages))
+        moments[:, -1] = with_infinite(moments[:, -1], self.tail.index)
+        return moments
 
     def given(self, cause: int) -> Marginal:
         deaths = self.deaths[:, :, cause]

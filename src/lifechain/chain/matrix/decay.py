@@ -1,26 +1,24 @@
 """The dominant eigenvalue that the start can reach, and its eigenvector."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lifechain.arrays import Array, log, normalised
-from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.chain.solvers.solver import Solver
+from lifechain.chain.transitions import Transitions
 from lifechain.errors import AccuracyWarning, warn
 
 _MOST_ROUNDS = 5000
 _TOLERANCE = 1e-10
 
 
-def quasi_stationary(engine: Matrix) -> tuple[float, Array | None]:
+def quasi_stationary(chain: Transitions) -> tuple[float, Array | None]:
     """The limiting hazard, and the survivors' limiting shares (None if nobody is left).
 
     The slowest component sets the rate, and the survivors end up in it and downstream of it. In a
     periodic chain the shares are the average over a cycle.
     """
-    chain = engine.transitions()
+    step = float(chain.durations)
     solver, moves, exits = chain.solver, chain.moves, chain.total_exits
     order, limits, label = solver.components
     reached = solver.reached_from(chain.start > 0)
@@ -34,9 +32,9 @@ def quasi_stationary(engine: Matrix) -> tuple[float, Array | None]:
             own = Moves.of(matrix[:, states][states])
             rates[states], profile[states] = _perron(own, leaks[states])
     rate = rates.min()
-    if engine.step and rate > 1 - 1e-14:
+    if step and rate > 1 - 1e-14:
         return np.inf, None
-    hazard = -np.log1p(-rate) / engine.step if engine.step else rate
+    hazard = -np.log1p(-rate) / step if step else rate
 
     # Of equally slow components in a row, only the last holds survivors in the limit.
     slowest = rates <= rate * (1 + 1e-12)

@@ -4,37 +4,56 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import LOG_ZERO, Array, log, log1p, ratio
+from lifechain.arrays import LOG_ZERO, Array, log, ratio
 from lifechain.chain.axes import Axes, describe
-from lifechain.chain.engine import Clock, Table
-from lifechain.chain.moments import mixture
+from lifechain.chain.layers.ages import fit_ages
+from lifechain.chain.lifetime import Clock, Sampler, Table, hazard_of_step, whole_steps
+from lifechain.chain.matrix.by_age import Collapsed, Steady
+from lifechain.chain.matrix.decay import quasi_stationary
+from lifechain.chain.matrix.pullback import pull_back
+from lifechain.chain.matrix.sampling import draw_paths
+from lifechain.chain.moments import about, centred, mixture
 from lifechain.chain.moves import Moves
-from lifechain.chain.propagate.projection import LARGEST_EXACT, Span, project
-from lifechain.chain.propagate.strides import Curve, can_stride
+from lifechain.chain.processes.process import Process
+from lifechain.chain.propagate.projection import LARGEST_EXACT, Projection
+from lifechain.chain.propagate.strides import RecordedSurvival, can_stride
 from lifechain.chain.recurrence import solve_moments, time_source
+from lifechain.chain.request import Request
+from lifechain.chain.rewards.gains import total_moments
+from lifechain.chain.rewards.gradient import Gradient
+from lifechain.chain.rewards.values import gains_of
 from lifechain.chain.tail import Tail
 from lifechain.chain.transitions import Transitions
+from lifechain.errors import InputError, quoted
 
 _WHOLE_STEP = np.ones(1)
+_MOST_JOINED_STATES = 300
+_MOST_JUMPS = 1e7
 
 
 class Matrix:
     """See `Engine` for the methods. Age is the start's age label, if it has one, plus time."""
 
+    drifting = False
+    reach = np.inf
+
     def __init__(self, transitions: Transitions, limit: float | None = None) -> None:
         self._transitions = transitions
-        self._limit = limit
+        self.limit = limit
         self.moves, self.start = transitions.moves, transitions.start
         self.axes, self.causes = transitions.axes, transitions.causes
+        self.dimensions = self.table_axes = tuple(self.axes)
         self.exits = transitions.exits[:, 0]
         self.size = transitions.size
         self.step = float(transitions.durations)
         self.clock: Clock = "steps" if self.step else "rates"
         self.first_age, self.own_ages = self._read_ages()
+        self._projection = Projection(self.moves, self.exits, bool(self.step))
         self._moments = np.empty((0, 0))
         self._panels: dict[float, Array] = {}
 
@@ -91,20 +110,28 @@ class Matrix:
         if solver.any_closed:
             traps = np.flatnonzero(solver.closed & solver.reached_from(self.start.real > 0))
             if len(traps):
-                return Tail.immortal(self.trap(traps[0]))
-        return Tail(self._limit)
+                return Tail.immortal(self._trap(traps[0]))
+        return Tail(self.limit)
 
-    def trap(self, state: int) -> str:
+    @property
+    def why_infinite(self) -> str:
+        closed = self._transitions.solver.closed
+        return self._trap(int(closed.argmax())) if closed.any() else ""
+
+    @property
+    def presence(self) -> Array:
+        return self._transitions.visits
+
+    def _trap(self, state: int) -> str:
         return f"death cannot be reached from {describe(self.axes, state)}"
 
     def transitions(self) -> Transitions:
         return self._transitions
 
     def axes_at_death(self, cause: int) -> Axes:
-        relabel = self._transitions.at_death
-        return self.axes if relabel is None else relabel(self.axes)
+        return self._transitions.axes_at_death
 
-    def at(self, ages: Array) -> Matrix:
+    def resolved(self, request: Request) -> Matrix:
         return self
 
     def given(self, cause: int) -> Matrix:
@@ -123,6 +150,30 @@ class Matrix:
             )
         )
 
+    def without(self, position: int) -> Matrix:
+        """With one cause removed. In steps, those spared share their state's other fates."""
+        moves, exits = self.moves, np.delete(self.exits, position, axis=0)
+        if self.step:
+            spared = np.bincount(moves.sources, moves.weights, moves.size) + exits.sum(axis=0)
+            if not spared.all():
+                raise InputError(
+                    f"Everyone in {describe(self.axes, int(spared.argmin()))} dies of "
+                    f"{quoted(self.causes[position])}, so their fate without it is unknown. Give "
+                    "that state another fate."
+                )
+            moves, exits = moves.weighted(moves.weights / spared[moves.sources]), exits / spared
+        causes = self.causes[:position] + self.causes[position + 1 :]
+        return Matrix.of(moves, exits, self.start, self.axes, causes, step=self.step)
+
+    def as_process(self) -> Process:
+        """A large chain keeps its causes but not its states."""
+        if self.step:
+            raise InputError(
+                "A model in whole steps has no hazard within a step, so it cannot be summed or "
+                "laid out by age intervals. Build it with Chain.from_rates."
+            )
+        return (Steady if self.size <= _MOST_JOINED_STATES else Collapsed)(self._transitions, self)
+
     def times(self, ages: Array) -> Array:
         """Time since the start, in whole steps on the steps clock."""
         return whole_steps(ages - self.first_age, self.step) if self.step else ages - self.first_age
@@ -132,24 +183,17 @@ class Matrix:
         past = ages - self.first_age - self.times(ages) * (self.step or 1.0)
         return past * (past > 1e-9 * self.step)
 
-    def _spans(self, ages: Array) -> Iterator[Span]:
-        return project(self.moves, self.exits, self.start, self.times(ages), bool(self.step))
-
     def cohort(self, ages: Array) -> Iterator[tuple[Array, Array]]:
         if len(ages) == 1 and ages[0] == self.first_age:
-            yield np.zeros(1), self.start[None]
-            return
-        log_survival = 0.0
-        for span in self._spans(ages):
-            log_survival += span.log_stay
-            yield np.array([log_survival]), span.weights[None]
+            return iter([(np.zeros(1), self.start[None])])
+        return self._projection.follow(0.0, self.times(ages), self.start)
 
     @cached_property
-    def _recorded(self) -> Curve | None:
+    def _recorded(self) -> RecordedSurvival | None:
         """Quantiles and quadratures ask for ages again and again; a large chain is walked once."""
         if self.step or self.size <= LARGEST_EXACT or not can_stride(self.moves, self.exits):
             return None
-        return Curve(self.moves, self.exits, self.start)
+        return RecordedSurvival(self.moves, self.exits, self.start)
 
     def curve(self, ages: Array) -> tuple[Array, Array]:
         if self._recorded is not None:
@@ -162,7 +206,6 @@ class Matrix:
         return log_survival, np.where(log_survival.real[:, None] > LOG_ZERO, hazards, np.nan)
 
     def moments(self, order: int) -> Array:
-        """Moments of remaining life by order and state."""
         if len(self._moments) < order:
             parts = self._transitions
             source = time_source(self.moves, parts.total_exits, self.step)
@@ -192,7 +235,7 @@ class Matrix:
 
     def table(self, ages: Array) -> Table:
         log_stays, died, lost = [], [], []
-        for span in self._spans(ages):
+        for span in self._projection.spans(self.times(ages), self.start):
             log_stays.append(span.log_stay)
             died.append(span.died)
             lost.append(span.lost)
@@ -218,19 +261,60 @@ class Matrix:
             time[:-1, trapped], time[-1, trapped] = np.nan, np.inf
         return time, visits[:, None] * self.exits
 
+    def time_between(self, ages: Array, order: int) -> Array:
+        """The life left at an interval's start, cut back to its width for its survivors."""
+        table, left, widths = self.table(ages), self.remaining(ages, order), np.diff(ages)
+        alive, powers = np.exp(table.log_survival), np.arange(1, order + 1)[:, None]
+        with np.errstate(invalid="ignore"):
+            raw = np.where(alive.real > 0, alive * about(left, 0.0), 0)
+            beyond = about(left[:, 1:], -widths) - widths**powers
+            raw[:, :-1] -= np.where(alive[1:].real > 0, alive[1:] * beyond, 0)
+            raw[0, :-1] = alive[:-1] * (widths - table.lost[:-1])  # the mean need not subtract
+            moments = centred(raw)
+        moments[0] = raw[0]
+        return moments
+
+    def total(
+        self, rewards: Any, age: Array, order: int, summary: Callable[[Array], Array]
+    ) -> Array:
+        chain = self._transitions
+        return summary(total_moments(chain, gains_of(self, chain, rewards, order)))
+
+    def of_paths(self, answer: Callable[[Transitions], Array], power: int) -> Array:
+        return answer(self._transitions)
+
+    def limit_hazard(self) -> float:
+        known = self.tail.hazard
+        return quasi_stationary(self._transitions)[0] if known is None else known
+
+    def limit_shares(self) -> Array | None:
+        return quasi_stationary(self._transitions)[1]
+
+    def sampler(self) -> Sampler:
+        chain = self._transitions
+        if (moves := chain.visits @ (chain.moves.outflow() + chain.total_exits)) > _MOST_JUMPS:
+            raise InputError(
+                f"A life in this chain takes {moves:.2g} moves on average, too many to simulate. "
+                "longevity() gives its moments and quantiles exactly."
+            )
+        return partial(draw_paths, chain, self.first_age, self.tail.index == 0)
+
+    def states_at(self, age: float) -> slice:
+        return slice(None)
+
+    def pullback(self, ages: Array, terms: list[tuple[Array, Array]]) -> list[Gradient]:
+        return pull_back(self._transitions, self.times(ages), terms)
+
     def panels(self, age: float) -> Array:
         if age not in self._panels:
             self._panels[age] = self._find_panels(age)
         return self._panels[age]
 
     def _find_panels(self, age: float) -> Array:
-        from lifechain.chain.layers.ages import fit_layers
-        from lifechain.chain.processes.rates import Collapsed
-
         ages, parts = np.array([age]), self._transitions
         real = np.result_type(self.moves.weights, self.start).kind == "f"
         if real and not self.step and age == self.first_age:
-            return fit_layers(Collapsed(self)).breaks
+            return fit_ages(Collapsed(parts, self), Request()).breaks
         rest = Matrix.of(
             self.moves.weighted(self.moves.weights.real),
             self.exits.real.copy(),
@@ -240,29 +324,11 @@ class Matrix:
             step=self.step,
         )
         if not self.step:
-            return age + fit_layers(Collapsed(rest)).breaks
-        doublings = int(np.log2(rest.timescale / self.step)) + 5
+            return age + fit_ages(Collapsed(rest._transitions, rest), Request()).breaks
+        doublings = int(np.log2(rest.presence.sum())) + 5
         while True:
             table = rest.table(np.array([self.step * 2.0**doublings]))
             if np.exp(table.log_survival[0]) * table.died[0].sum() < 1e-18:
                 later = self.step * 2.0 ** np.arange(doublings + 1)
                 return np.append(age, age - self._overshoot(ages) + later)
             doublings += 1
-
-    @property
-    def timescale(self) -> float:
-        """The mean time until death, or until death is out of reach."""
-        return float(self._transitions.visits.real.sum()) * (self.step or 1.0)
-
-
-def whole_steps(time: Array, step: float) -> Array:
-    """Steps completed, forgiving the rounding in an age such as 0.1 + 0.2."""
-    return np.floor(time / step + 1e-9)
-
-
-def hazard_of_step(died: Array, log_stay: Array, step: float) -> Array:
-    """The constant hazards, by cause on the last axis, that give a step's chances of death."""
-    dead = died.sum(axis=-1)
-    total = -np.where(dead.real < 0.5, log1p(-np.where(dead.real < 0.5, dead, 0)), log_stay)
-    hazards = ratio(died, dead[..., None]) * total[..., None] / step
-    return np.where(hazards.real > -LOG_ZERO * 1e-50, np.inf, hazards)

@@ -1,7 +1,5 @@
 """Processes in which each state has its own hazard, and nobody moves within an interval."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import EPS, LOG_ZERO, Array, finite, normalised, ratio
-from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.quadrature.gauss import NODES, SLOPES, WEIGHTS, interpolation
 
 _ENDS = interpolation(np.array([0.0, 1.0]))
@@ -26,10 +24,6 @@ class Hazards(Process):
     def moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
         """Changes of state at the end of each interval; see `Transfer`."""
         return None
-
-    @property
-    def drifting(self) -> bool:
-        return False
 
     @cached_property
     def timescale(self) -> float:
@@ -54,7 +48,7 @@ class Hazards(Process):
             before, after = np.split(self.cumulative(np.append(lo, hi)), 2)
             return Transfer(-_gained(before, after).sum(axis=1), self.moves(lo, hi))
 
-    def slab(self, lo: Array, hi: Array) -> Slab:
+    def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
         width = (hi - lo)[:, None]
         inside = lo[:, None] + width * NODES
         with np.errstate(all="ignore"):
@@ -75,13 +69,14 @@ class Hazards(Process):
         if self.jagged:
             shares = ratio(deaths, deaths.sum(axis=2, keepdims=True), 1 / deaths.shape[2])
             return _from_survival(transfer, alive, shares)
-        # A jump at the very middle leaves the total right, but not the time lived.
+        # By symmetry, a jump in the hazard at mid-interval leaves the total of deaths right, so
+        # the time lived is checked too.
         lived = np.einsum("g,lgcj->lj", NODES, deaths) + stay - WEIGHTS @ alive
         if lived.dtype.kind == "c":
             deaths = deaths + 1j * _at_the_ends(deaths, stay, lived, np.abs((gained - summed).imag))
-        slab = Slab.settled(transfer, deaths, alive, gained)
-        larger = np.abs(lived.real) > np.abs(slab.defect.real)
-        return slab._replace(defect=np.where(larger, lived, slab.defect))
+        outcome = IntervalOutcome.settled(transfer, deaths, alive, gained)
+        larger = np.abs(lived.real) > np.abs(outcome.defect.real)
+        return outcome._replace(defect=np.where(larger, lived, outcome.defect))
 
 
 def _at_the_ends(deaths: Array, stay: Array, lived: Array, blame: Array) -> Array:
@@ -93,13 +88,13 @@ def _at_the_ends(deaths: Array, stay: Array, lived: Array, blame: Array) -> Arra
     return np.einsum("eg,elj,lcj->lgcj", _ENDS, [first, last], shares)
 
 
-def _from_survival(transfer: Transfer, alive: Array, shares: Array) -> Slab:
+def _from_survival(transfer: Transfer, alive: Array, shares: Array) -> IntervalOutcome:
     """Deaths from survival, by parts. Where the density jumps, survival only bends."""
     ends = np.stack([np.ones_like(transfer.log_stay), -np.exp(transfer.log_stay)], axis=1)
     deaths = _ENDS.T @ ends + SLOPES.T @ (WEIGHTS[:, None] * alive)
     # The curve through the nodes must reach both ends. Its integral is far more exact.
     missed = ((_ENDS @ alive).real - np.abs(ends.real)).sum(axis=1)
-    return Slab(transfer, deaths[:, :, None] * shares, alive, 1e-6 * missed)
+    return IntervalOutcome(transfer, deaths[:, :, None] * shares, alive, 1e-6 * missed)
 
 
 def _gained(before: Array, after: Array) -> Array:

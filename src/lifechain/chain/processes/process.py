@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Transfer(NamedTuple):
     moves: Sequence[Any] | None = None
 
 
-class Slab(NamedTuple):
+class IntervalOutcome(NamedTuple):
     """All that happens within age intervals, by the state at their start.
 
     Attributes
@@ -46,7 +47,9 @@ class Slab(NamedTuple):
     defect: Array
 
     @classmethod
-    def settled(cls, transfer: Transfer, deaths: Array, alive: Array, blame: Array) -> Slab:
+    def settled(
+        cls, transfer: Transfer, deaths: Array, alive: Array, blame: Array
+    ) -> IntervalOutcome:
         """Make deaths and survival sum to 1, sharing the defect among causes as `blame` does.
 
         What the nodes miss is a state dying faster than they can see, so it goes to the first.
@@ -68,10 +71,8 @@ class Process(ABC):
     log_start
         The log of each state's share at `first_age`. Logs, since the few who reach a great age may
         come from a share too small for a float.
-    timescale
-        Roughly how long life lasts; the search for an age grid starts from it.
-    moving
-        Whether individuals ever change state.
+    moving, drifting
+        Whether individuals ever change state; and whether within an interval, not only at its end.
     jagged
         Whether the states' hazards jump at more ages than `kinks` could list.
     reach
@@ -82,18 +83,16 @@ class Process(ABC):
 
     log_start: Array
     causes: tuple[Hashable, ...]
+    axes: Axes = {}  # noqa: RUF012
     tail: Tail = Tail()
     first_age: float = 0.0
     own_ages: Array | None = None
     moving: bool = False
+    drifting: bool = False
     jagged: bool = False
     reach: float = np.inf
     step: float = 0.0
     nodes: Array = NODES
-
-    @property
-    def axes(self) -> Axes:
-        return {}
 
     def axes_at_death(self, cause: int) -> Axes:
         """See `Engine`."""
@@ -103,12 +102,16 @@ class Process(ABC):
     def size(self) -> int:
         return len(self.log_start)
 
-    @property
-    @abstractmethod
-    def timescale(self) -> float: ...
+    @cached_property
+    def timescale(self) -> float:
+        """Roughly how long life lasts; the search for an age grid starts from it."""
+        return 1.0
+
+    def as_process(self) -> Process:
+        return self
 
     @abstractmethod
-    def slab(self, lo: Array, hi: Array) -> Slab:
+    def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
         """What happens from each `lo` to its `hi`. No interval has a kink inside it."""
 
     @abstractmethod
@@ -116,13 +119,8 @@ class Process(ABC):
         """The hazard by age, cause and state."""
 
     def transfer(self, lo: Array, hi: Array) -> Transfer:
-        """Survival alone; worth overriding where it costs less than the whole slab."""
-        return self.slab(lo, hi).transfer
-
-    @property
-    def drifting(self) -> bool:
-        """Whether states change within an interval, and not only at its end."""
-        return self.moving
+        """Survival alone; worth overriding where it costs less than the whole outcome."""
+        return self.outcome(lo, hi).transfer
 
     def kinks(self, lo: float, hi: float) -> Array:
         """The ages in a range at which the process changes abruptly."""

@@ -1,7 +1,5 @@
 """Independent competing risks: several processes run side by side, on the product of states."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
 from math import prod
@@ -9,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import LOG_ZERO, Array, log
+from lifechain.arrays import Array
 from lifechain.chain import axes as named
-from lifechain.chain.engine import joined
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
+from lifechain.chain.propagate.propagator import joined
 from lifechain.errors import InputError
 
 _MOST_STATES = 5_000_000
 _MOST_MOVES = 20_000_000
 
 
-def competing(parts: Sequence[Process]) -> Process:
-    """Death comes from whichever part strikes first."""
+def competing(parts: Sequence[Process], log_starts: Sequence[Array]) -> Process:
+    """Death comes from whichever part strikes first. Life starts when the last part does."""
     still = all(isinstance(part, Hazards) and not part.moving for part in parts)
-    return (_JointHazards if still else _Product)(parts)
+    return (_JointHazards if still else _Product)(parts, log_starts)
 
 
 class _Joint(Process):
-    def __init__(self, parts: Sequence[Any]) -> None:
+    def __init__(self, parts: Sequence[Any], log_starts: Sequence[Array]) -> None:
         self.parts = parts
         self._sizes = [part.size for part in parts]
         if prod(self._sizes) > _MOST_STATES:
@@ -36,34 +34,17 @@ class _Joint(Process):
                 f"and their product is past the limit of {_MOST_STATES:,}. Use fewer classes."
             )
         self.first_age = max(part.first_age for part in parts)
-        self.log_start = self._combine(np.add, [self._start(part) for part in parts])
+        self.log_start = self._combine(np.add, log_starts)
         self.causes = tuple(named.numbered([cause for part in parts for cause in part.causes]))
         self.tail = reduce(lambda a, b: a + b, (part.tail for part in parts))
         self.moving = any(part.moving for part in parts)
+        self.drifting = any(part.drifting for part in parts)
+        self.axes = named.product([part.axes for part in parts], self._sizes)
         self.jagged = any(part.jagged for part in parts)
         self.reach = min(part.reach for part in parts)
         self.own_ages = next((p.own_ages for p in parts if p.own_ages is not None), None)
         if self.own_ages is not None:
             self.own_ages = self.own_ages[self.own_ages >= self.first_age]
-
-    def _start(self, part: Process) -> Array:
-        """A part that begins earlier enters with its survivors."""
-        from lifechain.chain.layers.ages import fit_layers
-
-        if part.first_age == self.first_age:
-            return part.log_start
-        age = np.array([self.first_age])
-        log_survival, weights = next(fit_layers(part, age).cohort(age))
-        if log_survival[0].real < LOG_ZERO / 2:
-            raise InputError(
-                f"One part of this sum starts at age {self.first_age:g}, when nobody is alive in "
-                "another. Sum parts whose ages overlap."
-            )
-        return log(weights[0])
-
-    @cached_property
-    def axes(self) -> named.Axes:
-        return named.product([part.axes for part in self.parts], self._sizes)
 
     def axes_at_death(self, cause: int) -> named.Axes:
         labels = []
@@ -72,15 +53,11 @@ class _Joint(Process):
             cause -= len(part.causes)
         return named.product(labels, self._sizes)
 
-    @property
+    @cached_property
     def timescale(self) -> float:
         scales = [part.timescale for part in self.parts]
         mortal = [s for s, part in zip(scales, self.parts, strict=True) if part.tail.index > 0]
         return min(mortal) if mortal else max(scales)
-
-    @property
-    def drifting(self) -> bool:
-        return any(part.drifting for part in self.parts)
 
     def exit_rates(self, ages: Array) -> Array:
         return self._by_cause([part.exit_rates(ages) for part in self.parts])
@@ -119,22 +96,22 @@ class _Product(_Joint):
     def transfer(self, lo: Array, hi: Array) -> Transfer:
         return self._join([part.transfer(lo, hi) for part in self.parts], len(lo))
 
-    def slab(self, lo: Array, hi: Array) -> Slab:
-        slabs = [part.slab(lo, hi) for part in self.parts]
-        alive = [self._spread(slab.alive, k) for k, slab in enumerate(slabs)]
+    def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
+        outcomes = [part.outcome(lo, hi) for part in self.parts]
+        alive = [self._spread(outcome.alive, k) for k, outcome in enumerate(outcomes)]
         deaths = np.concatenate(
             [
-                self._spread(slab.deaths, k)
+                self._spread(outcome.deaths, k)
                 * reduce(np.multiply, alive[:k] + alive[k + 1 :])[:, :, None]
-                for k, slab in enumerate(slabs)
+                for k, outcome in enumerate(outcomes)
             ],
             axis=2,
         )
-        transfer = self._join([slab.transfer for slab in slabs], len(lo))
-        blame = self._by_cause([slab.deaths.sum(axis=1) for slab in slabs])
-        joint = Slab.settled(transfer, deaths, reduce(np.multiply, alive), blame)
+        transfer = self._join([outcome.transfer for outcome in outcomes], len(lo))
+        blame = self._by_cause([outcome.deaths.sum(axis=1) for outcome in outcomes])
+        joint = IntervalOutcome.settled(transfer, deaths, reduce(np.multiply, alive), blame)
         return joint._replace(
-            defect=joint.defect + self._combine(np.add, [slab.defect for slab in slabs])
+            defect=joint.defect + self._combine(np.add, [outcome.defect for outcome in outcomes])
         )
 
     def dying(self, ages: Array, deaths: Array) -> Array:

@@ -1,7 +1,5 @@
 """Caswell's (2014) scheme: a process sampled at whole steps of age."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +8,7 @@ import numpy as np
 from lifechain.arrays import LOG_ZERO, Array, finite, ratio
 from lifechain.chain.axes import Axes
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 
@@ -28,20 +26,12 @@ class Stepped(Process):
         self._process, self.step = process, step
         self.log_start, self.causes = process.log_start, process.causes
         self.first_age, self.moving, self.reach = process.first_age, process.moving, process.reach
-        self.tail = Tail(np.inf)
+        self.axes, self.tail = process.axes, Tail(np.inf)
         self.breaks = self.first_age + step * np.arange(count + 1)
         self.own_ages = self.breaks[:-1]
 
-    @property
-    def axes(self) -> Axes:
-        return self._process.axes
-
     def axes_at_death(self, cause: int) -> Axes:
         return self._process.axes_at_death(cause)
-
-    @property
-    def timescale(self) -> float:
-        return self._process.timescale
 
     def exit_rates(self, ages: Array) -> Array:
         process = self._process
@@ -54,7 +44,7 @@ class Stepped(Process):
                 rates = process.exit_rates(ages)
         return finite(rates, -LOG_ZERO)
 
-    def slab(self, lo: Array, hi: Array) -> Slab:
+    def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
         rates = self.exit_rates(lo)
         single = len(self.causes) == 1
         total = rates[:, 0] if single else rates.sum(axis=1)
@@ -64,7 +54,9 @@ class Stepped(Process):
         np.negative(dead, out=dead)
         deaths = dead if single else dead * ratio(rates, total[:, None], 1 / len(self.causes))
         unused = np.zeros((len(lo), 0))
-        return Slab(Transfer(log_stay, self._moves(lo, hi)), deaths[:, None], unused, unused)
+        return IntervalOutcome(
+            Transfer(log_stay, self._moves(lo, hi)), deaths[:, None], unused, unused
+        )
 
     def _moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
         if not self.moving:

@@ -1,24 +1,18 @@
 """Project a large stiff chain whose solves are iterative, and too dear to repeat at each step."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.moves import Moves
+from lifechain.chain.propagate.powers import Powers
 from lifechain.chain.solvers.solver import Solver
-
-if TYPE_CHECKING:
-    from lifechain.chain.propagate.projection import Powers
 
 _MOST_VECTORS = 64
 _STRIDE = 4
 _TOLERANCE = 1e-9
 # A hop of fewer jumps than this is cheaper by powers than by a new basis.
 _FEW_JUMPS = 4096
-# A basis errs in proportion to the cohort that it began with, so it serves only this share of them.
+# A basis's error is relative to the cohort at its start, so it is renewed once this few are left.
 _FEWEST_LEFT = 1e-4
 
 

@@ -5,8 +5,6 @@ Wanner, Solving ODEs II, table IV.6.4). ``R`` is the fundamental matrix of the s
 more exit, so the usual solvers apply it. The terms of one stride give every time within it.
 """
 
-from __future__ import annotations
-
 from math import floor, log2
 from typing import Any
 
@@ -78,7 +76,7 @@ class Strides:
         return np.concatenate([alive, dead, [state[-1] + time * dead.sum()]])
 
 
-class Curve:
+class RecordedSurvival:
     """Survival and hazards at any time, from a record of strides that grows as it is asked."""
 
     def __init__(self, moves: Moves, exits: Array, start: Array) -> None:
@@ -110,3 +108,24 @@ class Curve:
         self._weights = alive / alive.sum()
         self._times.append(self._times[-1] + length)
         self._logs.append(self._logs[-1] + np.log(alive.sum()))
+
+
+class Implicit:
+    """Hops along `Strides`, for a large stiff chain. They must follow one cohort in order."""
+
+    def __init__(self, moves: Moves, exits: Array) -> None:
+        self._strides, self._size = Strides(moves, exits), moves.size
+        self._left = 0.0
+
+    def hop(self, state: Array, length: float) -> tuple[float, Array]:
+        size = self._size
+        if not self._left:
+            self._stride, self._terms = self._strides.expand(state)
+            self._left, self._state = self._stride, state
+        taken = min(length, self._left)
+        self._left -= taken
+        before, self._state = self._state, series(1 - self._left / self._stride) @ self._terms
+        result = self._state.copy()
+        result[size:] -= before[size:]
+        result[-1] -= before[size:-1].sum() * taken
+        return taken, result / before[:size].sum()

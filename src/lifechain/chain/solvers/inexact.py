@@ -85,7 +85,7 @@ class Checked:
             correction = self._current.solve(left, backward, 1e-2)
             result += correction
             size = np.abs(result)
-            # Visits matter beside their total; a state's own expectation matters for itself.
+            # Errors in visits are judged against their total, and those in expectations one by one.
             floor = size.max() * (1e-9 if backward and values.min() > 0 else 1.0)
             if np.isfinite(floor) and (np.abs(correction) <= 1e-10 * (size + floor)).all():
                 return result

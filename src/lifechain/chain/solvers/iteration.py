@@ -92,7 +92,7 @@ def _bicgstab(
     size = len(left)
     _sweep(limits, targets, chances, backward, 0, left)
     x, spare, along, turned = np.zeros(size), np.empty(size), np.empty(size), np.empty(size)
-    # A dense shadow keeps the method from breaking down on a start in one state.
+    # A shadow residual with no zeros keeps the method from breaking down on a start in one state.
     direction, shadow = left.copy(), 1.0 + np.arange(size) * 0.6180339887498949 % 1.0
     rho, norm = shadow @ left, left @ left
     target = tolerance**2 * norm

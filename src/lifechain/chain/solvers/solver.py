@@ -1,7 +1,5 @@
 """Apply the fundamental matrix, by the method that the chain's structure calls for."""
 
-from __future__ import annotations
-
 from typing import Any, Protocol
 
 import numpy as np

@@ -5,8 +5,6 @@ quadratic, and then scores them one by one. So the derivatives of the prediction
 gradient and the information, and the optimiser needs no second derivative of any model.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -108,7 +106,7 @@ class Grouped(Likelihood):
 
 
 @dataclass(frozen=True, eq=False)
-class Binomial(Grouped):
+class BinomialCounts(Grouped):
     """Deaths among those at risk. For one `cohort` followed throughout, this is multinomial."""
 
     edges: Array
@@ -177,7 +175,7 @@ class Binomial(Grouped):
 
 
 @dataclass(frozen=True, eq=False)
-class Poisson(Grouped):
+class PoissonCounts(Grouped):
     """Deaths in a known exposure, at the model's central rate: its deaths over its time lived."""
 
     edges: Array

@@ -1,18 +1,19 @@
 """The loss of a model on one or more samples, as a function of its unknown parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lifechain.arrays import COMPLEX_STEP, Array
+from lifechain.arrays import Array
+from lifechain.derivatives import COMPLEX_STEP
 from lifechain.errors import InputError
 from lifechain.fitting.likelihoods.criteria import Criterion
-from lifechain.fitting.likelihoods.curves import Curve, Held
+from lifechain.fitting.likelihoods.curves import HeldGrid, RiskCurve
 from lifechain.fitting.likelihoods.placing import domain_of
-from lifechain.models.model import Model, Sum
+from lifechain.models.access import risks_of
+from lifechain.models.model import Model
+from lifechain.models.parameters import slots_of
 
 #: How far a parameter may move, relative to its size, before a chain's grid is chosen anew.
 MOST_DRIFT = 0.25
@@ -25,12 +26,12 @@ class Point(NamedTuple):
     loss: float
     curves: Sequence[Array] = ()
     predicted: Sequence[Array] = ()
-    grids: dict[Curve, Held] | None = None
+    grids: dict[RiskCurve, HeldGrid] | None = None
     failure: str = ""
 
     @property
     def states(self) -> int:
-        return sum(held.plan.chain._engine.size for held in (self.grids or {}).values())
+        return sum(held.plan.engine.size for held in (self.grids or {}).values())
 
 
 class Objective:
@@ -45,19 +46,17 @@ class Objective:
     ) -> None:
         self.models, self.criteria, self.free = models, criteria, free
         self.size = sum(criterion.size for criterion in criteria)
-        named = models[0]._slots()
+        named = slots_of(models[0])
         slots = [named[name] for name in free]
         self.domains = [domain_of(slot) for slot in slots]
-        self._fixed: dict[Curve, Array] = {}
-        self._terms: list[list[tuple[Curve, Array]]] = []
+        self._fixed: dict[RiskCurve, Array] = {}
+        self._terms: list[list[tuple[RiskCurve, Array]]] = []
         for model, criterion in zip(models, criteria, strict=True):
-            parts = model.parts if isinstance(model, Sum) else (model,)
-            depth = int(isinstance(model, Sum))
             self._terms.append([])
-            for k, part in enumerate(parts):
-                own = [j for j, slot in enumerate(slots) if not depth or slot.path[0] == k]
-                inner = [slots[j]._replace(path=slots[j].path[depth:]) for j in own]
-                curve = Curve(part, inner, criterion.ages, criterion.needs_hazard)
+            for path, part in risks_of(model).items():
+                own = [j for j, slot in enumerate(slots) if slot.path[: len(path)] == path]
+                inner = [slots[j]._replace(path=slots[j].path[len(path) :]) for j in own]
+                curve = RiskCurve(part, inner, criterion.ages, criterion.needs_hazard)
                 self._terms[-1].append((curve, np.array(own, int)))
 
     def at(self, values: Array, near: Point | None = None, drift: float = MOST_DRIFT) -> Point:
@@ -103,7 +102,7 @@ class Objective:
         """The warnings that the point's grids came with."""
         return [doubt for held in (point.grids or {}).values() for doubt in held.doubts]
 
-    def jacobians(self, point: Point, units: Array, hasty: bool = False) -> list[Array]:
+    def jacobians(self, point: Point, units: Array, approximate: bool = False) -> list[Array]:
         """For each sample, the change in its predictions for a unit of each parameter."""
         jacobians = []
         for term, criterion, level in zip(self._terms, self.criteria, point.curves, strict=True):
@@ -112,16 +111,16 @@ class Objective:
             for curve, own in term:
                 if len(own):
                     held = (point.grids or {}).get(curve)
-                    slopes = curve.slopes(point.values[own], units[own], held, hasty)
+                    slopes = curve.slopes(point.values[own], units[own], held, approximate)
                     moved.imag[:, own] = COMPLEX_STEP * slopes
             jacobian = criterion.predict(moved).imag / COMPLEX_STEP
             jacobians.append(np.where(np.isfinite(jacobian), jacobian, 0))
         return jacobians
 
-    def slopes(self, point: Point, units: Array, hasty: bool = False) -> tuple[Array, Array]:
+    def slopes(self, point: Point, units: Array, approximate: bool = False) -> tuple[Array, Array]:
         """The gradient of the loss and the information, with the parameters counted in `units`."""
         gradient, information = np.zeros(len(units)), np.zeros((len(units), len(units)))
-        jacobians = self.jacobians(point, units, hasty)
+        jacobians = self.jacobians(point, units, approximate)
         for criterion, own, jacobian in zip(self.criteria, point.predicted, jacobians, strict=True):
             slope, curvature = criterion.slopes(own)
             gradient += jacobian @ slope

@@ -1,17 +1,18 @@
 """A model and its data, checked against each other and ready to fit."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from lifechain.arrays import Array
 from lifechain.errors import InputError, listing, quoted
 from lifechain.fitting.likelihoods.criteria import Criterion
+from lifechain.fitting.likelihoods.curves import check_first_age
 from lifechain.fitting.likelihoods.objective import Objective
 from lifechain.fitting.likelihoods.placing import unknowns, with_values
 from lifechain.fitting.likelihoods.samples import Sample, Window, read_sample
+from lifechain.models.access import is_deterministic, model_name, years_in
 from lifechain.models.model import Model
+from lifechain.models.parameters import placed
 
 
 class Problem(NamedTuple):
@@ -43,12 +44,11 @@ def read_model(model: Any) -> Model:
             f"The model is a {type(model).__name__}. Pass a model with its unknown parameters left "
             "out, such as Gompertz(), and then the data."
         )
-    for _, part in model._owners():
-        if not getattr(part, "_deterministic", True):
-            raise InputError(
-                f"This {type(part).__name__}'s chain is measured on simulated lives, so its "
-                "likelihood is noisy and cannot be fitted. Choose another method for it."
-            )
+    if not is_deterministic(model):
+        raise InputError(
+            f"The chain of {model_name(model)} is measured on simulated lives, so its likelihood "
+            "is noisy and cannot be fitted. Choose another method for it."
+        )
     return model
 
 
@@ -56,7 +56,7 @@ def read_problem(
     model: Any, data: Any, window: Window | None, method: str | None, n: float | None
 ) -> Problem:
     model, free = unknowns(read_model(model))
-    if not (isinstance(data, Mapping) and data and _calendars(model)):
+    if not (isinstance(data, Mapping) and data and years_in(model)):
         problem = Problem(model, free, (read_sample(data, window, method, n),))
     else:
         years = tuple(_read_year(key) for key in data)
@@ -66,28 +66,15 @@ def read_problem(
                 f"The years hold different kinds of data ({listing(sorted(k for k, _ in kinds))}), "
                 "with or without real counts. Pass method='multinomial' and n, to weigh them alike."
             )
-        if any(year is None for year in _calendars(model).values()):
+        if any(year is None for year in years_in(model).values()):
             model = _in_year(model, min(years))
         problem = Problem(model, free, samples, years)
-    if (youngest := min(sample.ages[0] for sample in problem.samples)) < model._first_age:
-        raise InputError(
-            f"The data start at age {youngest:g} and the model at {model._first_age:g}. Pass "
-            f"ages=({model._first_age:g}, None)."
-        )
+    check_first_age(model, min(sample.ages[0] for sample in problem.samples))
     return problem
 
 
-def _calendars(model: Model) -> dict[tuple[Any, ...], Any]:
-    """The setting ``year`` of every part that has one, by its path."""
-    return {
-        (*path, "year"): vars(part)["year"]
-        for path, part in model._owners()
-        if "year" in vars(part)
-    }
-
-
 def _in_year(model: Model, year: float) -> Model:
-    return model._placed(dict.fromkeys(_calendars(model), year))
+    return placed(model, dict.fromkeys(years_in(model), year))
 
 
 def _read_year(key: Any) -> float:

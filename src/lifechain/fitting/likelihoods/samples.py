@@ -1,7 +1,5 @@
 """From a user's data, a range of ages and a method to the criterion that is fitted."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,12 +10,12 @@ from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, unknown
 from lifechain.fitting.likelihoods.criteria import (
-    Binomial,
+    BinomialCounts,
     Criterion,
     Grouped,
     Individual,
     Likelihood,
-    Poisson,
+    PoissonCounts,
 )
 from lifechain.fitting.likelihoods.squares import RateSquares, SurvivalSquares
 
@@ -47,6 +45,7 @@ class Sample(NamedTuple):
         The real size, in individuals or else in deaths; None for a table with only a radix.
     """
 
+    data: Data
     method: str
     criterion: Criterion
     likelihood: Likelihood
@@ -113,7 +112,7 @@ def _of_table(table: LifeTable, window: Window, method: str | None, n: float | N
     if exposure is None or method == "multinomial":
         real = n or (table.n * table.lx[rows[0]] if table.n and exposure is None else None)
         at_risk = table.lx[rows] / table.lx[rows[0]] * (real or 1)
-        counts = Binomial(edges, at_risk * qx, at_risk * (1 - qx), cohort=True)
+        counts = BinomialCounts(edges, at_risk * qx, at_risk * (1 - qx), cohort=True)
         n = float(real) if real else None
     else:
         assert table.deaths is not None
@@ -123,20 +122,22 @@ def _of_table(table: LifeTable, window: Window, method: str | None, n: float | N
             notes.append(f"Left out for want of deaths or exposure: {(~known).sum()} intervals.")
         if not (n := float(deaths.sum())):
             raise _no_deaths(window, table.ages[0], table.ages[-1])
-        counts = Poisson(edges, deaths, lived)
+        counts = PoissonCounts(edges, deaths, lived)
         if method in ("binomial", "survival"):
             spared = np.maximum(lived - table.ax[rows] * deaths, 0) / np.diff(edges)
-            counts = Binomial(edges, deaths, spared, cohort=False)
+            counts = BinomialCounts(edges, deaths, spared, cohort=False)
     criterion: Criterion = counts
     if method == "survival":
-        assert isinstance(counts, Binomial)
+        assert isinstance(counts, BinomialCounts)
         criterion = SurvivalSquares(counts)
     elif method == "log_rates":
         criterion = RateSquares(counts)
         if skipped := len(rows) - int(criterion.size):
             notes.append(f"Left out for want of a log rate: {skipped} intervals.")
     survival = table.lx[shown] / table.lx[shown[0]]
-    return Sample(method, criterion, counts, counts, table.ages[shown], survival, n, tuple(notes))
+    return Sample(
+        table, method, criterion, counts, counts, table.ages[shown], survival, n, tuple(notes)
+    )
 
 
 def _exposure(table: LifeTable) -> Array | None:
@@ -166,19 +167,21 @@ def _of_lifespans(data: Lifespans, window: Window) -> Sample:
     inside = Lifespans(ends, ~died, entry, counts=counts)
     ages, _, deaths, _, survival = inside._product_limit()
     ages, deaths, survival = ages[deaths > 0], deaths[deaths > 0], survival[deaths > 0]
-    # Even steps see the thinly peopled ages, and even shares of the deaths see the crowded ones.
+    # Cuts at even steps of age resolve the tails, and cuts at quantiles of death the bulk.
     steps = np.linspace(0, 1, int(np.clip(len(ages) ** 0.5, 2, _ROUGH_INTERVALS)) + 1)
     shares = np.searchsorted(np.cumsum(deaths), deaths.sum() * steps[1:-1])
     even = np.searchsorted(points, points[0] + (points[-1] - points[0]) * steps[1:-1])
     edges = np.unique([points[0], *ages[shares], *points[even], points[-1]])
     rows = np.maximum(np.searchsorted(edges, ages) - 1, 0)
-    rough = Poisson(edges, np.bincount(rows, deaths, len(edges) - 1), inside._exposure(edges)[:-1])
+    rough = PoissonCounts(
+        edges, np.bincount(rows, deaths, len(edges) - 1), inside._exposure(edges)[:-1]
+    )
 
     thinned = slice(None, None, -(-len(ages) // _MOST_RESIDUALS))
     ages, survival = ages[thinned], survival[thinned]
     later = ages > points[0]
     curve = np.append(points[0], ages[later]), np.append(1.0, survival[later])
-    return Sample("individual", likelihood, likelihood, rough, *curve, inside.n, ())
+    return Sample(data, "individual", likelihood, likelihood, rough, *curve, inside.n, ())
 
 
 def _no_deaths(window: Window, youngest: float, oldest: float, why: str = _LAST) -> InputError:

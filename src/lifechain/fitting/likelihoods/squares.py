@@ -1,7 +1,5 @@
 """Least squares on survival or on log rates."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from lifechain.arrays import Array, ratio
-from lifechain.fitting.likelihoods.criteria import Binomial, Criterion, Grouped
+from lifechain.fitting.likelihoods.criteria import BinomialCounts, Criterion, Grouped
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +45,7 @@ class Squares(Criterion):
 
 @dataclass(frozen=True, eq=False)
 class SurvivalSquares(Squares):
-    counts: Binomial
+    counts: BinomialCounts
 
     @cached_property
     def target(self) -> Array:

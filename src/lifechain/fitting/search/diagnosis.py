@@ -1,7 +1,5 @@
 """What is amiss at an optimum: parameters on a boundary, or that the data cannot tell apart."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +50,7 @@ def diagnose(objective: Objective, optimum: Optimum) -> Diagnosis:
     return Diagnosis(next(flagged), next(flagged), tuple(notes))
 
 
-def is_stranded(optimum: Optimum) -> bool:
+def has_stalled(optimum: Optimum) -> bool:
     """Whether only the range of a float stopped the search, as when all die at one age."""
     space = optimum.coordinates
     ended = space.logarithmic & (np.abs(optimum.position) >= space.high - 1e-9)

@@ -4,8 +4,6 @@ That happens when an age at which the hazard breaks, such as `TwoLine`'s transit
 and meets an age in the data.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from lifechain.fitting.likelihoods.objective import Objective
@@ -20,7 +18,7 @@ _CORNER = (
 _SIZES = (0.1, 0.02)
 
 
-def rounded_off(objective: Objective, stalled: Optimum) -> Optimum:
+def finished_without_gradient(objective: Objective, stalled: Optimum) -> Optimum:
     """Go on by Nelder and Mead's simplex, which needs no slopes. Other optima pass unchanged."""
     under_way = stalled.steps >= MOST_STEPS
     if stalled.converged or under_way or stalled.point.grids or not _peaked(stalled):

@@ -5,8 +5,6 @@ let a chain renew its grid between steps. Where the model fits badly the informa
 curvature, so the rest is learnt from successive gradients, as in Dennis, Gay and Welsch's NL2SOL.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +50,7 @@ def minimise(
 ) -> Optimum:
     """Descend from a point of finite loss, until a further step promises less than `tolerance`.
 
-    A chain is approached by hasty slopes, and its optimum is then confirmed by exact ones.
+    A chain is approached by approximate slopes, and its optimum is then confirmed by exact ones.
     """
     search = _Search(objective, point)
     converged, endings = False, 0
@@ -60,10 +58,10 @@ def minimise(
     while search.steps < most_steps and search.sound and search.point.states <= most_states:
         if (outcome := search.advance(tolerance)) is not None:
             endings += 1  # a parameter with no effect can drift for ever
-            if endings > _MOST_ENDINGS or not (search.renewed(_FINAL_DRIFT) or search.hasty):
+            if endings > _MOST_ENDINGS or not (search.renewed(_FINAL_DRIFT) or search.approximate):
                 converged = outcome
                 break
-            search.hasty, search.radius = False, max(search.radius, 1.0)
+            search.approximate, search.radius = False, max(search.radius, 1.0)
             search.differentiate()
     slopes = search.gradient, search.information
     found = Optimum(search.point, search.space, search.position, *slopes, converged, search.steps)
@@ -72,9 +70,9 @@ def minimise(
 
 class _Search:
     def __init__(self, objective: Objective, point: Point) -> None:
-        self.objective, self.point, self.hasty = objective, point, bool(point.grids)
+        self.objective, self.point, self.approximate = objective, point, bool(point.grids)
         sizes = np.where(point.values == 0, 1.0, np.abs(point.values))
-        gradient, information = objective.slopes(point, sizes, self.hasty)
+        gradient, information = objective.slopes(point, sizes, self.approximate)
         reach = sizes / np.diag(information) ** 0.5
         self.space = Coordinates.around(objective.domains, point.values, reach)
         self.position = self.space.of(point.values)
@@ -89,7 +87,7 @@ class _Search:
 
     def differentiate(self) -> None:
         units = self.space.units(self.position)
-        self.gradient, self.information = self.objective.slopes(self.point, units, self.hasty)
+        self.gradient, self.information = self.objective.slopes(self.point, units, self.approximate)
 
     def renewed(self, drift: float) -> bool:
         """Choose the grids anew if the parameters have moved further than `drift` from theirs."""
@@ -108,7 +106,7 @@ class _Search:
         promise = _promise(gradient, curvature, step)
         # Exact data have a loss near zero, and repay more digits.
         enough = min(tolerance, max(100 * tolerance * abs(loss), 1e-15))
-        if promise < (max(tolerance, _NOISE / 10) if self.hasty else enough):
+        if promise < (max(tolerance, _NOISE / 10) if self.approximate else enough):
             if (last := self._after(step)).loss <= loss + 1e-15:
                 self.point, self.position = last, self.position + step
             return True

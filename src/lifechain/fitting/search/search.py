@@ -1,7 +1,5 @@
 """Find the best optimum with no start given: from guesses where there are some, else at large."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,12 +8,12 @@ from lifechain.arrays import Array
 from lifechain.errors import InputError, listing
 from lifechain.fitting.likelihoods.objective import Objective, Point
 from lifechain.fitting.likelihoods.problem import Problem
-from lifechain.fitting.outline import Outline, outline
 from lifechain.fitting.search.optimiser import Optimum, minimise
-from lifechain.fitting.search.starts import drawn, guessed
+from lifechain.fitting.search.starts import drawn, guessed, outline_of
+from lifechain.models.access import approximations
 from lifechain.models.model import Model
-from lifechain.models.parameters import Parameterised
-from lifechain.models.vitality import Vitality
+from lifechain.models.outline import Outline
+from lifechain.models.parameters import placed
 
 #: A loss, for each death, of a fit that no other could much improve; and of a perfect one.
 _CLOSE, _PERFECT = 0.004, 1e-12
@@ -45,32 +43,26 @@ def _descend(objective: Objective, starts: list[Array]) -> Optimum:
     optima = [minimise(objective, first)]
     for point in others:
         if point.loss < first.loss + 0.05:
-            optima += _scouted(objective, point, optima)
+            optima += _descend_if_promising(objective, point, optima)
     return min(optima, key=lambda own: own.point.loss)
 
 
 def with_formulas(model: Model) -> Model:
     """A model with the same parameters and similar survival, which needs no chain."""
-    exact = (path for path, part in model._owners() if _has_approximation(part))
-    return model._placed({(*path, "approximate"): True for path in exact})
-
-
-def _has_approximation(part: Parameterised) -> bool:
-    if not isinstance(part, Vitality) or part.approximate:
-        return False
-    return {"decline", "spread"} <= part._own().keys()
+    found = approximations(model)
+    return found[()] if () in found else placed(model, found)
 
 
 def _explore(problem: Problem, objective: Objective, start: Mapping[str, float]) -> list[Optimum]:
     """Distinct optima, the best first."""
-    seen = outline(problem.samples[0].rough)
+    seen = outline_of(problem)
     table = guessed(problem, seen, start)
     optima: list[Optimum] = []
     points = []
     if np.isfinite(table).all():
         for values in table:
             points.append(objective.at(values))
-            optima += _scouted(objective, points[-1], optima)
+            optima += _descend_if_promising(objective, points[-1], optima)
             if optima and _settles(optima[-1], _CLOSE if len(table) <= 3 else _PERFECT):
                 break
     if not any(own.converged for own in optima):
@@ -84,7 +76,9 @@ def _explore(problem: Problem, objective: Objective, start: Mapping[str, float])
     return sorted(distinct, key=lambda own: own.point.loss)
 
 
-def _scouted(objective: Objective, point: Point, known: list[Optimum]) -> list[Optimum]:
+def _descend_if_promising(
+    objective: Objective, point: Point, known: list[Optimum]
+) -> list[Optimum]:
     """Descend, unless the first steps show that no better optimum than those known lies ahead."""
     best = min((own.point.loss for own in known if own.converged), default=np.inf)
     if not point.loss < 100 + 100 * abs(best):

@@ -1,7 +1,5 @@
 """Fit again to data drawn from the data."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -12,7 +10,7 @@ from lifechain.analysis.simulate import seed_sequence
 from lifechain.arrays import Array, count
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.likelihoods.problem import Problem
-from lifechain.fitting.search.nelder_mead import rounded_off
+from lifechain.fitting.search.nelder_mead import finished_without_gradient
 from lifechain.fitting.search.optimiser import minimise
 from lifechain.fitting.uncertainty.statistic import Statistic
 from lifechain.parallel import run_all
@@ -48,7 +46,9 @@ def _refit(
             objective = problem.objective([own.criterion.resampled(rng) for own in problem.samples])
             if not objective.size or not np.isfinite((point := objective.at(start)).loss):
                 continue
-            optimum = rounded_off(objective, minimise(objective, point, tolerance=1e-9))
+            optimum = finished_without_gradient(
+                objective, minimise(objective, point, tolerance=1e-9)
+            )
             if optimum.converged:
                 values = optimum.point.values
                 try:

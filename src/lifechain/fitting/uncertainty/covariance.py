@@ -1,7 +1,5 @@
 """The curvature of the loss at a fit, and the covariance of the estimates that follows from it."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from functools import cached_property
 
@@ -16,7 +14,7 @@ from lifechain.fitting.search.diagnosis import flat_directions
 _STEP = 1e-5
 
 
-class Peak:
+class Curvature:
     """A solved problem. Its arrays count each parameter in `units`, one step of its coordinate.
 
     Parameters on the `boundary` are held there, since no normal curve describes their error.

@@ -1,7 +1,5 @@
 """Confidence intervals by the delta method, the profile likelihood or the bootstrap."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from statistics import NormalDist
@@ -12,14 +10,16 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, warn
-from lifechain.fitting.uncertainty.covariance import Peak
+from lifechain.fitting.uncertainty.covariance import Curvature
 from lifechain.fitting.uncertainty.profile import profile_end
 from lifechain.fitting.uncertainty.statistic import Statistic
 
 COLUMNS = ["estimate", "standard_error", "lower", "upper"]
 
 
-def read_statistics(peak: Peak, of: Any, options: dict[str, Any]) -> tuple[list[Statistic], Any]:
+def read_statistics(
+    peak: Curvature, of: Any, options: dict[str, Any]
+) -> tuple[list[Statistic], Any]:
     """The statistics, and their values at the fit as one Series."""
     listed = list(of) if isinstance(of, list | tuple) else [of]
     if not listed or not all(isinstance(one, str) or callable(one) for one in listed):
@@ -39,12 +39,12 @@ def normal_scores(level: float) -> Array:
     return NormalDist().inv_cdf((1 + level) / 2) * np.array([-1, 1])
 
 
-def parameter_errors(peak: Peak) -> Array:
+def parameter_errors(peak: Curvature) -> Array:
     errors = peak.spread(np.eye(len(peak.values)))
     return np.where(peak.lost, np.inf, np.where(peak.moving, errors, np.nan))
 
 
-def of_parameters(peak: Peak, level: float, profile: bool) -> Array:
+def of_parameters(peak: Curvature, level: float, profile: bool) -> Array:
     """Standard errors and both ends. A positive parameter is taken to be normal in its log."""
     errors, scores = parameter_errors(peak), normal_scores(level)
     rows = []
@@ -61,7 +61,7 @@ def of_parameters(peak: Peak, level: float, profile: bool) -> Array:
 
 
 def of_statistics(
-    peak: Peak, statistics: Sequence[Statistic], level: float, profile: bool
+    peak: Curvature, statistics: Sequence[Statistic], level: float, profile: bool
 ) -> Array:
     rows, scores = [], normal_scores(level)
     for statistic in statistics:
@@ -96,7 +96,7 @@ def of_draws(draws: Sequence[Array | None], level: float) -> Array:
     return np.column_stack([errors, *ends])
 
 
-def _parameter_end(peak: Peak, k: int, score: float) -> float:
+def _parameter_end(peak: Curvature, k: int, score: float) -> float:
     space, own = peak.space, np.arange(len(peak.values)) == k
 
     def slope(values: Array) -> Array:
@@ -109,7 +109,7 @@ def _parameter_end(peak: Peak, k: int, score: float) -> float:
     return space.values(np.where(own, end, peak.position))[k]
 
 
-def _statistic_end(peak: Peak, statistic: Statistic, row: int, score: float) -> float:
+def _statistic_end(peak: Curvature, statistic: Statistic, row: int, score: float) -> float:
     remembered = partial(_remembered, statistic, row, {})
     with held_warnings():
         return profile_end(

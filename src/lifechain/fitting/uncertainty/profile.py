@@ -5,8 +5,6 @@ instead. Wherever the fit then settles, it is the best one with that value of th
 exactly a point of the profile. The target is moved until the deviance reaches its critical value.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -15,7 +13,7 @@ from lifechain.arrays import Array
 from lifechain.errors import InputError
 from lifechain.fitting.likelihoods.objective import MOST_DRIFT, Objective, Point
 from lifechain.fitting.search.optimiser import minimise
-from lifechain.fitting.uncertainty.covariance import Peak
+from lifechain.fitting.uncertainty.covariance import Curvature
 
 #: The spring's curvature, as a multiple of the profile's own.
 _STIFFNESS = 30.0
@@ -42,8 +40,8 @@ class _Pulled(Objective):
         loss = point.loss + self.stiffness * stretch**2 / 2
         return point._replace(loss=loss if np.isfinite(loss) else np.inf)
 
-    def slopes(self, point: Point, units: Array, hasty: bool = False) -> tuple[Array, Array]:
-        gradient, information = super().slopes(point, units, hasty)
+    def slopes(self, point: Point, units: Array, approximate: bool = False) -> tuple[Array, Array]:
+        gradient, information = super().slopes(point, units, approximate)
         slope, stretch = (
             self._slope(point.values) * units,
             self._measure(point.values) - self.target,
@@ -52,7 +50,7 @@ class _Pulled(Objective):
         return gradient + pull * stretch, information + np.outer(pull, slope)
 
 
-def profile_end(peak: Peak, measure: Measure, slope: Slope, score: float) -> float:
+def profile_end(peak: Curvature, measure: Measure, slope: Slope, score: float) -> float:
     """The value of `measure` at which the signed root of the deviance is `score`.
 
     It is infinite if the data set no limit, and NaN if the search breaks down.

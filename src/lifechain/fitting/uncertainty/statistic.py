@@ -11,11 +11,14 @@ import pandas as pd
 
 from lifechain.analysis.sensitivity import sensitivity, value
 from lifechain.arrays import Array, numbers
+from lifechain.derivatives import difference
 from lifechain.errors import InputError
 from lifechain.fitting.likelihoods.placing import with_values
 from lifechain.models.model import Model
+from lifechain.models.parameters import slots_of
 
-_STEP = 1e-4
+#: A statistic is good to about 1e-8, so it takes longer differences than a formula does.
+_STEP = 100.0
 _SIGNED = ("skewness", "kurtosis")
 _SHARES = ("share", "survival", "deaths", "causes", "gini")
 
@@ -60,19 +63,16 @@ class Statistic:
     def slopes(self, values: Array, units: Array) -> Array:
         """By row and parameter. A user's function is differenced over a small part of `units`."""
         model = with_values(self.model, self.free, values)
-        shares = any("weight" in name for name in self.free)  # these do not move one at a time
+        slots = slots_of(model)
+        shares = any(slots[name].domain.weight for name in self.free)  # these move together
         if isinstance(self.of, str) and not shares:
             return np.atleast_2d(sensitivity(model, self.of, wrt=list(self.free), **self.options))
-        columns = []
-        for step in np.diag(_STEP * units):
-            ends = []
-            for moved in (values + step, values - step):
-                try:
-                    ends.append((self.at(moved), moved))
-                except InputError:  # past an end of the range
-                    ends.append((self.at(values), values))
-            columns.append((ends[0][0] - ends[1][0]) / (ends[0][1] - ends[1][1]).sum())
-        return np.transpose(columns)
+        here = self.at(values)
+
+        def along(step: Array) -> Array:
+            return difference(lambda t: self.at(values + t * step), 0.0, _STEP, here) / _STEP
+
+        return np.transpose([along(step) for step in np.diag(units)]) / units
 
     def _answer(self, model: Model) -> Any:
         if isinstance(self.of, str):

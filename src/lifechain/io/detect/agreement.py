@@ -1,7 +1,5 @@
 """Check a life table's columns against each other, and its ages for gaps."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lifechain.arrays import Array, ratio

@@ -1,7 +1,5 @@
 """Read one cell: a number in any notation, an age or age group, a year or period."""
 
-from __future__ import annotations
-
 import html
 import math
 import re

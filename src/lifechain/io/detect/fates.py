@@ -1,7 +1,5 @@
 """Tell columns that count the dead and censored from those that mark each individual's fate."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

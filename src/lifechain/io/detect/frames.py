@@ -1,7 +1,5 @@
 """`Frame`: a table whose columns have their parts: the age, the measures and the labels."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from dataclasses import dataclass

@@ -30,6 +30,10 @@ class NoTable(InputError):
     """Nothing here looks like mortality data. In a workbook or an archive, it is passed over."""
 
 
+class UnnamedMeasure(NoTable):
+    """There are numbers by age, and an option could say what they are."""
+
+
 @dataclass(frozen=True)
 class Grid:
     """Trimmed cells with no empty row. `separator` is None if the source was not text.

@@ -1,7 +1,5 @@
 """Give each column of a table its meaning: from the caller, its heading, or else its contents."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Tell a table's rows of data from its notes, and name the columns that label those rows."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Find the tables in a grid: their titles, header rows and bodies."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Line a table's numbers up by age, whether its measures lie side by side or stacked in rows."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

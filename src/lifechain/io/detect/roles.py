@@ -1,14 +1,12 @@
 """Decide what kind of data a table holds, and which columns and rows carry them."""
 
-from __future__ import annotations
-
 import re
 
 from lifechain.errors import InputError, quoted
 from lifechain.io.detect.cells import age_in, is_number, period_in
 from lifechain.io.detect.fates import is_binary, is_schedule, settle_fates
 from lifechain.io.detect.frames import Frame, Kind, decimal_of
-from lifechain.io.detect.grid import NoTable
+from lifechain.io.detect.grid import NoTable, UnnamedMeasure
 from lifechain.io.detect.headers import AGES, Column, columns_of, headings_of, with_role
 from lifechain.io.detect.labels import data_rows, labels_of
 from lifechain.io.detect.layout import Block
@@ -105,7 +103,7 @@ def _name_values(columns: list[Column], block: Block, measure: str | None) -> No
         return
     role = "value" if stacked else measure or measure_in(block.title)
     if not role:
-        raise NoTable(
+        raise UnnamedMeasure(
             f"{block.body.place} does not say what the numbers under {headings_of(values)} are. "
             'Pass measure=, such as "mx", "qx", "lx" or "deaths".'
         )
@@ -153,7 +151,7 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
     else:
         doubtful = bool(unread) or not age.mostly(is_number) or is_schedule(age)
     if doubtful:
-        raise NoTable(
+        raise UnnamedMeasure(
             f"{block.body.place} has ages, but no known measure of mortality among "
             f'{headings_of(columns)}. Name one, as in columns={{"qx": ...}}, or likewise "deaths" '
             'or "status"; or, if each row is one death, pass measure="lifespans".'

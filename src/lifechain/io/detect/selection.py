@@ -1,7 +1,5 @@
 """Apply selectors to a file's tables, and split what remains by the labels that tell them apart."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Settle by their values what symbols mean: lx or Lx, dx or Dx, ex or Ex, px or Px, and ax."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Find a text file's encoding and separator, and split it into rows."""
 
-from __future__ import annotations
-
 import codecs
 import csv
 import re

@@ -1,7 +1,5 @@
 """The words by which files name their columns, sexes and fates. A new layout is new words here."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 from typing import NamedTuple

@@ -8,16 +8,17 @@ import pandas as pd
 
 from lifechain.arrays import number, numbers
 from lifechain.chain.axes import to_index
-from lifechain.chain.chain import Chain
+from lifechain.chain.chain import Chain, as_chain, engine_of
 from lifechain.chain.convert import checks
 from lifechain.chain.convert.inputs import read_start
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.errors import InputError
+from lifechain.models.access import homogeneous_version
 
 
 def describe(chain: Chain) -> dict[str, Any]:
-    engine = chain._engine
+    engine = engine_of(chain)
     if not isinstance(engine, Matrix):
         raise InputError(
             "Cannot save a chain that a model laid out by age, because it computes its ages from "
@@ -35,8 +36,8 @@ def describe(chain: Chain) -> dict[str, Any]:
         "causes": engine.causes,
         "exits": engine.exits,
         "start": engine.start,
-        "limiting_hazard": engine._limit,
-        "homogeneous": None if chain._homogeneous is None else chain._homogeneous(),
+        "limiting_hazard": engine.limit,
+        "homogeneous": homogeneous_version(chain),
         "notes": chain.notes,
     }
 
@@ -92,5 +93,5 @@ def build(
         step=0 if step is None else number(step, "step", above=0),
         limit=None if limiting_hazard is None else float(limiting_hazard),
     )
-    twin = None if homogeneous is None else partial(Chain._of, homogeneous._engine)
-    return Chain._of(engine, tuple(map(str, notes)), twin)
+    twin = None if homogeneous is None else partial(as_chain, engine_of(homogeneous))
+    return as_chain(engine, tuple(map(str, notes)), twin)

@@ -6,6 +6,7 @@ from lifechain.errors import InputError, unknown
 from lifechain.fitting.likelihoods.problem import read_model, read_problem
 from lifechain.fitting.likelihoods.samples import read_options
 from lifechain.fitting.result import Fit
+from lifechain.models.parameters import require_known
 
 
 def describe(fit: Fit) -> dict[str, Any]:
@@ -43,7 +44,7 @@ def build(
     years: Any,
     data: Any,
 ) -> Fit:
-    read_model(model)._require_known()
+    require_known(read_model(model))
     for name in (*estimated, *boundary, *unidentified):
         if name not in model.parameters:
             raise unknown("parameter", name, model.parameters)

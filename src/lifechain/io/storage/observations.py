@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import number, numbers
-from lifechain.data.life_table import LifeTable, read_starts
+from lifechain.data.life_table import LifeTable, finished_table, read_starts
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, unknown
 
@@ -43,7 +43,7 @@ def build_table(
         raise InputError(f"The table ends at {end}, which is not after its last age, {ages[-1]:g}.")
     if sex not in (None, "female", "male", "total"):
         raise unknown("sex", sex, ["female", "male", "total"])
-    table = LifeTable._of(
+    table = finished_table(
         ages=ages,
         qx=_column("qx", qx, ages, 1.0),
         ax=_column("ax", ax, ages, np.diff(ages, append=end) * (1 + 1e-12)),

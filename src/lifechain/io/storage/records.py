@@ -38,6 +38,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "Lifespans": Lifespans,
     "Chain": chains.build,
     "Fit": fits.build,
+    "mapping": lambda items: dict(items),
     "graph": lambda nodes, edges: Graph(nodes, edges),
     "matrices": lambda by_age: by_age,
     "unknown": lambda: UNKNOWN,
@@ -97,6 +98,9 @@ def _describe(value: Any, place: str) -> dict[str, Any]:
         return _DESCRIBERS[kind](value)
     if catalogue().get(kind.__name__) is kind:
         own = {field.name: getattr(value, field.name) for field in fields(value) if field.init}
+        for name, item in own.items():
+            if isinstance(item, dict):  # JSON's own keys can only be text
+                own[name] = {"type": "mapping", "items": list(item.items())}
         return {"type": kind.__name__, **own}
     if isinstance(value, Parameterised):
         raise InputError(

@@ -13,6 +13,7 @@ from scipy import special
 from lifechain.arrays import Array
 from lifechain.errors import InputError
 from lifechain.models.distributions.standard import Classes, Continuous, Distribution
+from lifechain.models.parameters import ByValue
 
 
 def as_distribution(given: Any, place: str) -> Distribution:
@@ -44,19 +45,12 @@ def as_distribution(given: Any, place: str) -> Distribution:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SciPy(Continuous):
+class SciPy(ByValue, Continuous):
     """Its parameters are SciPy's own, so it adds none to a model."""
 
     distribution: Any
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, SciPy) and self._fingerprint == other._fingerprint
-
-    def __hash__(self) -> int:
-        return hash(self._fingerprint)
-
-    @cached_property
-    def _fingerprint(self) -> bytes:
+    def _key(self) -> bytes:
         """SciPy's distributions compare by identity, so compare their quantiles."""
         return self._quantile(np.linspace(0.001, 0.999, 101)).tobytes()
 
@@ -79,6 +73,13 @@ class SciPy(Continuous):
     @property
     def _lowest(self) -> float:
         return self._support[0]
+
+    @property
+    def _highest(self) -> float:
+        return self._support[1]
+
+    def _scipy(self) -> Any:
+        return self.distribution
 
     @cached_property
     def _near_zero(self) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import inf
 from typing import Any, Literal, Self
 
@@ -10,10 +11,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lifechain.arrays import Array, count, log, log1p, log1p_ratio, normalised, number, numbers
+from lifechain.arrays import (
+    Array,
+    count,
+    lifted,
+    log,
+    log1p,
+    log1p_ratio,
+    normalised,
+    number,
+    numbers,
+)
 from lifechain.errors import InputError, unknown
 from lifechain.models.grids import MAX_CLASSES
-from lifechain.models.parameters import NONNEGATIVE, UNKNOWN, Parameterised, checked, nonnegative
+from lifechain.models.outline import Guesses, Outline
+from lifechain.models.parameters import (
+    NONNEGATIVE,
+    UNKNOWN,
+    WEIGHT,
+    Parameterised,
+    checked,
+    nonnegative,
+    require_known,
+)
+from lifechain.models.special import at_least, at_most, expit, softplus
 
 Spacing = Literal["log", "quantile"]
 
@@ -39,6 +60,47 @@ class Distribution(Parameterised):
         """``log E[exp(-s Z)]``, and the mean of Z under that weighting."""
         return None
 
+    @property
+    def _highest(self) -> float:
+        return inf
+
+    @property
+    def _discrete(self) -> bool:
+        return False
+
+    @property
+    def _corners(self) -> Array:
+        """The values at which `_exceeding` jumps or bends."""
+        return np.array([end for end in (self._lowest, self._highest) if end < inf])
+
+    def _quantile(self, p: Array) -> Array:
+        raise NotImplementedError
+
+    def _scipy(self) -> Any:
+        """The same distribution in scipy.stats, for its tail and density."""
+        raise NotImplementedError
+
+    def _log_exceeding(self, x: Array) -> Array:
+        return log(self._exceeding(x))
+
+    def _exceeding(self, x: Array) -> Array:
+        """``P(Z > x)``. With no formula, a complex step in a parameter travels by a difference."""
+        stepped = {name: value for name, value in self.parameters.items() if np.imag(value)}
+        real = self.replace(**{name: value.real for name, value in stepped.items()})
+        if real._discrete:
+            chance = 1.0 * (x.real < real.mean)
+        else:
+            given = real._scipy()
+            tail = given.sf if hasattr(given, "sf") else given.ccdf
+            with np.errstate(all="ignore"):
+                chance = lifted(x, tail, lambda at: -np.nan_to_num(given.pdf(at), posinf=0))
+        for name, value in stepped.items():
+            step = 1e-5 * (value.real or 1e-3)
+            low, high = max(value.real - step, 0.0), value.real + step
+            below, above = (real.replace(**{name: at})._exceeding(x.real) for at in (low, high))
+            chance = chance + 1j * value.imag * (above - below) / (high - low)
+        return chance
+
 
 class Continuous(Distribution):
     """A density, mapped to the whole line of ``u``, where the trapezoid rule converges fast."""
@@ -62,7 +124,7 @@ class Continuous(Distribution):
         >>> lc.Uniform(0, 2).classes(2, spacing="quantile")
         Classes(values=(0.5, 1.5), weights=(0.5, 0.5))
         """
-        self._require_known()
+        require_known(self)
         values, log_weights = self._classes(self._points(number, spacing, low, high), spacing)
         return Classes(values, np.exp(log_weights - log_weights.max()))
 
@@ -98,12 +160,32 @@ class Continuous(Distribution):
         """The log density of u, up to a constant."""
         raise NotImplementedError
 
-    def _quantile(self, p: Array) -> Array:
-        raise NotImplementedError
+
+class MeanOne(Continuous):
+    """A family with mean 1, whose `variance` may be 0."""
+
+    variance: float
+
+    @property
+    def _discrete(self) -> bool:
+        return not self.variance.real
+
+    @property
+    def _corners(self) -> Array:
+        return np.array([float(self._discrete)])
+
+    def _as_classes(self) -> Classes:
+        """For a variance of 0. A complex step in it needs two neighbours to move weight to."""
+        gap = 1e-4
+        weight = (self.variance + 1e-25) / (2 * gap**2)
+        return Classes([1 - gap, 1, 1 + gap], [weight, 1 - 2 * weight, weight])
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return [{"variance": variance} for variance in (0.1, 2.0, 2 * seen.slope / seen.mean)]
 
 
 @dataclass(frozen=True)
-class Gamma(Continuous):
+class Gamma(MeanOne):
     """The gamma distribution with mean 1 and shape ``1 / variance``.
 
     Examples
@@ -125,12 +207,15 @@ class Gamma(Continuous):
     def _quantile(self, p: Array) -> Array:
         return special.gammaincinv(1 / self.variance, p) * self.variance
 
+    def _scipy(self) -> Any:
+        return scipy_family("gamma", 1 / self.variance, self.variance)
+
     def _laplace(self, s: Array) -> tuple[Array, Array]:
         return -s * log1p_ratio(self.variance * s), 1 / (1 + self.variance * s)
 
 
 @dataclass(frozen=True)
-class LogNormal(Continuous):
+class LogNormal(MeanOne):
     """The log-normal distribution with mean 1. `variance` is its own, not its logarithm's.
 
     Examples
@@ -150,9 +235,12 @@ class LogNormal(Continuous):
         spread = log1p(self.variance)
         return np.exp(np.sqrt(spread) * special.ndtri(p) - spread / 2)
 
+    def _scipy(self) -> Any:
+        return scipy_family("lognorm", np.log1p(self.variance) ** 0.5, (1 + self.variance) ** -0.5)
+
 
 @dataclass(frozen=True)
-class InverseGaussian(Continuous):
+class InverseGaussian(MeanOne):
     """The inverse Gaussian distribution with mean 1.
 
     Examples
@@ -169,9 +257,10 @@ class InverseGaussian(Continuous):
         return -u / 2 - 2 * np.sinh(u / 2) ** 2 / self.variance
 
     def _quantile(self, p: Array) -> Array:
-        from scipy.stats import invgauss
+        return self._scipy().ppf(p)
 
-        return invgauss.ppf(p, self.variance, scale=1 / self.variance)
+    def _scipy(self) -> Any:
+        return scipy_family("invgauss", self.variance, 1 / self.variance)
 
     def _laplace(self, s: Array) -> tuple[Array, Array]:
         root = np.sqrt(1 + 2 * self.variance * s)
@@ -206,17 +295,28 @@ class Uniform(Continuous):
         return self.low.real
 
     @property
+    def _highest(self) -> float:
+        return self.high.real
+
+    @property
+    def _corners(self) -> Array:
+        return np.array([self.low, self.high])
+
+    def _exceeding(self, x: Array) -> Array:
+        return at_least(at_most((self.high - x) / (self.high - self.low), 1.0), 0.0)
+
+    @property
     def _near_zero(self) -> float:
         return inf if self.low.real else 1.0
 
     def _value(self, u: Array) -> Array:
-        return self._quantile(special.expit(u))
+        return self._quantile(expit(u))
 
     def _coordinate(self, z: Array) -> Array:
         return np.log((z - self.low) / (self.high - z))
 
     def _log_weight(self, u: Array) -> Array:
-        return special.log_expit(u) + special.log_expit(-u)
+        return -softplus(u) - softplus(-u)
 
     def _quantile(self, p: Array) -> Array:
         return self.low + (self.high - self.low) * p
@@ -237,6 +337,7 @@ class Classes(Distribution):
 
     values: tuple[float, ...]
     weights: tuple[float, ...]
+    _discrete = True
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
         sizes = _read(values, "value")
@@ -263,6 +364,15 @@ class Classes(Distribution):
     def _near_zero(self) -> float:
         return inf if self._lowest else 0.0
 
+    @property
+    def _corners(self) -> Array:
+        return np.unique(self.values)
+
+    def _exceeding(self, x: Array) -> Array:
+        order = np.argsort(np.real(self.values))
+        above = np.append(np.cumsum(np.array(self.weights)[order][::-1])[::-1], 0)
+        return above[np.searchsorted(np.real(self.values)[order], x.real, "right")] / above[0]
+
     def _classes(self) -> tuple[Array, Array]:
         weights = np.array(self.weights)
         # A complex step in an empty class needs a real part to ride on.
@@ -277,7 +387,7 @@ class Classes(Distribution):
 
     def _own(self) -> dict[str, Any]:
         return {
-            f"{name}{k + 1}": (value, NONNEGATIVE)
+            f"{name}{k + 1}": (value, WEIGHT if name == "weight" else NONNEGATIVE)
             for name, column in (("value", self.values), ("weight", self.weights))
             for k, value in enumerate(column)
         }
@@ -292,6 +402,10 @@ class Classes(Distribution):
         )
         return type(self)(values, weights)
 
+    def _guesses(self, seen: Outline) -> Guesses:
+        values = [{f"value{k + 1}": ratio**k / 2 for k in range(8)} for ratio in (3.0, 10.0)]
+        return [own | {f"weight{k + 1}": 0.5 ** (k + 1) for k in range(8)} for own in values]
+
 
 def _read(column: Any, name: str) -> tuple[float, ...]:
     if np.ndim(column) != 1 or not len(column):
@@ -302,3 +416,11 @@ def _read(column: Any, name: str) -> tuple[float, ...]:
     return tuple(
         checked(item, NONNEGATIVE, f"Classes' {name}{k + 1}") for k, item in enumerate(column)
     )
+
+
+@lru_cache(maxsize=32)
+def scipy_family(name: str, shape: float, scale: float) -> Any:
+    """Cached, since freezing one of SciPy's distributions takes longer than evaluating it."""
+    from scipy import stats
+
+    return getattr(stats, name)(shape, scale=scale)

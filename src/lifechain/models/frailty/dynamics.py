@@ -1,7 +1,5 @@
 """How frailty changes through life."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +10,7 @@ from scipy import special
 from lifechain.arrays import Array, numbers
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError
-from lifechain.models.law import Law, checked_rates, of_age
+from lifechain.models.law import as_function, checked_rates, of_age
 from lifechain.models.parameters import Parameterised, nonnegative
 
 
@@ -109,7 +107,7 @@ class TwoStates(Parameterised):
     onset: Any = nonnegative(varies=True)
 
     def _hazard(self, ages: Array) -> Array:
-        onset = self.onset.hazard if isinstance(self.onset, Law) else self.onset
+        onset = as_function(self.onset, "The onset")
         return checked_rates(of_age(onset, ages) if callable(onset) else onset, ages, "The onset")
 
 

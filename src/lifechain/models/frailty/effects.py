@@ -1,7 +1,5 @@
 """How frailty acts on a baseline hazard, and what that does to the tail."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 from math import inf
@@ -11,7 +9,7 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.chain.quadrature.gauss import integrate
+from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.asymptote import Asymptote, asymptote, probe

@@ -8,9 +8,10 @@ import numpy as np
 from lifechain.arrays import Array, exprel, log1p_ratio
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
+from lifechain.chain.request import Request
 from lifechain.errors import InputError
-from lifechain.models.grids import Request
 from lifechain.models.model import Model
+from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import nonnegative
 
 _MOST_LEVELS = 5_000_000
@@ -76,3 +77,11 @@ class LeBras(Model):
         limit = self.mortality + (self.damage if self.mortality_step else 0)
         start, axes = 1.0 * (level == 0), {"frailty": level}
         return Matrix.of(rises, exits[None], start, axes, ("le_bras",), step=0, limit=limit.real)
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        line = seen.line(1.1)
+        return [
+            {"mortality": seen.lowest / 2, "mortality_step": line["a"] / damage}
+            | {"damage": damage * line["b"], "damage_step": line["b"]}
+            for damage in (5.0, 0.2)
+        ]

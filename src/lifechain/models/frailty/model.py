@@ -4,34 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifechain.arrays import Array, count, log
-from lifechain.chain.axes import Axes
+from lifechain.arrays import Array, count
 from lifechain.chain.layers.ages import check_layers
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.processes.process import Process
 from lifechain.chain.processes.rates import Rates
+from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError, unknown
+from lifechain.models.distributions.lattice import Panels, lattice
 from lifechain.models.distributions.scipy_distribution import as_distribution
-from lifechain.models.distributions.standard import Classes, Continuous, Spacing
+from lifechain.models.distributions.standard import Classes, Spacing
 from lifechain.models.frailty import effects
 from lifechain.models.frailty.dynamics import Jumps, Matrices, TwoStates
-from lifechain.models.grids import MAX_CLASSES, Request
-from lifechain.models.lattice import lattice
+from lifechain.models.grids import MAX_CLASSES
 from lifechain.models.model import Model
+from lifechain.models.outline import Guesses, Outline
+from lifechain.models.parameters import guesses_of_parts
 
 _DEFAULT_CLASSES = 100
 _MOST_MOVING_CLASSES = 5000
 
 
 class _Grid(NamedTuple):
-    points: Array | None
+    points: Array | Panels | None
     reach: float = inf
     step: float = 1.0
 
@@ -108,19 +110,13 @@ class Frailty(Model):
         ]
         return f"Frailty({', '.join([repr(self.baseline), repr(self.distribution), *options])})"
 
-    @property
-    def _spread_out(self) -> bool:
-        """Whether frailty has a density, and so needs classes chosen for it."""
-        varied = np.real(getattr(self.distribution, "variance", 1.0)) > 0
-        return isinstance(self.distribution, Continuous) and bool(varied)
-
     def _count(self, request: Request) -> int | None:
         classes = request.classes or self.classes or getattr(self.dynamics, "classes", None)
         fixed = self.dynamics is not None or self.spacing == "quantile"
         return classes or (_DEFAULT_CLASSES if fixed else None)
 
     def _refines(self, request: Request) -> bool:
-        return self._spread_out and self._count(request) is None
+        return not self.distribution._discrete and self._count(request) is None
 
     def _effect(self) -> effects.Effect:
         baseline = self.baseline._discretise(self.baseline._grid(Request()))
@@ -135,7 +131,7 @@ class Frailty(Model):
 
     def _grid(self, request: Request) -> _Grid:
         step = request.step if request.scheme == "steps" else 1.0
-        if not self._spread_out:
+        if self.distribution._discrete:
             return _Grid(None, step=step)
         distribution, classes = self.distribution, self._count(request)
         if self.dynamics is not None:
@@ -158,7 +154,10 @@ class Frailty(Model):
         if effect.jagged(_DEFAULT_CLASSES):  # only many classes average the jumps away
             request = request._replace(level=request.level + 6)
         points = lattice(densities, tilt, request, classes)
-        return _Grid(points, inf if classes else self._reach(effect, points, oldest))
+        reach = inf if classes else self._reach(effect, points, oldest)
+        if len(thresholds := request.thresholds_on("frailty")) and not classes:
+            return _Grid(Panels.spanning(points, thresholds), reach)
+        return _Grid(points, reach)
 
     def _resolvable(self, effect: effects.Effect, age: float) -> float:
         """The age, or the last before it at which a float can hold the survivors' frailty."""
@@ -186,15 +185,17 @@ class Frailty(Model):
 
     def _discretise(self, grid: _Grid) -> Process:
         distribution, effect = self.distribution, self._effect()
-        if grid.points is not None:
+        if isinstance(grid.points, Panels):
+            values, log_weights = grid.points.classes(distribution)
+        elif grid.points is not None:
             values, log_weights = distribution._classes(grid.points, self.spacing)
             if self.spacing == "quantile" or self.dynamics is not None:
                 distribution = Classes([values.real.min()])  # these classes are the model
         elif isinstance(distribution, Classes):
             values, log_weights = distribution._classes()
         else:
-            values, log_weights = _barely_varied(distribution.variance)
-            distribution = Classes([1.0])
+            near = distribution._as_classes() if distribution.variance else Classes([1.0])
+            (values, log_weights), distribution = near._classes(), Classes([1.0])
         if self.dynamics is None:
             tail = effect.tail(distribution)
         else:
@@ -226,29 +227,19 @@ class Frailty(Model):
             selected = self.distribution._laplace(-baseline[0])
             return None if selected is None else (selected[0], selected[1] * baseline[1])
 
-
-def _barely_varied(variance: complex) -> tuple[Array, Array]:
-    """Classes for a variance of 0. A complex step needs two neighbours for its weight to reach."""
-    if not variance.imag:
-        return np.ones(1), np.zeros(1)
-    gap = 1e-4
-    weight = (variance + 1e-25) / (2 * gap**2)
-    return 1 + gap * np.arange(-1, 2), log(np.array([weight, 1 - 2 * weight, weight]))
+    def _guesses(self, seen: Outline) -> Guesses:
+        return guesses_of_parts(self, seen)
 
 
 class _Frail(Hazards):
     def __init__(
         self, effect: effects.Effect, values: Array, log_start: Array, tail: Tail, reach: float
     ) -> None:
-        self.effect, self.values = effect, values
+        self.effect, self.values, self.axes = effect, values, {"frailty": values}
         self.log_start, self.tail, self.reach = log_start, tail, reach
         baseline = effect.baseline
         self.causes, self.first_age = baseline.causes, baseline.first_age
         self.own_ages, self.jagged = baseline.own_ages, effect.jagged(len(values))
-
-    @property
-    def axes(self) -> Axes:
-        return {"frailty": self.values}
 
     def exit_rates(self, ages: Array) -> Array:
         return self.effect.rates(self.values, ages)
@@ -289,13 +280,9 @@ class _Switching(Rates):
     def __init__(self, still: _Frail, dynamics: TwoStates) -> None:
         self._still, self._dynamics = still, dynamics
         self.log_start, self.causes, self.tail = still.log_start, still.causes, still.tail
-        self.first_age, self.own_ages = still.first_age, still.own_ages
+        self.first_age, self.own_ages, self.axes = still.first_age, still.own_ages, still.axes
 
-    @property
-    def axes(self) -> Axes:
-        return self._still.axes
-
-    @property
+    @cached_property
     def timescale(self) -> float:
         return self._still.effect.baseline.timescale
 

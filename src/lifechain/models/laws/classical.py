@@ -9,6 +9,7 @@ import numpy as np
 from lifechain.arrays import Array, exprel, numbers
 from lifechain.errors import InputError
 from lifechain.models.law import Law, of_age
+from lifechain.models.outline import Guesses, Outline, together
 from lifechain.models.parameters import nonnegative, positive, real
 
 
@@ -31,6 +32,9 @@ class Constant(Law):
     def cumulative_hazard(self, age: Array) -> Array:
         return self.rate * age
 
+    def _guesses(self, seen: Outline) -> Guesses:
+        return seen.background("rate")
+
 
 @dataclass(frozen=True)
 class Gompertz(Law):
@@ -51,6 +55,9 @@ class Gompertz(Law):
 
     def cumulative_hazard(self, age: Array) -> Array:
         return self.a * age * exprel(self.b * age)
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return seen.lines()
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,9 @@ class Makeham(Law):
     def cumulative_hazard(self, age: Array) -> Array:
         return age * (self.a * exprel(self.b * age) + self.c)
 
+    def _guesses(self, seen: Outline) -> Guesses:
+        return together(seen.senescence(), seen.background())
+
 
 @dataclass(frozen=True)
 class Childhood(Law):
@@ -94,6 +104,9 @@ class Childhood(Law):
 
     def cumulative_hazard(self, age: Array) -> Array:
         return self.initial * age * exprel(-self.decay * age)
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return seen.childhood()
 
 
 @dataclass(frozen=True)
@@ -120,6 +133,9 @@ class Siler(Law):
         young, old = self.initial * exprel(-self.decay * age), self.a * exprel(self.b * age)
         return age * (young + old + self.c)
 
+    def _guesses(self, seen: Outline) -> Guesses:
+        return together(seen.childhood(), seen.senescence(), seen.background())
+
 
 @dataclass(frozen=True)
 class Weibull(Law):
@@ -140,6 +156,9 @@ class Weibull(Law):
 
     def cumulative_hazard(self, age: Array) -> Array:
         return (age / self.scale) ** self.shape
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return [{"shape": shape, "scale": seen.age} for shape in (seen.age / seen.sd, 0.7)]
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
 
 from lifechain.arrays import Array, log1p, number, ratio
-from lifechain.data.life_table import LifeTable
 from lifechain.errors import InputError
 from lifechain.models.law import Law
+from lifechain.models.outline import Guesses, Outline, TableLike
 from lifechain.models.parameters import Domain, nonnegative, parameter, positive
 from lifechain.models.special import at_most
 
@@ -63,7 +64,7 @@ class TwoLine(Law):
         return np.array([end, end + 1e-9 / np.real(self.slope)])
 
     @staticmethod
-    def regress(table: LifeTable, *, trim: float = 0.0, transition: float | None = None) -> Lines:
+    def regress(table: TableLike, *, trim: float = 0.0, transition: float | None = None) -> Lines:
         """Fit the two lines as the paper does, by least squares on the logs.
 
         The dead are counted from the table's first age. For maximum likelihood, use `fit`.
@@ -110,6 +111,15 @@ class TwoLine(Law):
             )
         return lines
 
+    def _guesses(self, seen: Outline) -> Guesses:
+        return [
+            {"initial_dead": dead * exp(-min(slope * age, 100)), "slope": slope}
+            | {"transition": age, "late_rate": 1 / seen.sd}
+            for shift, dead in ((0, 0.5), (-0.4, 0.3), (0.4, 0.6), (-0.8, 0.15), (0.8, 0.7))
+            for age in [max(seen.age + shift * seen.sd, seen.age / 5)]
+            for slope in [max(seen.slope, 3 / age)]
+        ]
+
 
 class Lines(NamedTuple):
     """What `TwoLine.regress` finds."""
@@ -120,9 +130,9 @@ class Lines(NamedTuple):
     rmse: float
 
 
-def _points(table: LifeTable, trim: float) -> tuple[Array, Array]:
+def _points(table: TableLike, trim: float) -> tuple[Array, Array]:
     """The ages at which both logs exist, and survival there."""
-    if not isinstance(table, LifeTable):
+    if not isinstance(table, TableLike) or not isinstance(table, Law):
         raise InputError(f"The regression needs a LifeTable, not a {type(table).__name__}.")
     if not 0 <= number(trim, "trim") < 0.5:
         raise InputError(f"trim is {trim!r}. Pass a share from 0 to below 0.5, such as 0.05.")

@@ -1,12 +1,14 @@
 """Laws in the forms that demographers of human populations use."""
 
 from dataclasses import dataclass
+from math import exp
 
 import numpy as np
 
 from lifechain.arrays import Array, exprel, log, log1p
-from lifechain.chain.quadrature.gauss import integrate
+from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.models.law import Law
+from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import Domain, nonnegative, parameter, positive, real
 from lifechain.models.special import at_most, normal_below
 
@@ -35,6 +37,9 @@ class ModalGompertz(Law):
 
     def cumulative_hazard(self, age: Array) -> Array:
         return -np.expm1(-self.b * age) * np.exp(self.b * (age - self.mode))
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return [{"mode": seen.age + np.log(seen.slope / seen.rate) / seen.slope, "b": seen.slope}]
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,15 @@ class Thiele(Law):
         passed = passed - normal_below(np.divide(-self.hump_age, self.hump_width))
         young, old = self.initial * exprel(-self.decay * age), self.a * exprel(self.b * age)
         return age * (young + old) + self.hump * self.hump_width * np.sqrt(2 * np.pi) * passed
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return [
+            seen.childhood()[0]
+            | seen.line(1.2)
+            | {"hump": max(seen.lowest, seen.rate * exp(seen.slope * seen.age * (at - 1)) / 3)}
+            | {"hump_age": at * seen.age, "hump_width": width * seen.age}
+            for at, width in ((0.3, 0.08), (0.45, 0.3), (0.25, 0.03), (0.7, 0.15), (1.1, 0.1))
+        ]
 
 
 @dataclass(frozen=True)
@@ -120,3 +134,11 @@ class HeligmanPollard(Law):
 
     def _kinks(self) -> Array:
         return np.arange(1.0, _YEARS + 1)
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return [
+            {"a": min(seen.first / 8, 0.5), "b": 0.03, "c": 0.13, "d": bell["hump"]}
+            | {"e": (bell["hump_age"] / bell["hump_width"]) ** 2 / 2, "f": bell["hump_age"]}
+            | {"g": bell["a"], "h": exp(min(bell["b"], 100))}
+            for bell in Thiele()._guesses(seen)
+        ]

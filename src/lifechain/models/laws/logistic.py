@@ -6,6 +6,7 @@ import numpy as np
 
 from lifechain.arrays import Array, exprel, log1p, log1p_ratio
 from lifechain.models.law import Law
+from lifechain.models.outline import Guesses, Outline, together
 from lifechain.models.parameters import nonnegative, positive, real
 from lifechain.models.special import at_most, expit, softplus
 
@@ -31,6 +32,10 @@ class Beard(Law):
     def cumulative_hazard(self, age: Array) -> Array:
         return self.a * _logistic_integral(age, self.b, self.d)
 
+    def _guesses(self, seen: Outline) -> Guesses:
+        lines = zip(seen.lines(), (10, 1, 0.5), strict=True)
+        return [line | {"d": line["a"] / (seen.rate * plateau)} for line, plateau in lines]
+
 
 @dataclass(frozen=True)
 class Perks(Law):
@@ -54,6 +59,9 @@ class Perks(Law):
     def cumulative_hazard(self, age: Array) -> Array:
         return self.c * age + (self.a - self.c * self.d) * _logistic_integral(age, self.b, self.d)
 
+    def _guesses(self, seen: Outline) -> Guesses:
+        return together(Beard()._guesses(seen), seen.background())
+
 
 @dataclass(frozen=True)
 class Kannisto(Law):
@@ -76,6 +84,9 @@ class Kannisto(Law):
 
     def cumulative_hazard(self, age: Array) -> Array:
         return self.a * _logistic_integral(age, self.b, self.a)
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return seen.senescence()
 
 
 @dataclass(frozen=True)
@@ -102,6 +113,9 @@ class FukudaYago(Law):
         growth = self.b * age
         young = log1p(expit(-self.a) * np.expm1(at_most(growth, 1.0)))
         return np.where(np.real(growth) < 1, young, softplus(growth - self.a) - softplus(-self.a))
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return [{"a": 1.8 * seen.age / seen.sd, "b": 1.8 / seen.sd}]
 
 
 def _logistic(age: Array, b: float, d: float) -> Array:

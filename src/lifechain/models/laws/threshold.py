@@ -1,11 +1,13 @@
 """Laws of lives that end when damage passes a threshold."""
 
 from dataclasses import dataclass
+from math import exp
 
 import numpy as np
 
 from lifechain.arrays import Array, log, log1p
 from lifechain.models.law import Law
+from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import positive
 from lifechain.models.special import (
     at_least,
@@ -51,6 +53,10 @@ class Multihit(Law):
         dose = at_most(self.rate * age, _LAST_TARGET)
         return (self.rate * age - dose) - log_complement(self.hits * log_complement(-dose))
 
+    def _guesses(self, seen: Outline) -> Guesses:
+        hits = exp(min(seen.age / seen.sd, 100) - 0.6)
+        return [{"rate": 1 / seen.sd, "hits": hits}, {"rate": seen.mean, "hits": 1.0}]
+
 
 @dataclass(frozen=True)
 class InverseGaussianLaw(Law):
@@ -87,6 +93,9 @@ class InverseGaussianLaw(Law):
         age = at_least(age, 1e-30 * min(np.real(self.shape), np.real(self.mean)))
         root = np.sqrt(self.shape / age)
         return age, root * (age / self.mean - 1), 2 * root
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return [{"mean": seen.age, "shape": k} for k in (seen.age**3 / seen.sd**2, seen.age)]
 
 
 def _dead(z: Array, gap: Array) -> Array:

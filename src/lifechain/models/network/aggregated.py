@@ -5,8 +5,6 @@ turn the steady rise of damage into a random walk, and blur who is ahead of whom
 forgets a damaged hub, which speeds up all that follows; the axis ``pace`` remembers it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,12 +13,12 @@ from scipy import sparse
 
 from lifechain.arrays import Array, log, ratio
 from lifechain.chain.axes import Axes
-from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.network.flips import CAUSES
-from lifechain.models.network.sample import Sample
+from lifechain.models.network.simulated_lives import SimulatedLives
 
 CLASSES = 101
 _PACES = 3
@@ -39,10 +37,11 @@ class Aggregated(Process):
     moving = True
     tail = Tail(np.nan)  # no sample can tell where the hazard levels off
 
-    def __init__(self, sample: Sample, classes: int) -> None:
+    def __init__(self, sample: SimulatedLives, classes: int) -> None:
         self._marks = self.own_ages = sample.marks
         self._widths = np.append(np.diff(sample.marks), np.inf)
-        self._mean = float(sample.ages.mean())
+        mean = float(sample.ages.mean())
+        self.timescale = float(sample.marks[np.searchsorted(sample.marks, mean) - 1]) or mean
         ahead = sample.ages - sample.marks[-1]
         self._last_hazard = 1 / ahead[ahead > 0].mean()
 
@@ -57,7 +56,7 @@ class Aggregated(Process):
             )
         level, hit, pace = np.unravel_index(codes, (cells + 1, vital, _PACES))
         self._vital = vital
-        self._axes = {"damage": level / cells, "mortality_nodes": hit, "pace": pace}
+        self.axes = {"damage": level / cells, "mortality_nodes": hit, "pace": pace}
 
         self._chances = np.empty((len(tallies), len(codes)))
         self._moves, self._last_moves = [], []
@@ -72,20 +71,8 @@ class Aggregated(Process):
             self._moves.append(_shares(lives[~dead], target[~dead], source[~dead], len(codes)))
             self._last_moves.append(_shares(lives[dead], target[dead], source[dead], len(codes)))
 
-    @property
-    def axes(self) -> Axes:
-        return self._axes
-
     def axes_at_death(self, cause: int) -> Axes:
-        return self._axes | {"mortality_nodes": np.full(self.size, self._vital)}
-
-    @property
-    def timescale(self) -> float:
-        return float(self._marks[np.searchsorted(self._marks, self._mean) - 1]) or self._mean
-
-    @property
-    def drifting(self) -> bool:
-        return False
+        return self.axes | {"mortality_nodes": np.full(self.size, self._vital)}
 
     def kinks(self, lo: float, hi: float) -> Array:
         return self._marks
@@ -103,14 +90,14 @@ class Aggregated(Process):
         moves = [self._moves[k] if now else None for k, now in zip(layer, arrives, strict=True)]
         return Transfer(self._log_stay(lo, hi), moves)
 
-    def slab(self, lo: Array, hi: Array) -> Slab:
+    def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
         width = (hi - lo)[:, None]
         nodes = (lo[:, None] + width * NODES).ravel()
         alive = np.exp(self._log_stay(np.repeat(lo, len(NODES)), nodes))
         density = self.exit_rates(nodes) * alive[:, None]
         deaths = density.reshape(len(lo), len(NODES), 1, -1) * (width * WEIGHTS)[..., None, None]
         alive = alive.reshape(len(lo), len(NODES), -1)
-        return Slab.settled(self.transfer(lo, hi), deaths, alive, deaths.sum(axis=1))
+        return IntervalOutcome.settled(self.transfer(lo, hi), deaths, alive, deaths.sum(axis=1))
 
     def dying(self, ages: Array, deaths: Array) -> Array:
         pairs = zip(self._layer(ages), deaths, strict=True)
@@ -132,7 +119,7 @@ class Aggregated(Process):
         return log_stay
 
 
-def _tallies(sample: Sample, cells: int, vital: int) -> Iterator[Array]:
+def _tallies(sample: SimulatedLives, cells: int, vital: int) -> Iterator[Array]:
     """For each mark, four rows: a state, the next, whether in death, and how many lives did that.
 
     Those who die before the next mark end in the class of their damage at death.

@@ -23,7 +23,7 @@ MORTALITY, FRAILTY = 1, 2
 _ENTRY, _SLOT = 0, 1
 
 
-class Bands(NamedTuple):
+class RateBins(NamedTuple):
     """A graph's rates, sorted into bands a factor of two wide, with room for each band's nodes.
 
     The next flip is found by composition and rejection: draw a band by its ceiling times its
@@ -38,7 +38,7 @@ class Bands(NamedTuple):
     rooms: Array  # where each band's list begins
 
     @classmethod
-    def of(cls, flips: Flips, graph: Graph) -> Bands:
+    def of(cls, flips: Flips, graph: Graph) -> RateBins:
         rates, firsts = flips.table(graph.degrees)
         octaves = np.ceil(np.log2(np.maximum(rates, 1e-300)) - np.log2(flips.base_rate))
         bands = np.unique(-octaves, return_inverse=True)[1]

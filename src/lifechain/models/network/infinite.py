@@ -1,7 +1,5 @@
 """The mean field as a process by age: the published hazard, and the limit with selection."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +8,11 @@ from scipy import sparse
 from lifechain.arrays import Array, log, ratio
 from lifechain.chain import axes as named
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.processes.rates import Rates
 from lifechain.chain.tail import Tail
 from lifechain.models.network.flips import CAUSES
-from lifechain.models.network.mean_field import Course, MeanField, mortality_node_moves
+from lifechain.models.network.mean_field import MeanField, Trajectory, mortality_node_moves
 
 _LEVELS = np.arange(51) / 50
 
@@ -49,14 +47,11 @@ class Selected(_OfField, Rates):
     def __init__(self, field: MeanField) -> None:
         super().__init__(field)
         self.log_start = log(1.0 * (np.arange(field.vital) == 0))
+        self.axes = {"mortality_nodes": np.arange(field.vital)}
         self._worsen, self._mend = (np.maximum(m, 0) for m in mortality_node_moves(field.vital))
         self._latest = np.zeros(1), field.course(np.zeros(1))
         # Once survival underflows, no grid can follow the states: they rest and share one hazard.
         self._extinction = field.age_of_cumulative_hazard(600.0)
-
-    @property
-    def axes(self) -> named.Axes:
-        return {"mortality_nodes": np.arange(self.size)}
 
     def axes_at_death(self, cause: int) -> named.Axes:
         return {"mortality_nodes": np.full(self.size, self.size)}
@@ -78,7 +73,7 @@ class Selected(_OfField, Rates):
         rates = self._field.flips.damage(course.damage)[:, None] * last
         return np.where(ages[:, None] < self._extinction, rates, course.hazard[:, None])[:, None]
 
-    def _course(self, ages: Array) -> Course:
+    def _course(self, ages: Array) -> Trajectory:
         """Moves and exits are asked for in turn at the same ages, so keep the last answer."""
         known, course = self._latest
         if not np.array_equal(known, ages):
@@ -94,21 +89,17 @@ class WithDamage(Process):
     that keep the mean exact. The level has no bearing on anyone's fate.
     """
 
-    moving = True
+    moving = drifting = True
 
     def __init__(self, plain: Process, field: MeanField) -> None:
         self._plain, self._field = plain, field
-        self.causes, self.tail = plain.causes, plain.tail
+        self.causes, self.tail, self.axes = plain.causes, plain.tail, self._crossed(plain.axes)
         self.log_start = (log(1.0 * (_LEVELS == 0))[:, None] + plain.log_start).ravel()
-
-    @property
-    def axes(self) -> named.Axes:
-        return self._crossed(self._plain.axes)
 
     def axes_at_death(self, cause: int) -> named.Axes:
         return self._crossed(self._plain.axes_at_death(cause))
 
-    @property
+    @cached_property
     def timescale(self) -> float:
         return self._plain.timescale
 
@@ -121,9 +112,11 @@ class WithDamage(Process):
     def transfer(self, lo: Array, hi: Array) -> Transfer:
         return self._spread(self._plain.transfer(lo, hi), lo, hi)
 
-    def slab(self, lo: Array, hi: Array) -> Slab:
-        transfer, *by_state = self._plain.slab(lo, hi)
-        return Slab(self._spread(transfer, lo, hi), *(np.tile(a, len(_LEVELS)) for a in by_state))
+    def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
+        transfer, *by_state = self._plain.outcome(lo, hi)
+        return IntervalOutcome(
+            self._spread(transfer, lo, hi), *(np.tile(a, len(_LEVELS)) for a in by_state)
+        )
 
     def _crossed(self, plain: named.Axes) -> named.Axes:
         return named.product([{"damage": _LEVELS}, plain], [len(_LEVELS), self._plain.size])

@@ -1,7 +1,5 @@
 """How nearly a hazard follows Gompertz's law over a range of ages."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

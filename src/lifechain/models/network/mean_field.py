@@ -5,8 +5,6 @@ in. The equations are solved instead in *progress* ``u``, where ``p = limit * (1
 ``u`` nothing is stiff, and age is one more unknown.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +18,7 @@ _SETTLED = 40.0
 _POINTS = (1 - np.cos(np.pi * np.arange(8) / 7)) / 2
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """The mean field at some ages. `predeath` is the share of survivors one flip from death."""
 
     damage: Array
@@ -85,7 +83,7 @@ class MeanField:
         with np.errstate(divide="ignore", over="ignore"):
             return float(age + max(level - cumulative[-1], 0) / abs(self.limiting_hazard.real))
 
-    def course(self, ages: Array) -> Course:
+    def course(self, ages: Array) -> Trajectory:
         time = ages * self.flips.base_rate
         wanted = np.minimum(time.real, self._ages[-1])
         above = np.clip(np.searchsorted(self._ages, wanted), 1, len(self._ages) - 1)
@@ -103,7 +101,7 @@ class MeanField:
         predeath = values[:, -1] + step * self._solution(progress, 1)[:, -1]
         predeath = np.where(predeath.real < 0, 0, predeath)
         cumulative = values[:, 1] + left / pace * worsening * values[:, -1]
-        return Course(damage, predeath, self.flips.damage(damage) * predeath, cumulative)
+        return Trajectory(damage, predeath, self.flips.damage(damage) * predeath, cumulative)
 
     def _damage(self, progress: Any) -> Any:
         return -self.limit * np.expm1(-progress)

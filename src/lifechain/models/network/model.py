@@ -1,7 +1,5 @@
 """`Network`: ageing as damage that spreads on a graph."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -12,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, count, numbers
-from lifechain.chain.layers.ages import fit_layers
-from lifechain.chain.matrix.engine import Matrix
-from lifechain.chain.processes.process import Process
-from lifechain.chain.sampling import sampler
+from lifechain.chain.chain import ProcessOrMatrix, engine_of
+from lifechain.chain.layers.ages import fit_ages
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.request import Request
 from lifechain.errors import InputError, unknown
-from lifechain.models.grids import Request, settle
+from lifechain.models.grids import settle
 from lifechain.models.model import Model
 from lifechain.models.network.aggregated import CLASSES, Aggregated
 from lifechain.models.network.complete import complete_chain
@@ -28,7 +26,7 @@ from lifechain.models.network.infinite import Published, Selected, WithDamage
 from lifechain.models.network.line import fitted_line
 from lifechain.models.network.mean_field import MeanField, hazard_bounds
 from lifechain.models.network.methods import MEAN_FIELDS, MEANINGS, Method, choose
-from lifechain.models.network.sample import Sample
+from lifechain.models.network.simulated_lives import SimulatedLives
 from lifechain.models.network.simulator import (
     FieldSampler,
     GraphSampler,
@@ -36,7 +34,8 @@ from lifechain.models.network.simulator import (
     read_marks,
     read_threads,
 )
-from lifechain.models.parameters import UNKNOWN, nonnegative, positive
+from lifechain.models.outline import Guesses, Outline
+from lifechain.models.parameters import UNKNOWN, nonnegative, positive, require_known
 
 _FEWEST_LIVES = 100
 
@@ -134,7 +133,7 @@ class Network(Model):
             return float(self._field.damage_at_death)
         if not self._deterministic:
             return float(self._sample.damaged[-1].mean() / size_of(self.graph))
-        engine = self.chain()._engine
+        engine = engine_of(self.chain())
         died = engine.exposure(np.zeros(1))[1][0, 0]
         return float(died @ engine.axes_at_death(0)["damage"] / died.sum())
 
@@ -203,7 +202,7 @@ class Network(Model):
         if ends.shape != (2,) or not 0 <= ends[0] < ends[1] < np.inf:
             raise InputError(f"ages is {ages!r}. Pass a first and a later age, as in (40, 80).")
         at = ends[0] + (ends[1] - ends[0]) * (np.arange(400) + 0.5) / 400
-        form = self._closed_form(at) or settle(self, Request(reach=ends[1])).chain._engine.curve(at)
+        form = self._closed_form(at) or settle(self, Request(reach=ends[1])).engine.curve(at)
         return fitted_line(at, form[1].ravel())
 
     @property
@@ -216,7 +215,7 @@ class Network(Model):
 
     @property
     def _flips(self) -> Flips:
-        self._require_known()
+        require_known(self)
         flips = Flips(self.base_rate, self.damage_coupling, self.repair_coupling, self.asymmetry)
         boost = max(self.damage_coupling.real, -np.log(self.asymmetry.real))
         if max(np.log(self.base_rate.real), 0) + boost > 500:
@@ -232,14 +231,14 @@ class Network(Model):
         return MeanField(self._flips, len(self.chosen_nodes), self.chosen_method == "infinite")
 
     @cached_property
-    def _sample(self) -> Sample:
+    def _sample(self) -> SimulatedLives:
         if any(isinstance(value, complex) for value in self._flips):
             raise InputError(
                 "An aggregated network has no derivatives, so no sensitivities or fits: its rates "
                 "are counts of simulated events, which jump as a parameter moves. Compare two "
                 'models made with replace(), or use a smaller graph or method="infinite".'
             )
-        return Sample.draw(self._simulator(), self.lives, self.seed)
+        return SimulatedLives.draw(self._simulator(), self.lives, self.seed)
 
     @cached_property
     def _aggregated(self) -> Aggregated:
@@ -265,7 +264,7 @@ class Network(Model):
             return None
         return count(request.classes, "classes", least=2)
 
-    def _discretise(self, grid: Any) -> Process | Matrix:
+    def _discretise(self, grid: Any) -> ProcessOrMatrix:
         method = self.chosen_method
         if self._in_mean_field:
             plain = (Published if method == "published" else Selected)(self._field)
@@ -290,8 +289,8 @@ class Network(Model):
                 "The mean field has no single nodes, so it takes no frailty_nodes. Pass a graph, "
                 'with method="auto".'
             )
-        plain = fit_layers(Published(self._field), order=2)
-        return FieldSampler(sampler(plain), self._field, marks)
+        plain = Layers(fit_ages(Published(self._field), Request(order=2)))
+        return FieldSampler(plain.sampler(), self._field, marks)
 
     def _simulator(self, frailty_nodes: Any = None, threads: int | None = None) -> Simulator:
         frailty = None
@@ -305,3 +304,9 @@ class Network(Model):
             return None
         course = self._field.course(ages)
         return -course.cumulative_hazard, course.hazard
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        """The published values, with time stretched to the data's; then a weaker coupling."""
+        repair = {"repair_coupling": 6.5, "asymmetry": 1.5}
+        pairs = ((0.1, 10.27), (0.4, 4.0))
+        return [repair | {"base_rate": rate / seen.age, "damage_coupling": k} for rate, k in pairs]

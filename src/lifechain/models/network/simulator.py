@@ -1,7 +1,5 @@
 """Lives of a network, shared out among threads, and the table that `simulate` makes of them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -52,7 +50,7 @@ class Simulator:
         self._complete = not isinstance(graph, Graph)
         self._tables: tuple[Array, ...]
         if isinstance(graph, Graph):
-            self._tables = (*graph.adjacency, *events.Bands.of(flips, graph), roles)
+            self._tables = (*graph.adjacency, *events.RateBins.of(flips, graph), roles)
             self._work = self.size + len(graph.edges)
         else:
             shares = np.arange(graph) / (graph - 1)

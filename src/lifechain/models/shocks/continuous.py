@@ -11,16 +11,16 @@ import numpy as np
 from lifechain.arrays import Array, exprel, log
 from lifechain.chain.processes.process import Process
 from lifechain.errors import InputError
+from lifechain.models.distributions.heavy_tailed import InverseGamma
 from lifechain.models.distributions.standard import Distribution, Gamma
 from lifechain.models.frailty import Frailty
-from lifechain.models.grids import Request, as_process
 from lifechain.models.law import Law
 from lifechain.models.laws import Gompertz
 from lifechain.models.model import Model
-from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real
+from lifechain.models.outline import Guesses, Outline, together
+from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real, require_known
 from lifechain.models.shocks.dated import CROSS_SECTION, Dated, Reading
-from lifechain.models.shocks.distributions import InverseGamma
-from lifechain.models.shocks.lives import Worn
+from lifechain.models.shocks.lives import ContinuousStress
 from lifechain.models.shocks.population import Population
 from lifechain.models.special import at_most
 
@@ -88,12 +88,22 @@ class ContinuousShocks(Population):
             a, variance = UNKNOWN if UNKNOWN in (self.energy, initial) else self.energy / initial, 0
         return RhoGammaGompertz(a, self.decline, variance, self.trend, **self._calendar)
 
-    def _lives(self) -> Worn:
-        return Worn(self.energy, self.decline, self.trend, self._pace)
+    def _lives(self) -> ContinuousStress:
+        return ContinuousStress(self.energy, self.decline, self.trend, self._pace)
 
     @property
     def _trends(self) -> tuple[str, ...]:
         return ("trend",)
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        line, energy = seen.line(1.1), self._given("energy")
+        vitality = self._given("initial_vitality") or (energy / line["a"] if energy else 1.0)
+        guess: dict[Any, float] = {
+            "energy": line["a"] * vitality,
+            "decline": line["b"],
+            "initial_vitality": vitality,
+        }
+        return [guess | {"trend": 0.0, ("initial_vitality", "frailty_variance"): 0.1}]
 
 
 @dataclass(frozen=True, repr=False)
@@ -151,7 +161,7 @@ class RhoGammaGompertz(Dated):
         >>> round(lc.RhoGammaGompertz(1e-3, 0.12, variance=0.5, trend=0.09).peak_age, 2)
         60.9
         """
-        self._require_known()
+        require_known(self)
         crosswise = self.reading == "cross_section"
         # The hazard's slope has the sign of growth - selection * exp(lag * age).
         growth, lag = (self.b, self.trend) if crosswise else (self.b - self.trend * self._pace, 0)
@@ -160,26 +170,17 @@ class RhoGammaGompertz(Dated):
             return float(np.log(growth / selection) / lag) if selection and lag > 0 else inf
         return inf if growth > 0 and growth - lag > selection else 0.0
 
-    def _plain(self) -> Model:
-        """The same with the calendar worked in."""
+    def build(self) -> Model:
+        """The same model with the calendar worked in."""
         a = self.a * self._fall("trend")
         if self.reading == "cross_section":
             return _CrossSection(a, self.b, self.variance, self.trend)
         return Frailty(Gompertz(a, self.b - self.trend * self._pace), Gamma(self.variance))
 
-    def _refines(self, request: Request) -> bool:
-        return self._plain()._refines(request)
-
-    def _grid(self, request: Request) -> Any:
-        return self._plain()._grid(request)
-
     def _discretise(self, grid: Any) -> Process:
-        process = as_process(self._plain()._discretise(grid))
+        process = super()._discretise(grid).as_process()
         process.causes = ("rho_gamma_gompertz",)
         return process
-
-    def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
-        return self._plain()._closed_form(ages)
 
     def _homogeneous(self) -> Model | None:
         varied = self.variance and self.reading != "cross_section"
@@ -187,6 +188,9 @@ class RhoGammaGompertz(Dated):
 
     def _notes(self) -> tuple[str, ...]:
         return (CROSS_SECTION,) if self.reading == "cross_section" and self.variance else ()
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        return together(seen.lines(), Gamma()._guesses(seen), [{"trend": 0.0}])
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """What models share when mortality changes with the calendar year."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Literal
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from math import inf
 from typing import Any
@@ -16,17 +16,17 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array, exprel, log, ratio
+from lifechain.chain.quadrature.cumulative import RunningIntegral, integrate_rows
+from lifechain.chain.quadrature.jumps import jumps
 from lifechain.errors import InputError
 from lifechain.models.asymptote import probe
+from lifechain.models.distributions.heavy_tailed import Pareto
 from lifechain.models.law import checked_rates, of_age
-from lifechain.models.shocks.distributions import Pareto
-from lifechain.models.shocks.running import Running, each_integral
-from lifechain.models.shocks.sizes import corners, log_exceeding
 from lifechain.models.special import at_least, at_most
 
 
 @dataclass
-class Struck:
+class DiscreteShocks:
     """Shocks arrive one by one, and kill if they exceed vitality."""
 
     rate: Any
@@ -36,12 +36,14 @@ class Struck:
     rate_trend: Any
     size_trend: Any
     pace: float
+    _jumps: dict[float, Array] = field(default_factory=dict, init=False)
 
     def hazard(self, age: Array, z: Array, born: Any) -> Array:
         year, loss = born + self.pace * age, self._loss(age)
         vitality = at_least(z - loss, 0.0) if self.linear else z * _exp(-loss)
         needed = at_most(vitality * _exp(self.size_trend * year), 1e300)
-        return self._rate(age) * _exp(log_exceeding(self.size, needed) - self.rate_trend * year)
+        fatal = -needed / self.size if np.isscalar(self.size) else self.size._log_exceeding(needed)
+        return self._rate(age) * _exp(fatal - self.rate_trend * year)
 
     def cumulative(self, age: Array, z: Array, born: Any) -> Array:
         if (line := self.log_line(z, born)) is not None:
@@ -51,13 +53,15 @@ class Struck:
         inner = np.column_stack([self.crossings(z, age, born), 0 * age, age])
         jumps = np.minimum(self.jumps(age.max(initial=0)), age[:, None])
         edges = np.sort(np.hstack([inner, jumps]), axis=1)
-        return each_integral(lambda at, k: self.hazard(at, z[k], born[k]), edges).reshape(shape)
+        return integrate_rows(lambda at, k: self.hazard(at, z[k], born[k]), edges).reshape(shape)
 
     def by_class(self, z: Array, born: Any) -> Callable[[Array], Array]:
         """The cumulative hazard by age and class, for classes that are asked about often."""
         if self.log_line(z, born) is not None:
             return partial(_by_class, self.cumulative, z, born)
-        return Running(partial(_by_class, self.hazard, z, born), partial(self.kinks, z, born=born))
+        return RunningIntegral(
+            partial(_by_class, self.hazard, z, born), partial(self.kinks, z, born=born)
+        )
 
     def log_line(self, z: Any, born: Any) -> tuple[Any, Any] | None:
         """Where a shock is fatal with the chance ``exp(-max(start - slope * age, 0))``."""
@@ -103,14 +107,18 @@ class Struck:
 
     def jumps(self, end: float) -> Array:
         """The ages before `end` at which a rate given as a function changes abruptly."""
-        found = np.concatenate([np.empty(0), *(each.jumps(end) for each in self._running.values())])
-        return found[found < end]
+        top = np.ceil(np.log2(max(end, 1e-30)))
+        if top not in self._jumps:
+            ages = 2.0 ** np.arange(min(top, 0) - 8, top + 0.001, 2.0**-7)
+            found = (jumps(each.function, ages) for each in self._running.values())
+            self._jumps[top] = np.concatenate([[], *found])
+        return self._jumps[top][self._jumps[top] < end]
 
     def kinks(self, z: Array, end: float, born: Any) -> Array:
         ages = self.crossings(z, end, born).ravel()
         return np.append(ages[ages < end], self.jumps(end))
 
-    def roughly(self) -> Struck:
+    def roughly(self) -> DiscreteShocks:
         """A copy that can be asked about any age a float can hold, at the price of accuracy."""
         if not callable(self.decline):
             return self
@@ -121,23 +129,28 @@ class Struck:
         twin._loss = lambda age: np.interp(age, ages, losses)
         return twin
 
-    @cached_property
+    @property
     def bounded(self) -> bool:
         """Whether enough vitality is proof against every shock."""
-        return len(corners(self.size)) > 1
+        return not np.isscalar(self.size) and self.size._highest < inf
 
     @cached_property
     def _levels(self) -> Array:
-        return np.array([level for level in corners(self.size).real if level or self.linear])
+        corners = [0.0] if np.isscalar(self.size) else self.size._corners.real
+        return np.array([level for level in corners if level or self.linear])
 
     @property
     def _drifting_levels(self) -> bool:
         return bool(np.real(self.size_trend) * self.pace and self._levels.any())
 
     @cached_property
-    def _running(self) -> dict[str, Running]:
+    def _running(self) -> dict[str, RunningIntegral]:
         given = {"rate": self._rate, "decline": self._decline}
-        return {k: Running(f, search=True) for k, f in given.items() if callable(getattr(self, k))}
+        return {
+            k: RunningIntegral(f, search=True)
+            for k, f in given.items()
+            if callable(getattr(self, k))
+        }
 
     @cached_property
     def _loss(self) -> Callable[[Any], Array]:
@@ -162,7 +175,7 @@ class Struck:
 
 
 @dataclass
-class Worn:
+class ContinuousStress:
     """Destructive energy arrives all the time, and the hazard is its density over vitality."""
 
     energy: Any
@@ -194,7 +207,7 @@ class Worn:
         return np.empty(0)
 
 
-Lives = Struck | Worn
+Lives = DiscreteShocks | ContinuousStress
 
 
 def _by_class(method: Callable[..., Array], z: Array, born: Any, ages: Array) -> Array:

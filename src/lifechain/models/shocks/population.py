@@ -1,7 +1,5 @@
 """From one individual's hazard and a spread of vitality at birth, to a population's chain."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
@@ -12,18 +10,18 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.quadrature.cumulative import RunningIntegral
+from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Classes, Distribution
-from lifechain.models.grids import Request
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, Domain, snake_case
 from lifechain.models.shocks import tails
-from lifechain.models.shocks.classes import Cohort, Grid, choose
+from lifechain.models.shocks.average import InitialDensity, VitalityAverage
+from lifechain.models.shocks.classes import ClassGrid, Cohort, choose
 from lifechain.models.shocks.dated import CROSS_SECTION, Dated
 from lifechain.models.shocks.lives import Lives
-from lifechain.models.shocks.mixture import Mixture, Spread
-from lifechain.models.shocks.running import Running
 
 #: An immortal share below this is fewer than one in any population.
 _NOBODY = 1e-30
@@ -54,16 +52,20 @@ class Population(Dated):
     def _initial(self) -> Any:
         return getattr(self, "initial_vitality")  # noqa: B009
 
+    def _given(self, name: str) -> float | None:
+        value = getattr(self, name)
+        return value if isinstance(value, float) and value > 0 else None
+
     def _domains(self) -> dict[str, Domain]:
         """A field that holds a distribution has that distribution's parameters instead."""
         domains = super()._domains().items()
         return {k: own for k, own in domains if not isinstance(getattr(self, k), Distribution)}
 
-    def _mixture(self) -> Mixture:
+    def _average(self) -> VitalityAverage:
         for trend in self._trends:
             self._fall(trend)
         spread, crosswise = _spread(self._initial), self.reading == "cross_section"
-        return Mixture(self._lives(), spread, self._elapsed, crosswise, self._selects)
+        return VitalityAverage(self._lives(), spread, self._elapsed, crosswise, self._selects)
 
     @property
     def _pooled(self) -> bool:
@@ -71,48 +73,48 @@ class Population(Dated):
         varied = isinstance(self._initial, Distribution)
         return self.reading == "cross_section" or (varied and not self._selects)
 
-    def _grid(self, request: Request) -> Grid | None:
+    def _grid(self, request: Request) -> ClassGrid | None:
         if self._pooled:
             return None
-        mixture = self._mixture()
-        return choose(mixture, request, self._tails(mixture)[0])
+        average = self._average()
+        return choose(average, request, self._tails(average)[0])
 
-    def _discretise(self, grid: Grid | None) -> Hazards:
-        mixture, cause = self._mixture(), snake_case(type(self).__name__)
-        tail, own = self._tails(mixture)
+    def _discretise(self, grid: ClassGrid | None) -> Hazards:
+        average, cause = self._average(), snake_case(type(self).__name__)
+        tail, own = self._tails(average)
         if self._pooled:
-            return _Pooled(mixture, cause, tail)
-        return Cohort(mixture, grid, cause, tail, own.index)
+            return _Pooled(average, cause, tail)
+        return Cohort(average, grid, cause, tail, own.index)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array]:
-        mixture, ages = self._mixture(), np.asarray(ages, float)
+        average, ages = self._average(), np.asarray(ages, float)
         if not self._pooled:
-            return mixture.curve(ages)
-        running = _running(mixture)
+            return average.curve(ages)
+        running = _running(average)
         return -running(ages), running.rate(ages)
 
-    def _tails(self, mixture: Mixture) -> tuple[Tail, Tail]:
+    def _tails(self, average: VitalityAverage) -> tuple[Tail, Tail]:
         """The population's, and that of one class."""
-        own = tails.of_class(mixture)
-        if own.index == 0 and self._outlived(mixture):
+        own = tails.of_class(average)
+        if own.index == 0 and self._dead_before_shocks_end(average):
             return Tail(0.0), Tail(0.0)
-        return tails.of_population(mixture, own), own
+        return tails.of_population(average, own), own
 
-    def _outlived(self, mixture: Mixture) -> bool:
+    def _dead_before_shocks_end(self, average: VitalityAverage) -> bool:
         """Whether a trend ends all shocks, but only long after any real cohort is dead."""
         fastest = max(np.real(getattr(self, trend)) for trend in self._trends)
         if self.reading != "cohort" or fastest <= 0:
             return False
         ages = np.array([8 / fastest])
-        log_survival = -_running(mixture)(ages) if self._pooled else mixture.curve(ages)[0]
+        log_survival = -_running(average)(ages) if self._pooled else average.curve(ages)[0]
         return bool(log_survival.real[0] < np.log(_NOBODY))
 
     def _notes(self) -> tuple[str, ...]:
         if self.reading == "cross_section" and isinstance(self._initial, Distribution):
             return (CROSS_SECTION,)
         if self.reading == "cohort" and UNKNOWN not in self.parameters.values():
-            mixture = self._mixture()
-            if tails.of_class(mixture).index == 0 and self._outlived(mixture):
+            average = self._average()
+            if tails.of_class(average).index == 0 and self._dead_before_shocks_end(average):
                 return (
                     f"The trend ends all shocks in time, but under {_NOBODY:g} of the cohort lives "
                     "to see it. Moments leave that share out.",
@@ -129,9 +131,9 @@ class Population(Dated):
 class _Pooled(Hazards):
     log_start = np.zeros(1)
 
-    def __init__(self, mixture: Mixture, cause: str, tail: Tail) -> None:
+    def __init__(self, average: VitalityAverage, cause: str, tail: Tail) -> None:
         self.causes, self.tail = (cause,), tail
-        self._mixture, self._running = mixture, _running(mixture)
+        self._average, self._running = average, _running(average)
 
     def exit_rates(self, ages: Array) -> Array:
         rates = self._running.rate(ages)
@@ -141,35 +143,30 @@ class _Pooled(Hazards):
         return self._running(ages)[:, None, None]
 
     def kinks(self, lo: float, hi: float) -> Array:
-        return _kinks(self._mixture, 2.0 ** np.ceil(np.log2(hi)))
+        return _kinks(self._average, 2.0 ** np.ceil(np.log2(hi)))
 
 
-def _running(mixture: Mixture) -> Running:
-    return Running(mixture.hazard, partial(_kinks, mixture), tolerance=1e-9)
+def _running(average: VitalityAverage) -> RunningIntegral:
+    return RunningIntegral(average.hazard, partial(_kinks, average), tolerance=1e-9)
 
 
-def _kinks(mixture: Mixture, end: float) -> Array:
+def _kinks(average: VitalityAverage, end: float) -> Array:
     """Where a class, or an end of the range of vitality, meets its kink."""
-    spread, lives = mixture.spread, mixture.lives
+    spread, lives = average.spread, average.lives
     if isinstance(spread, Classes):
         z = spread._classes()[0]
     else:
         z = np.array([z for z in (spread.distribution._lowest, spread.highest) if z < inf])
-    return (replace(lives, pace=0.0) if mixture.crosswise else lives).kinks(z, end, mixture.year)
+    return (replace(lives, pace=0.0) if average.crosswise else lives).kinks(z, end, average.year)
 
 
-def _spread(initial: Any) -> Spread | Classes:
+def _spread(initial: Any) -> InitialDensity | Classes:
     if not isinstance(initial, Distribution):
         return Classes([initial])
     if isinstance(initial, Classes):
         return initial
-    variance = getattr(initial, "variance", 1.0)
-    if variance.real:
-        return Spread(initial)  # type: ignore[arg-type]
-    # The derivative by a variance of 0 needs two neighbours, with their kinks on the grid of ages.
-    gap = 1e-4
-    weight = (variance + 1e-25) / (2 * gap**2)
-    return Classes([1 - gap, 1, 1 + gap], [weight, 1 - 2 * weight, weight])
+    given: Any = initial
+    return given._as_classes() if given._discrete else InitialDensity(given)
 
 
 def is_number(value: Any) -> bool:

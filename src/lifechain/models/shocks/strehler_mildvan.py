@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from lifechain.arrays import Array, number
+from lifechain.arrays import number
 from lifechain.errors import InputError, unknown
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Distribution
+from lifechain.models.law import as_function
 from lifechain.models.laws import Gompertz
 from lifechain.models.model import Model
-from lifechain.models.parameters import nonnegative, positive, real
-from lifechain.models.shocks.lives import Struck
+from lifechain.models.outline import Guesses, Outline
+from lifechain.models.parameters import nonnegative, positive, real, require_known
+from lifechain.models.shocks.lives import DiscreteShocks
 from lifechain.models.shocks.population import Population, is_number
-from lifechain.models.shocks.sizes import is_discrete
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,7 +87,7 @@ class StrehlerMildvan(Population):
                 )
         if not is_number(self.challenge_size):
             size = as_distribution(self.challenge_size, "StrehlerMildvan's challenge_size")
-            if is_discrete(size):
+            if size._discrete:
                 raise InputError(
                     f"StrehlerMildvan's challenge_size is {size!r}. Pass the mean of exponential "
                     "shocks, or a continuous distribution: a narrow Uniform is nearly one size."
@@ -113,7 +113,7 @@ class StrehlerMildvan(Population):
         """
         if not isinstance(law, Gompertz):
             raise InputError(f"from_gompertz needs a Gompertz law, not {law!r}.")
-        law._require_known()
+        require_known(law)
         size = number(challenge_size, "challenge_size", above=0)
         rate = number(challenge_rate, "challenge_rate, which caps the hazard,", above=law.a)
         return cls(rate, size, law.b * size, size * np.log(rate / law.a))
@@ -131,7 +131,7 @@ class StrehlerMildvan(Population):
         >>> lc.StrehlerMildvan(0.7, 2, decline=0.2, initial_vitality=18).to_gompertz()
         Gompertz(a=8.638...e-05, b=0.1)
         """
-        self._require_known()
+        require_known(self)
         if isinstance(self.initial_vitality, Distribution):
             raise InputError(
                 "Selection bends the hazard of a mixed population away from Gompertz's law. Ask "
@@ -148,14 +148,14 @@ class StrehlerMildvan(Population):
         a = self.challenge_rate * self._fall("rate_trend") * np.exp(-line[0])
         return Gompertz(a, line[1] - self.rate_trend * lives.pace)
 
-    def _lives(self, pace: float | None = None) -> Struck:
+    def _lives(self, pace: float | None = None) -> DiscreteShocks:
         rate, decline = (
-            partial(_hazard_of, given) if isinstance(given, Model) else given
-            for given in (self.challenge_rate, self.decline)
+            as_function(getattr(self, name), f"StrehlerMildvan's {name}")
+            for name in ("challenge_rate", "decline")
         )
         shocks = (rate, self.challenge_size, decline, self.path == "linear")
         pace = self._pace if pace is None else pace
-        return Struck(*shocks, self.rate_trend, self.size_trend, pace)
+        return DiscreteShocks(*shocks, self.rate_trend, self.size_trend, pace)
 
     @property
     def _selects(self) -> bool:
@@ -171,8 +171,16 @@ class StrehlerMildvan(Population):
             return (own, *super()._notes()) if self.reading == "cohort" else (own,)
         return super()._notes()
 
-
-def _hazard_of(law: Model, ages: Array) -> Array:
-    if (form := law._closed_form(np.ravel(ages))) is None:
-        raise InputError(f"The hazard of {law!r} has no formula. Pass a function of age or a law.")
-    return form[1].reshape(np.shape(ages))
+    def _guesses(self, seen: Outline) -> Guesses:
+        """Size, decline and vitality share a free unit, which any given one of them sets."""
+        line, found = seen.line(1.1), []
+        for ceiling in (6 * seen.rate, 2 * seen.rate, 20 * seen.rate):
+            depth = max(np.log(ceiling / line["a"]), 1.0)
+            sizes = {"challenge_size": 1.0, "initial_vitality": depth, "decline": line["b"]}
+            unit = next((given / sizes[k] for k in sizes if (given := self._given(k))), 1 / depth)
+            guess: dict[Any, float] = {name: unit * size for name, size in sizes.items()}
+            guess |= {"challenge_rate": ceiling, "rate_trend": 0.0, "size_trend": 0.0}
+            for end, share in (("low", 0.9), ("high", 1.1)):
+                guess["initial_vitality", end] = share * guess["initial_vitality"]
+            found.append(guess)
+        return found

@@ -1,7 +1,5 @@
 """Survival at great age, from the most vital class and the upper tail of vitality at birth."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf
@@ -12,65 +10,69 @@ from lifechain.arrays import Array
 from lifechain.chain.tail import Tail
 from lifechain.models.asymptote import asymptote
 from lifechain.models.distributions.standard import Classes, Continuous
-from lifechain.models.shocks.lives import Struck, Worn
-from lifechain.models.shocks.mixture import Mixture, Spread
+from lifechain.models.shocks.average import VitalityAverage
+from lifechain.models.shocks.lives import ContinuousStress, DiscreteShocks
 
 
-def of_class(mixture: Mixture) -> Tail:
+def of_class(average: VitalityAverage) -> Tail:
     """The tail of the most vital class, or of a typical one where none is."""
-    lives, spread = mixture.lives, mixture.spread
+    lives, spread = average.lives, average.spread
     if isinstance(spread, Classes):
         z = np.real(spread.values)[np.real(spread.weights) > 0].max()
     else:
         middle = spread.value(np.median(spread.edges[np.abs(spread.edges) < 30])).real
         z = spread.highest if spread.highest < inf else middle
-    if isinstance(lives, Worn):
-        growth = np.real(lives.decline if mixture.crosswise else lives.growth)
+    if isinstance(lives, ContinuousStress):
+        growth = np.real(lives.decline if average.crosswise else lives.growth)
         if growth:
             return Tail(inf) if growth > 0 else Tail.immortal("vitality outgrows the shocks")
-    if mixture.crosswise:  # every age meets the same year
+    if average.crosswise:  # every age meets the same year
         lives = replace(lives, pace=0.0)
-    far = lives.roughly() if isinstance(lives, Struck) else lives
-    return asymptote(lambda ages: far.hazard(ages, np.asarray(z), mixture.year).real).tail
+    far = lives.roughly() if isinstance(lives, DiscreteShocks) else lives
+    return asymptote(lambda ages: far.hazard(ages, np.asarray(z), average.year).real).tail
 
 
-def of_population(mixture: Mixture, own: Tail) -> Tail:
+def of_population(average: VitalityAverage, own: Tail) -> Tail:
     """With no most vital class, the few born with the most can outlast any one class."""
-    lives, spread = mixture.lives, mixture.spread
+    lives, spread = average.lives, average.spread
     if own.index == 0:
         return own
-    if not mixture.selects:
-        return own if np.isscalar(lives.decline) and np.real(lives.decline) > 0 else _vague(own)
+    if not average.selects:
+        return (
+            own
+            if np.isscalar(lives.decline) and np.real(lives.decline) > 0
+            else _without_limit(own)
+        )
     if isinstance(spread, Classes) or spread.highest < inf:
         return own
     if callable(lives.decline) or own.hazard is None:
-        return _vague(own)
+        return _without_limit(own)
     # The density falls as z ** -power, or as exp(-rate * z).
     power, rate = _decay(spread.log_weight, spread.value)
-    if isinstance(lives, Worn):
+    if isinstance(lives, ContinuousStress):
         growth = np.real(lives.growth)
         if growth < 0:  # only in a cross-section, whose older ages have been through more
             return Tail.immortal("the trend outpaces the decline of vitality")
-        if growth == 0 and mixture.crosswise and power == inf:
+        if growth == 0 and average.crosswise and power == inf:
             return Tail()
         return Tail(float(power * growth)) if growth else Tail.power(power)
     drift = np.real(lives.size_trend) * lives.pace
-    if mixture.crosswise and (drift or np.real(lives.rate_trend)):
+    if average.crosswise and (drift or np.real(lives.rate_trend)):
         return Tail.power(power) if lives.linear and power < inf else Tail()
     speed = np.real(lives.decline) - (0 if lives.linear else drift)
     if speed == 0 and not (lives.linear and drift) and own.hazard < inf:
-        index = _unchanging_index(lives, mixture.year, power, rate)
+        index = _unchanging_index(lives, average.year, power, rate)
         return Tail.power(index) if index else Tail.immortal("some are beyond the largest shock")
     if speed <= 0:
-        return _vague(own)
+        return _without_limit(own)
     if not lives.linear:
         return Tail(min(own.hazard, speed * power))
     if power < inf:
-        return Tail.power(power + _toll(lives, mixture.year, speed))
+        return Tail.power(power + _shock_power(lives, average.year, speed))
     return Tail(min(own.hazard, speed * rate))
 
 
-def _vague(own: Tail) -> Tail:
+def _without_limit(own: Tail) -> Tail:
     return own if own.index < inf else Tail()
 
 
@@ -92,9 +94,9 @@ def _limit(pair: Array) -> float:
     return 0.0 if far < near else inf
 
 
-def _unchanging_index(lives: Struck, year: float, power: float, rate: float) -> float:
+def _unchanging_index(lives: DiscreteShocks, year: float, power: float, rate: float) -> float:
     """Vitality never changes, so lives are exponential with rates that reach down to zero."""
-    if isinstance(lives.size, Continuous) and Spread(lives.size).highest < inf:
+    if lives.bounded:
         return 0.0
     shrunk = np.exp(np.real(lives.size_trend) * year)
     if isinstance(size := lives.size, Continuous):
@@ -108,8 +110,8 @@ def _unchanging_index(lives: Struck, year: float, power: float, rate: float) -> 
     return inf if rate > own_rate else 1e-9
 
 
-def _toll(lives: Struck, year: float, speed: float) -> float:
-    """Heavy-tailed shocks thin out the most vital on their way down: by this power of z."""
+def _shock_power(lives: DiscreteShocks, year: float, speed: float) -> float:
+    """The chance that vitality z survives heavy-tailed shocks until it runs out is z ** -this."""
     z = 10.0 ** np.array([4.0, 6, 8]) * (speed + lives.critical(np.zeros(()), year).max(initial=0))
     near, far = np.diff(lives.cumulative(z / speed, z, year).real) / np.log(100)
     return 0.0 if far < 1e-3 or far < 0.9 * near else inf if far > 1.1 * near else round(far, 4)

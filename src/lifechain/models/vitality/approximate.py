@@ -1,20 +1,17 @@
 """Li's approximation: first passage and challenges as independent risks, each with a formula."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from lifechain.arrays import Array, exprel, lifted, log, log1p
+from lifechain.arrays import Array, exprel, log, log1p
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.chain.quadrature.gauss import integrate
+from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.asymptote import asymptote
-from lifechain.models.shocks.sizes import corners, is_discrete
+from lifechain.models.special import mills_fall, mills_ratio
 from lifechain.models.vitality.forces import CAUSES, Forces, first_passage_tail
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
@@ -34,7 +31,7 @@ class ApproximateProcess(Hazards):
                 f"{initial_sd.real:g} with this negative decline. Use the exact model."
             )
         sizes = forces.sizes
-        if sizes and is_discrete(sizes) and np.imag([forces.decline, *corners(sizes)]).any():
+        if sizes and sizes._discrete and np.imag([forces.decline, *sizes._corners]).any():
             raise InputError(
                 "Vitality's approximation has no sensitivities or fits with a discrete "
                 "challenge_size, which makes its hazard jump. Use the exact model."
@@ -96,31 +93,19 @@ def first_passage(ages: Array, decline: Any, spread: Any, initial_sd: Any) -> tu
     with np.errstate(all="ignore"):
         mirrored = np.where(
             b.real > 0,
-            np.exp(log_density) * _mills(b),
-            np.exp(2 * pull * lead) * (1 - np.exp(-(b**2) / 2 - _LOG_ROOT_TWO_PI) * _mills(-b)),
+            np.exp(log_density) * mills_ratio(b),
+            np.exp(2 * pull * lead)
+            * (1 - np.exp(-(b**2) / 2 - _LOG_ROOT_TWO_PI) * mills_ratio(-b)),
         )
-        early = log1p(-np.exp(log_density) * _mills(a) - mirrored)
+        early = log1p(-np.exp(log_density) * mills_ratio(a) - mirrored)
         # Where the two ratios nearly cancel, integrate their slope by Gauss's rule instead.
         close = (half.real < 1e-3 * np.maximum(middle.real, 1)) & (middle.real > -5)
-        slopes = _mills_fall(middle - half / np.sqrt(3)) + _mills_fall(middle + half / np.sqrt(3))
-        gap = np.where(close, half * slopes, _mills(-a) - _mills(b))
+        slopes = mills_fall(middle - half / np.sqrt(3)) + mills_fall(middle + half / np.sqrt(3))
+        gap = np.where(close, half * slopes, mills_ratio(-a) - mills_ratio(b))
         late = close | (a.real < 0)
         log_survival = np.where(late, log_density + log(gap), early)
         relative = np.where(late, 1 / gap, np.exp(log_density - early))
     return log_survival, spread**2 * lead / sd**2 * (relative / sd)
-
-
-def _mills(x: Array) -> Array:
-    def value(real: Array) -> Array:
-        return np.sqrt(np.pi / 2) * special.erfcx(real / np.sqrt(2))
-
-    return lifted(x, value, lambda real: -_mills_fall(real))
-
-
-def _mills_fall(x: Array) -> Array:
-    """Minus the slope of Mills's ratio; by its series where the difference cancels."""
-    y = 1 / x**2
-    return np.where(x.real > 100, y * (1 - 3 * y * (1 - 5 * y * (1 - 7 * y))), 1 - x * _mills(x))
 
 
 def _or_infinite(values: Array, forces: Forces) -> Array:

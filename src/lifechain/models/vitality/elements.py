@@ -16,8 +16,6 @@ from numpy.polynomial.legendre import legvander
 from scipy import special
 
 from lifechain.arrays import Array, group_sum
-from lifechain.models.distributions.standard import Classes, Uniform
-from lifechain.models.shocks.sizes import corners
 from lifechain.models.vitality.forces import Forces
 
 #: A spread at birth below this changes no answer by as much as 1e-9, and is taken as none.
@@ -52,9 +50,9 @@ class Mesh(NamedTuple):
 
     def following(self, forces: Forces) -> Mesh:
         """Let an edge at a corner of the challenge sizes take that corner's complex step."""
-        if not isinstance(forces.sizes, Classes | Uniform):
+        if forces.sizes is None:
             return self
-        sizes = corners(forces.sizes)
+        sizes = forces.sizes._corners
         steps = (self.edges[:, None] == sizes.real) @ sizes.imag * (self.edges > 0)
         return self._replace(edges=self.edges + 1j * steps) if steps.any() else self
 
@@ -99,6 +97,11 @@ class Elements:
         """Rates of reaching zero vitality, by age and node."""
         falling = np.outer(forces.at("decline", ages), self.drift[0])
         return falling + np.outer(forces.at("spread", ages) ** 2, self.diffusion[0])
+
+    def factors(self, forces: Forces, ages: Array) -> Array:
+        """What `Radau` needs: the factors of `drift` and `diffusion`, then the killing by node."""
+        moving = forces.at("decline", ages), forces.at("spread", ages) ** 2
+        return np.vstack([*moving, self.killing(forces, ages)[:, 1:].T])
 
     def killing(self, forces: Forces, ages: Array) -> Array:
         """The extrinsic hazard by age and node."""

@@ -1,7 +1,5 @@
 """What acts on vitality at each age, and what that comes to at great age."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from math import inf
@@ -10,15 +8,13 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.quadrature.gauss import jumps
+from lifechain.chain.quadrature.jumps import jumps
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.asymptote import asymptote, probe
 from lifechain.models.distributions.standard import Distribution
-from lifechain.models.law import of_age
-from lifechain.models.model import Model
+from lifechain.models.law import as_function, of_age
 from lifechain.models.parameters import NONNEGATIVE, POSITIVE, REAL, SHARE
-from lifechain.models.shocks.sizes import exceeding
 
 DOMAINS = {
     "decline": REAL,
@@ -74,7 +70,7 @@ class Forces:
         if self.sizes is None:
             chance = np.exp(-vitality / self.at("challenge_size", ages))
         else:
-            chance = exceeding(self.sizes, vitality)
+            chance = self.sizes._exceeding(vitality)
         lethal = self.at("lethal_share", ages)
         return self.at("challenge_rate", ages) * (lethal + (1 - lethal) * chance)
 
@@ -110,15 +106,7 @@ class Forces:
         given = getattr(self, name)
         if isinstance(given, float | complex):
             return np.full(ages.shape, given)
-        if not isinstance(given, Model):
-            return of_age(given, ages)
-        form = given._closed_form(ages.ravel())
-        if form is None:
-            raise InputError(
-                f"Vitality's {name} is {given!r}, whose hazard has no formula. Pass a number, a "
-                "function of age or a law."
-            )
-        return form[1].reshape(ages.shape)
+        return of_age(as_function(given, f"Vitality's {name}"), ages)
 
     def _lethal_unchecked(self, ages: Array) -> Array:
         lethal = self._unchecked("lethal_share", ages)
@@ -150,7 +138,7 @@ class Forces:
 
     def _refuse_heavy_sizes(self, sizes: Distribution, power: int) -> None:
         far = np.array([1e8, 1e10])
-        near, further = exceeding(sizes, far).real * far**power
+        near, further = sizes._exceeding(far).real * far**power
         if further > 0.5 * near and self.at("challenge_rate", np.zeros(1)).real > 0:
             raise InputError(
                 f"With a decline of zero or less, Vitality's challenge_size needs a finite "

@@ -1,7 +1,5 @@
 """Vitality among the last survivors, on the plateau."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lifechain.arrays import Array, log, normalised

@@ -1,9 +1,8 @@
 """`Vitality`: a diffusion that is absorbed at zero and killed by challenges."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
+from math import exp
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, numbers
-from lifechain.chain.engine import joined
 from lifechain.chain.processes.process import Process
+from lifechain.chain.propagate.propagator import joined
+from lifechain.chain.request import Request
 from lifechain.errors import InputError
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Distribution
-from lifechain.models.grids import Request, settle
+from lifechain.models.grids import settle
 from lifechain.models.model import Model
+from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import (
     SHARE,
     UNKNOWN,
@@ -186,6 +187,10 @@ class Vitality(Model):
             return None
         return ApproximateProcess(self._forces, self.initial_sd).closed_form(ages)
 
+    def _approximation(self) -> Model | None:
+        constant = {"decline", "spread"} <= self._own().keys()
+        return self.replace(approximate=True) if constant and not self.approximate else None
+
     def _without(self, cause: Hashable) -> Model | None:
         if cause == "intrinsic":
             raise InputError(
@@ -209,8 +214,35 @@ class Vitality(Model):
         at, order = np.unique(asked, return_inverse=True)
         # The mesh must resolve the youngest, who are the most alike.
         plan = settle(self, Request(tuple(at[at > 0][:1]), at[-1], order=2))
-        engine = plan.chain._engine
+        engine = plan.engine
         hazards = engine.curve(at)[1]
         shares = joined(engine.cohort(at))[1]
         index = pd.Index(asked, name="age")
         return index, Elements(plan.grid), shares[order], hazards.sum(axis=1)[order]
+
+    def _guesses(self, seen: Outline) -> Guesses:
+        """Intrinsic deaths gather near the age ``1 / decline``, and challenges take the younger.
+
+        In the approximation they can change places, with a wide spread for a hump in young adults.
+        """
+        shapes = [
+            (1.15, 0.07, 0.85),
+            (1.05, 0.13, 0.3),
+            *[(3.0, 1.6, 2.0)] * bool(self.approximate),
+        ]
+        found = []
+        for later, width, steeper in shapes:
+            span, slope = later * seen.age, steeper * seen.slope
+            pivot = seen.age * (2 / 3 if steeper < 1 else 1.15)
+            rate = seen.rate * exp(
+                min(seen.slope * (pivot - seen.age) + slope * (span - pivot), 100)
+            )
+            found.append(
+                {"decline": 1 / span, "spread": width / span**0.5, "initial_sd": 0.05}
+                | {
+                    "challenge_rate": rate,
+                    "challenge_size": 1 / (slope * span),
+                    "lethal_share": 1e-3,
+                }
+            )
+        return found

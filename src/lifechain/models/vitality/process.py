@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import LOG_ZERO, Array, normalised, ratio
-from lifechain.chain.axes import Axes
-from lifechain.chain.processes.process import Process, Slab, Transfer
+from lifechain.arrays import LOG_ZERO, Array, log, log_chance, normalised, ratio
+from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
+from lifechain.chain.propagate.ladder import Ladder
+from lifechain.chain.propagate.propagator import IntervalPropagator, joined
+from lifechain.chain.propagate.radau import Radau
 from lifechain.chain.quadrature.gauss import WEIGHTS, interpolation
 from lifechain.chain.tail import Tail
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
 from lifechain.models.vitality.forces import CAUSES, Forces
-from lifechain.models.vitality.ladder import Ladder, log_chance
 from lifechain.models.vitality.limit import quasi_stationary
-from lifechain.models.vitality.radau import Radau
 
 #: The life left at zero vitality, as a share of the timescale.
 _INSTANT = 1e-15
@@ -36,17 +36,18 @@ class VitalityProcess(Process):
     """
 
     causes = CAUSES
-    moving = True
+    moving = drifting = True
 
     def __init__(self, forces: Forces, initial_sd: Any, mesh: Mesh) -> None:
         self.forces, self._mesh = forces, mesh
         self.elements = Elements(mesh.following(forces))
-        self.reach = mesh.reach
+        self.reach, self.timescale = mesh.reach, mesh.timescale
         self.instant = _INSTANT * mesh.timescale
         self._steady = not forces.varying
-        self._slabs: dict[Any, tuple[Array, Array, Array]] = {}
+        self._outcomes: dict[Any, tuple[Array, Array, Array]] = {}
         self._stays: dict[Any, tuple[Array, Array]] = {}
         vitality = self.elements.vitality
+        self.axes = {"vitality": vitality}
         if initial_sd.real < LEAST_SD:
             self.log_start = np.where(vitality.real == 1, 0.0, LOG_ZERO)
         else:
@@ -59,19 +60,14 @@ class VitalityProcess(Process):
     def tail(self) -> Tail:  # type: ignore[override]
         return self.forces.tail()
 
-    @property
-    def axes(self) -> Axes:
-        return {"vitality": self.elements.vitality}
-
-    @property
-    def timescale(self) -> float:
-        return self._mesh.timescale
-
     @cached_property
-    def motion(self) -> Ladder | Radau:
-        if not self._steady:
-            return Radau(self.elements, self.forces, self._mesh.cuts)
-        return Ladder(self.elements.generator(self.forces), self._exits, self._pace)
+    def propagator(self) -> IntervalPropagator:
+        elements = self.elements
+        if self._steady:
+            return Ladder(elements.generator(self.forces), self._exits, self._pace)
+        factors, exits = (partial(f, self.forces) for f in (elements.factors, elements.exit_rates))
+        matrices = elements.drift, elements.diffusion
+        return Radau(matrices, elements.bandwidth, factors, exits, self._mesh.cuts)
 
     def kinks(self, lo: float, hi: float) -> Array:
         return np.append(self._mesh.jumps, self._mesh.cuts[::_STEPS_TO_AN_INTERVAL])
@@ -94,8 +90,9 @@ class VitalityProcess(Process):
         start = normalised(self.log_start)[1]
         age, log_survival, latest = 0.0, 0.0, start
         for block in np.split(ages, range(_AGES_TO_A_BLOCK, len(ages), _AGES_TO_A_BLOCK)):
-            logs, shares = self.motion.follow(age, np.minimum(block, self._mesh.end), latest)
-            logs = logs + log_survival
+            blocks = self.propagator.follow(age, np.minimum(block, self._mesh.end), latest)
+            logs, rows = joined(blocks)
+            logs, shares = logs + log_survival, rows.T
             age, log_survival, latest = min(block[-1], self._mesh.end), logs[-1], shares[:, -1] + 0
             shares[0] = self.at_zero(np.minimum(block, age), shares)
             if block[0] == 0:
@@ -115,14 +112,14 @@ class VitalityProcess(Process):
         moves = [_Moves(self, *span, scale) for span, (_, scale) in zip(spans, stays, strict=True)]
         return Transfer(np.array([log_stay for log_stay, _ in stays]), moves)
 
-    def slab(self, lo: Array, hi: Array) -> Slab:
+    def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
         spans = zip(lo.tolist(), hi.tolist(), strict=True)
-        within = [self._remembered(self._slabs, self._within, *span) for span in spans]
+        within = [self._remembered(self._outcomes, self._within, *span) for span in spans]
         deaths, alive, defect = (np.array(part) for part in zip(*within, strict=True))
-        # No true change is faster than the pace. What is left there is the mesh's own noise, among
-        # survivors too few for it, and no shorter interval would cure that.
+        # The cohort's hazard is at most `_pace`, so an interval this short resolves its deaths.
+        # Any defect left comes from the mesh of vitality, and halving the interval cannot cure it.
         defect[((hi - lo) * self._pace < 2) & (hi - lo < lo / 8)] = 0
-        return Slab(self.transfer(lo, hi), deaths, alive, defect)
+        return IntervalOutcome(self.transfer(lo, hi), deaths, alive, defect)
 
     @cached_property
     def _pace(self) -> float:
@@ -145,15 +142,15 @@ class VitalityProcess(Process):
 
     def _stay(self, lo: float, hi: float) -> tuple[Array, Array]:
         """By state, the log of the chance to survive, and one over that chance, with its sign."""
-        alive, dead = self.motion.backward(lo, hi, self._fates).T
-        # Ripples can leave a doomed state's chance just below zero. They cancel over the cohort
-        # only if they are kept, so its moves take the sign that a logarithm cannot.
-        log_stay = log_chance(alive * np.sign(alive.real), dead)
+        alive, dead = self.propagator.backward(lo, hi, self._fates).T
+        # The mesh's oscillations can make a tiny chance negative. They cancel over the cohort only
+        # if they are kept, so the log is of its size, and its sign goes into the state's moves.
+        log_stay = log_chance(log(alive * np.sign(alive.real) * (np.abs(alive) > 1e-200)), dead)
         return log_stay, ratio(1.0, np.where(log_stay.real > LOG_ZERO, alive, 0))
 
     def _within(self, lo: float, hi: float) -> tuple[Array, Array, Array]:
-        """A `Slab`'s deaths, alive and defect for one interval."""
-        gathered, defect = self.motion.gather(lo, hi)
+        """A `IntervalOutcome`'s deaths, alive and defect for one interval."""
+        gathered, defect = self.propagator.gather(lo, hi)
         self._remembered(self._stays, self._stay, lo, hi)  # while its steps are still factorised
         lived, deaths = gathered[:, 0].T, gathered[:, 1:].T
         deaths[:, 0, 0] = _AT_ONCE
@@ -180,10 +177,10 @@ class _Moves:
         if self._transposed:
             living = other.copy()
             living[0] = 0
-            values = scale * process.motion.backward(self._lo, self._hi, living)
+            values = scale * process.propagator.backward(self._lo, self._hi, living)
             values[self._negative] += 2 * other[0]  # what such a column lacks of 1 dies at once
             return values
-        shares = process.motion.forward(self._lo, self._hi, scale * other)
+        shares = process.propagator.forward(self._lo, self._hi, scale * other)
         columns = shares.reshape(len(shares), -1)
         columns[0] = process.at_zero(np.array([self._hi]), columns)
         return columns.reshape(shares.shape)

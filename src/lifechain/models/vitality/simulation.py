@@ -5,17 +5,14 @@ zero on the way is drawn from the Brownian bridge, so with constant parameters t
 discretisation. Parameters that vary are held at their means over short windows of age.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
+from lifechain.chain.lifetime import lives
 from lifechain.chain.quadrature.gauss import WEIGHTS, nodes_between
-from lifechain.chain.sampling import lives
-from lifechain.models.shocks.sizes import exceeding
-from lifechain.models.vitality.course import Course
 from lifechain.models.vitality.forces import CAUSES, Forces
+from lifechain.models.vitality.free_path import FreePath
 
 _WINDOWS_TO_A_LIFE = 128
 _INTRINSIC, _EXTRINSIC, _NEVER = range(3)
@@ -27,11 +24,11 @@ class Paths:
     def __init__(self, forces: Forces, initial_sd: float) -> None:
         self._initial_sd, self._sizes = initial_sd, forces.sizes
         self._immortal = forces.tail().index == 0
-        course = Course.of(forces, initial_sd, 0.0, self._immortal)
+        path = FreePath.of(forces, initial_sd, 0.0, self._immortal)
         if forces.varying:
-            edges = course.steps(forces, _WINDOWS_TO_A_LIFE)[0]
+            edges = path.steps(forces, _WINDOWS_TO_A_LIFE)[0]
         else:
-            edges = np.array([0, course.timescale(forces)])
+            edges = np.array([0, path.timescale(forces)])
         nodes = nodes_between(edges)[0]
         self._forces = np.array(
             [
@@ -43,7 +40,7 @@ class Paths:
             ]
         )
         # The last window's forces go on, until whoever is left is far out of harm's reach.
-        doublings = np.arange(1, max(np.log2(course.ages[-1] / edges[-1]), 0) + 16)
+        doublings = np.arange(1, max(np.log2(path.ages[-1] / edges[-1]), 0) + 16)
         self._ends = np.append(edges[1:], edges[-1] * 2.0**doublings)
 
     def __call__(self, n: int, seed: np.random.SeedSequence) -> pd.DataFrame:
@@ -66,7 +63,7 @@ class Paths:
         decline, spread, rate, lethal, size = self._forces.take(window, axis=1, mode="clip")
 
         def fatal(level: Array) -> Array:
-            chance = exceeding(self._sizes, level) if self._sizes else np.exp(-level / size)
+            chance = self._sizes._exceeding(level) if self._sizes else np.exp(-level / size)
             return lethal + (1 - lethal) * chance
 
         with np.errstate(divide="ignore", over="ignore"):

@@ -1,4 +1,4 @@
-"""The rough course of a cohort, from which grids and steps of time take their scale."""
+"""Vitality's mean and spread if nobody died, from which grids take their scale."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _PER_OCTAVE = 16
 _FARTHEST = 60
 
 
-class Course(NamedTuple):
+class FreePath(NamedTuple):
     """By age: what becomes of vitality if nobody dies, and a floor under ``-log(survival)``.
 
     `sd` leaves out the spread at birth, and `width` takes it in.
@@ -33,7 +33,7 @@ class Course(NamedTuple):
     depth: Array
 
     @classmethod
-    def of(cls, forces: Forces, initial_sd: float, oldest: float, escape: bool) -> Course:
+    def of(cls, forces: Forces, initial_sd: float, oldest: float, escape: bool) -> FreePath:
         """Go on until nobody counts. A function of age is not called far beyond that."""
         birth, tail = np.zeros(1), forces.tail()
         order = tail.highest_order(2) if tail.index < inf else 0
@@ -62,8 +62,8 @@ class Course(NamedTuple):
                 break
         return cls(ages, mean, sd, width, depth).until(ages[np.argmax(done)] if done.any() else inf)
 
-    def until(self, age: float) -> Course:
-        return Course(*(column[: np.searchsorted(self.ages, age) + 1] for column in self))
+    def until(self, age: float) -> FreePath:
+        return FreePath(*(column[: np.searchsorted(self.ages, age) + 1] for column in self))
 
     def age_at(self, depth: float) -> float:
         return float(np.interp(depth, self.depth, self.ages))

@@ -1,6 +1,4 @@
-"""Two more distributions that Wagner (2011) needs."""
-
-from __future__ import annotations
+"""Distributions whose upper tail falls as a power."""
 
 from dataclasses import dataclass
 from math import inf
@@ -9,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.models.distributions.standard import Continuous, Gamma
+from lifechain.models.distributions.standard import Continuous, Gamma, scipy_family
 from lifechain.models.parameters import positive
-from lifechain.models.special import softplus
+from lifechain.models.special import at_least, softplus
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,12 @@ class Pareto(Continuous):
     def _quantile(self, p: Array) -> Array:
         return self.minimum * (1 - p) ** (-1 / self.shape)
 
+    def _log_exceeding(self, x: Array) -> Array:
+        return -self.shape * np.log(at_least(x / self.minimum, 1.0))
+
+    def _exceeding(self, x: Array) -> Array:
+        return np.exp(self._log_exceeding(x))
+
 
 @dataclass(frozen=True)
 class InverseGamma(Continuous):
@@ -71,3 +75,6 @@ class InverseGamma(Continuous):
 
     def _quantile(self, p: Array) -> Array:
         return 1 / Gamma(self.frailty_variance)._quantile(1 - p)
+
+    def _scipy(self) -> Any:
+        return scipy_family("invgamma", 1 / self.frailty_variance, 1 / self.frailty_variance)

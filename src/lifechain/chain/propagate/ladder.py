@@ -1,12 +1,12 @@
 """Carry a cohort through any span of time, under rates that do not change."""
 
-from __future__ import annotations
-
+from collections.abc import Iterator
 from math import floor, frexp, ldexp, log2
 
 import numpy as np
 
-from lifechain.arrays import LOG_ZERO, Array, log, log1p, ratio
+from lifechain.arrays import Array
+from lifechain.chain.propagate.propagator import without_dead
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS, interpolation
 
 # Chances below this are dropped, so that no product is subnormal, which is a hundred times slower.
@@ -19,8 +19,8 @@ _HALVES = interpolation(NODES / 2), interpolation((1 + NODES) / 2)
 class Ladder:
     """``exp(rates * t)`` for t doubling from a tiny span; any other span is a product of these.
 
-    State 0 holds the dead. `exits` are the rates into it by cause, and `pace` is that of the
-    fastest change in the cohort as a whole.
+    An `IntervalPropagator`, by scaling and squaring. `exits` are the rates of death by cause, and
+    `pace` bounds the hazard of the cohort as a whole.
     """
 
     def __init__(self, rates: Array, exits: Array, pace: float) -> None:
@@ -36,30 +36,25 @@ class Ladder:
         self._gathered: list[Array] = []
 
     def forward(self, lo: float, hi: float, shares: Array) -> Array:
-        """From shares by state, on the first axis, to those at the end."""
         powers, rest = self._split(hi - lo)
         for power in powers:
             shares = self._rung(power) @ shares
         return _series(self._rates, rest, shares)
 
     def backward(self, lo: float, hi: float, values: Array) -> Array:
-        """From values by state at the end, on the first axis, to their expectations."""
         powers, rest = self._split(hi - lo)
         for power in powers:
             values = self._rung(power).T @ values
         return _series(self._rates.T, rest, values)
 
-    def follow(self, lo: float, ages: Array, shares: Array) -> tuple[Array, Array]:
-        """From shares at `lo`: log survival by age, and the survivors' shares by state and age.
-
-        Ages that agree in their leading binary digits share the work of getting that far.
-        """
+    def follow(self, lo: float, ages: Array, shares: Array) -> Iterator[tuple[Array, Array]]:
+        """Ages that agree in their leading binary digits share the work of getting that far."""
         whole, rest = np.divmod(ages - lo, self._base)
         top = max(frexp(whole[-1])[1] - _STRIDE_BITS, 0)
         reached = np.arange(whole[-1] // 2.0**top + 1)
         strides = [(np.zeros((), self.dtype), shares.astype(self.dtype))]
         for _ in reached[1:]:
-            strides.append(survivors(strides[-1][0], self._rung(top) @ strides[-1][1]))
+            strides.append(without_dead(strides[-1][0], self._rung(top) @ strides[-1][1]))
         logs, columns = (np.array(part).T for part in zip(*strides, strict=True))
         for power in reversed(range(top)):
             if not (whole % 2.0 ** (power + 1)).any():
@@ -68,16 +63,14 @@ class Ladder:
             finer = np.unique(whole // 2.0**power)
             parents, odd = np.searchsorted(reached, finer // 2), finer % 2 == 1
             reached, logs, columns = finer, logs[parents], columns[:, parents]
-            logs[odd], columns[:, odd] = survivors(logs[odd], self._rung(power) @ columns[:, odd])
+            logs[odd], columns[:, odd] = without_dead(
+                logs[odd], self._rung(power) @ columns[:, odd]
+            )
         parents = np.searchsorted(reached, whole)
-        return survivors(logs[parents], _series(self._rates, rest, columns[:, parents]))
+        logs, columns = without_dead(logs[parents], _series(self._rates, rest, columns[:, parents]))
+        yield logs, columns.T
 
     def gather(self, lo: float, hi: float) -> tuple[Array, Array]:
-        """By state at `lo`: time lived and deaths by cause, gathered at Gauss's nodes.
-
-        Each is integrated against the nodes' Lagrange polynomials. Sampling would not do: a state
-        next to zero vitality dies before the first node. The second array is what sampling misses.
-        """
         powers, covered = self._split(hi - lo)
         total = self._gather_briefly(covered)
         for power in reversed(powers):
@@ -122,24 +115,6 @@ class Ladder:
         while len(self._rungs) <= power:
             self._rungs.append(_squared(self._rungs[-1]))
         return self._rungs[power]
-
-
-def survivors(log_survival: Array, shares: Array) -> tuple[Array, Array]:
-    """Move the dead out of state 0, on the first axis, and into log survival."""
-    dead, alive = shares[0], shares[1:].sum(axis=0)
-    if dead.real.max(initial=0) < 0.5 and alive.real.min(initial=1) > 0:
-        change, living = log1p(-dead), shares / alive
-    else:
-        change = log_chance(alive, dead)
-        living = shares * ratio(1.0, np.where(change.real > LOG_ZERO, alive, 0))
-    living[0] = 0
-    return log_survival + change, living
-
-
-def log_chance(alive: Array, dead: Array) -> Array:
-    """The log of the chance to survive, from whichever of the two keeps its digits."""
-    rare = (dead.real < 0.5) & (alive.real > 0)
-    return np.where(rare, log1p(-np.where(rare, dead, 0)), log(alive * (alive.real > 1e-200)))
 
 
 def _squared(chances: Array) -> Array:

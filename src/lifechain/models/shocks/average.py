@@ -1,7 +1,5 @@
 """Average over vitality at birth, by Gauss's rule on panels that are cut at each age's kinks."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -13,7 +11,6 @@ from scipy import special
 from lifechain.arrays import LOG_ZERO, Array, log, normalised
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
 from lifechain.errors import AccuracyWarning, warn
-from lifechain.models.distributions.scipy_distribution import SciPy
 from lifechain.models.distributions.standard import Classes, Continuous, Uniform
 from lifechain.models.shocks.lives import Lives
 
@@ -28,16 +25,14 @@ _FARTHEST = 300.0
 
 
 @dataclass
-class Spread:
+class InitialDensity:
     """A density of vitality, along a coordinate that stays put when its parameters move."""
 
     distribution: Continuous
 
-    @cached_property
+    @property
     def highest(self) -> float:
-        if isinstance(self.distribution, Uniform):
-            return self.distribution.high.real
-        return self.distribution._support[1] if isinstance(self.distribution, SciPy) else inf
+        return self.distribution._highest
 
     def value(self, u: Array) -> Array:
         own = self.distribution
@@ -73,14 +68,14 @@ class Spread:
 
 
 @dataclass
-class Mixture:
+class VitalityAverage:
     """Those aged ``x`` in `year`, if `crosswise`; otherwise those born in it.
 
     Without `selects`, survivors keep the make-up they had at birth.
     """
 
     lives: Lives
-    spread: Spread | Classes
+    spread: InitialDensity | Classes
     year: float
     crosswise: bool = False
     selects: bool = True
@@ -93,12 +88,14 @@ class Mixture:
         ages = ages[..., None]
         with np.errstate(all="ignore"):
             hazards = self.lives.hazard(ages, z, self.born(ages))
-            spent = self.lives.cumulative(ages, z, self.born(ages)) if self.selects else 0 * ages
-            return _pooled(_floored(log_weights - spent), hazards)
+            cumulative = (
+                self.lives.cumulative(ages, z, self.born(ages)) if self.selects else 0 * ages
+            )
+            return _pooled(_floored(log_weights - cumulative), hazards)
 
     def within(self, ages: Array, lo: Array, hi: Array) -> tuple[Array, Array]:
         """`among` for the panels from `lo` to `hi`, which broadcast with `ages`."""
-        assert isinstance(self.spread, Spread)
+        assert isinstance(self.spread, InitialDensity)
         cuts = self.spread.coordinate(self.lives.critical(ages, self.born(ages)))
         ages, lo, hi = (each[..., None] for each in np.broadcast_arrays(ages, lo, hi))
         edges = np.concatenate([lo, np.clip(cuts, lo, hi), hi], axis=-1)
@@ -140,7 +137,7 @@ class Mixture:
             finer = np.stack(_pooled(*halves))
             total, hazard = (each[:, None] for each in _pooled(*finer.real))
             fine, coarse = (_shares(each.real, total, hazard) for each in (finer, whole))
-            # Rounding in a large cumulative hazard is an error that no panel can mend.
+            # Rounding in a large cumulative hazard is an error that no panel can remove.
             limit = allowed[:, None] + 1e-14 * np.abs(total)
             excess = (np.abs(fine - coarse) / limit)[:, allowed < LOOSE].max(axis=(0, 1))
             rough = (excess > 1) & (hi - lo > 1e-12 * np.abs(hi))

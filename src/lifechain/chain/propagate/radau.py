@@ -1,34 +1,39 @@
 """Carry a cohort through any span of time, under rates that change with age.
 
-Each step is Radau's collocation at four ages, of order seven. It damps the mesh's fastest modes at
-any length of step, and it is one banded solve, which serves forwards and backwards alike.
+Each step is Radau IIA collocation (Hairer and Wanner, Solving ODEs II, IV.5), which damps the
+fastest modes at any length of step.
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from hashlib import blake2b
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from numpy.polynomial import legendre
 
 from lifechain.arrays import Array
-from lifechain.chain.quadrature.gauss import NODES, WEIGHTS, interpolation, radau_nodes
-from lifechain.models.vitality.elements import Elements
-from lifechain.models.vitality.forces import Forces
-from lifechain.models.vitality.ladder import survivors
+from lifechain.chain.propagate.propagator import without_dead
+from lifechain.chain.quadrature.gauss import NODES, WEIGHTS, interpolation
+
+
+@cache
+def _tableau(stages: int) -> tuple[Array, Array]:
+    """Radau's nodes on the unit interval, the last at its end, and Butcher's matrix."""
+    x = np.sort(legendre.legroots([0] * (stages - 1) + [-1, 1]).real)
+    series = np.linalg.inv(legendre.legvander(x, stages - 1))
+    return (x + 1) / 2, legendre.legvander(x, stages) @ legendre.legint(series, lbnd=-1) / 2
+
 
 _STAGES = 4
-_TIMES = radau_nodes(_STAGES)
-_POWERS = np.arange(1, _STAGES + 1)
+_TIMES, _BUTCHER = _tableau(_STAGES)
 # From the values at the stages, less that at the start, to the slopes at the stages.
-_SLOPES = _POWERS * _TIMES[:, None] ** (_POWERS - 1) @ np.linalg.inv(_TIMES[:, None] ** _POWERS)
+_SLOPES = np.linalg.inv(_BUTCHER)
 _FROM_START = _SLOPES.sum(axis=1)
 # From the values at the stages to the cubic through them, weighted at Gauss's nodes.
 _AT_NODES = np.linalg.inv(np.vander(_TIMES)).T @ np.vander(NODES, _STAGES).T * WEIGHTS
-STAGE_WEIGHTS = _AT_NODES.sum(axis=1)
+STAGE_WEIGHTS = _BUTCHER[-1]
 _CACHED_BYTES = 60e6
 
 #: Solves for the stages, by state, stage and column; transposed if its flag is 1.
@@ -36,22 +41,33 @@ Solver: TypeAlias = Callable[[Array, int], Array]
 
 
 class Radau:
-    """The methods are those of `Ladder`. No step reaches across one of the `cuts`."""
+    """An `IntervalPropagator` of order 7. A step is one banded solve, forwards or backwards.
 
-    def __init__(self, elements: Elements, forces: Forces, cuts: Array) -> None:
-        self._elements, self._forces, self._cuts = elements, forces, cuts
-        self._size, half = len(elements.weights) - 1, elements.bandwidth
-        self._bands = [
-            _banded(rates[1:, 1:], half) for rates in (elements.drift, elements.diffusion)
-        ]
-        self.dtype = elements.exit_rates(forces, cuts[1:2]).dtype
+    The moves are a sum of fixed `matrices`, with `half` diagonals on each side. At any ages,
+    `factors` gives a row that multiplies each matrix, then a row of extra hazard for each living
+    state; `exits` gives all rates of death by age, cause and state. No step crosses one of `cuts`.
+    """
+
+    def __init__(
+        self,
+        matrices: Sequence[Array],
+        half: int,
+        factors: Callable[[Array], Array],
+        exits: Callable[[Array], Array],
+        cuts: Array,
+    ) -> None:
+        self._given = matrices, half, factors, exits, cuts
+        self._half, self._factors, self._exits, self._cuts = half, factors, exits, cuts
+        self._size = len(matrices[0]) - 1
+        self._bands = np.stack([_banded(rates[1:, 1:], half) for rates in matrices], axis=-1)
+        self.dtype, self._causes = exits(cuts[1:2]).dtype, exits(cuts[1:2]).shape[1]
         each = (3 * _STAGES * half + 1) * _STAGES * self._size * self.dtype.itemsize
         self._capacity = int(_CACHED_BYTES / each) + 1
         self._solvers: dict[bytes, Solver] = {}
         self._keys: dict[tuple[float, float], bytes] = {}
 
-    def __reduce__(self) -> tuple[type[Radau], tuple[Elements, Forces, Array]]:
-        return Radau, (self._elements, self._forces, self._cuts)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Radau, self._given
 
     def forward(self, lo: float, hi: float, shares: Array) -> Array:
         return self._through(self._damping_steps(lo, hi), shares)
@@ -64,22 +80,22 @@ class Radau:
             gains = _FROM_START @ self._step(start, end)(last, 1)
         return np.vstack([columns[0], gains + columns[0]]).reshape(values.shape)
 
-    def follow(self, lo: float, ages: Array, shares: Array) -> tuple[Array, Array]:
+    def follow(self, lo: float, ages: Array, shares: Array) -> Iterator[tuple[Array, Array]]:
         found = [(np.zeros((), self.dtype), shares)]
         for start, end in pairwise([lo, *ages]):
             state = found[-1]
             for step in self._steps(start, end):
-                state = survivors(state[0], self._through([step], state[1]))
+                state = without_dead(state[0], self._through([step], state[1]))
             found.append(state)
         logs, columns = zip(*found[1:], strict=True)
-        return np.array(logs), np.array(columns).T
+        yield np.array(logs), np.array(columns)
 
     def gather(self, lo: float, hi: float) -> tuple[Array, Array]:
         """The intervals are a few steps long, so sampling would miss nothing that the steps see."""
-        total = np.zeros((self._size + 1, 3 * len(NODES)), self.dtype)
+        total = np.zeros((self._size + 1, (1 + self._causes) * len(NODES)), self.dtype)
         for start, end in reversed(self._damping_steps(lo, hi)):
             ages = stage_ages(np.array([start, end]))[0]
-            exits = self._elements.exit_rates(self._forces, ages)[..., 1:]
+            exits = self._exits(ages)[..., 1:]
             watched = np.concatenate([np.ones((_STAGES, 1, self._size)), exits], axis=1)
             fractions = (start - lo + (end - start) * NODES) / (hi - lo)
             weights = (end - start) * _AT_NODES @ interpolation(fractions)
@@ -87,7 +103,7 @@ class Radau:
             sides = sides.reshape(self._size, _STAGES, -1)
             sides[:, -1] += total[1:]
             total[1:] = _FROM_START @ self._step(start, end)(sides, 1)
-        return total.reshape(-1, 3, len(NODES)), np.zeros(len(total))
+        return total.reshape(len(total), -1, len(NODES)), np.zeros(len(total))
 
     def _through(self, steps: list[tuple[float, float]], shares: Array) -> Array:
         living = shares[1:].reshape(self._size, -1)
@@ -97,7 +113,7 @@ class Radau:
         return np.vstack([dead, living]).reshape(shares.shape)
 
     def _damping_steps(self, lo: float, hi: float) -> list[tuple[float, float]]:
-        """Two at least: one alone overshoots in the states beside zero, if not in a cohort."""
+        """Two at least: after a single step, a state that dies very fast has a negative share."""
         steps, middle = self._steps(lo, hi), (lo + hi) / 2
         return [(lo, middle), (middle, hi)] if len(steps) == 1 else steps
 
@@ -108,23 +124,20 @@ class Radau:
     def _step(self, lo: float, hi: float) -> Solver:
         """Steps of equal length and forces, as between two jumps, share one factorisation."""
         if (key := self._keys.get((lo, hi))) not in self._solvers:
-            ages, forces = stage_ages(np.array([lo, hi]))[0], self._forces
-            moving = forces.at("decline", ages), forces.at("spread", ages) ** 2
-            killing = self._elements.killing(forces, ages)[:, 1:].T
-            scaled = np.vstack([*moving, killing]).astype(self.dtype) * (hi - lo)
+            scaled = self._factors(stage_ages(np.array([lo, hi]))[0]).astype(self.dtype) * (hi - lo)
             key = self._keys[lo, hi] = blake2b(scaled.tobytes(), digest_size=16).digest()
             if key not in self._solvers:
                 if len(self._solvers) >= self._capacity:
                     del self._solvers[next(iter(self._solvers))]
-                self._solvers[key] = self._factorise(scaled[0], scaled[1], scaled[2:])
+                self._solvers[key] = self._factorise(scaled[: -self._size], scaled[-self._size :])
         assert key is not None
         return self._solvers[key]
 
-    def _factorise(self, fall: Array, variance: Array, killing: Array) -> Solver:
-        """The forces are by stage, times the length of the step."""
-        half = self._elements.bandwidth
-        drift, diffusion = (band[..., None] for band in self._bands)
-        rates = drift * fall + diffusion * variance
+    def _factorise(self, factors: Array, killing: Array) -> Solver:
+        """Both are by stage, and multiplied by the length of the step."""
+        from scipy.linalg import get_lapack_funcs
+
+        half, rates = self._half, self._bands @ factors
         rates[half] -= killing
 
         wide = _STAGES * half
@@ -142,6 +155,18 @@ class Radau:
             return solve(factors, wide, wide, flat, pivots, transposed)[0].reshape(sides.shape)
 
         return solver
+
+
+def collocate(generator: Callable[[Array], Array], lo: Array, widths: Array) -> Array:
+    """For a few states, the dense matrix of one step of order 11 over each gap."""
+    nodes, butcher = _tableau(6)
+    # The last node stays just inside, on this side of any kink.
+    rates = generator((lo[:, None] + widths[:, None] * nodes * (1 - 1e-13)).ravel())
+    size, stages = rates.shape[-1], len(nodes)
+    rates = rates.reshape(len(lo), stages, size, size) * widths[:, None, None, None]
+    coupled = np.einsum("st,ltij->lsitj", butcher, rates).reshape(len(lo), stages * size, -1)
+    starts = np.tile(np.eye(size), (stages, 1))
+    return np.linalg.solve(np.eye(stages * size) - coupled, starts)[:, -size:]
 
 
 def stage_ages(cuts: Array) -> Array:

@@ -1,15 +1,23 @@
 """A few features of the observed death rates, from which any law's parameters can be guessed."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.fitting.likelihoods.criteria import Grouped
 
-Guesses = list[dict[str, float]]
+#: Sets of starting values. A key is a parameter's name, or its path where it belongs to a part.
+Guesses: TypeAlias = list[dict[Any, float]]
+
+
+@runtime_checkable
+class TableLike(Protocol):
+    """What models need of a `LifeTable`, which is itself a model."""
+
+    ages: Array
+    qx: Array
+    lx: Array
+    mx: Array
 
 
 class Outline(NamedTuple):
@@ -43,12 +51,33 @@ class Outline(NamedTuple):
         log_rate = np.log(self.rate) - self.slope * (self.age - pivot) - slope * pivot
         return {"a": float(np.exp(max(log_rate, -500))), "b": slope}
 
+    def lines(self) -> Guesses:
+        """Under frailty or a plateau the line may be far steeper, or start above the rates."""
+        return [self.line(1.1), self.line(3), {"a": 2 * self.first, "b": 2 * self.slope}]
 
-def outline(counts: Grouped) -> Outline:
-    middles, rates = (counts.edges[:-1] + counts.edges[1:]) / 2, counts.rates(counts.observed)
-    if not (seen := np.isfinite(counts.observed)).any():  # none or all died in each interval
-        seen, rates = counts.deaths > 0, 1 / np.diff(counts.edges)
-    ages, rates, deaths = middles[seen], rates[seen], counts.deaths[seen]
+    def senescence(self) -> Guesses:
+        return [self.line(steeper) for steeper in (1.1, 1.5, 0.8)]
+
+    def childhood(self) -> Guesses:
+        return [{"initial": self.initial * k**0.5, "decay": self.decay * k} for k in (1, 0.3, 1)]
+
+    def background(self, name: str = "c") -> Guesses:
+        return [{name: self.lowest * share} for share in (0.5, 1, 0.1)]
+
+
+def together(*tables: Guesses) -> Guesses:
+    """Join guesses for different parameters, row by row. A shorter table starts again."""
+    return [
+        {name: value for table in tables for name, value in table[row % len(table)].items()}
+        for row in range(max(map(len, tables)))
+    ]
+
+
+def outline(edges: Array, rates: Array, deaths: Array) -> Outline:
+    """From death rates and deaths in the intervals between `edges`."""
+    if not (seen := (rates > 0) & (rates < np.inf)).any():  # none or all died in each interval
+        seen, rates = deaths > 0, 1 / np.diff(edges)
+    ages, rates, deaths = (edges[:-1] + edges[1:])[seen] / 2, rates[seen], deaths[seen]
     early = max(int(np.searchsorted(np.cumsum(deaths), 0.7 * deaths.sum())), 1)
     trough = int(rates[:early].argmin())
     age, sd, rate, slope = _line(ages[trough:], np.log(rates[trough:]), deaths[trough:])

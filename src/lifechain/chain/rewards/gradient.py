@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifechain.analysis.gains import Gains
 from lifechain.arrays import Array
 from lifechain.chain.moments import about
+from lifechain.chain.rewards.gains import Gains
 from lifechain.chain.transitions import Transitions
 from lifechain.compiled import compiled
 
@@ -35,6 +35,10 @@ class Gradient(NamedTuple):
 
     def times(self, factor: float) -> Gradient:
         return Gradient(*(factor * part for part in self))
+
+
+class NoAdjoint(Exception):
+    """The question has no affordable adjoint on this chain."""
 
 
 def polynomial_gradient(

@@ -1,12 +1,16 @@
 """Choose classes for a continuous distribution: evenly spaced in u, wherever survivors remain."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from lifechain.arrays import Array, normalised
+from lifechain.arrays import Array, log, normalised
+from lifechain.chain.quadrature.gauss import nodes_between
+from lifechain.chain.request import Request
 from lifechain.errors import AccuracyWarning, InputError, warn
-from lifechain.models.grids import MAX_CLASSES, Request
+from lifechain.models.distributions.standard import Continuous
+from lifechain.models.grids import MAX_CLASSES
 
 _WIDEST = 690.0
 
@@ -81,3 +85,21 @@ def _window(scans: Sequence[tuple[Array, Array, Array]], depth: float) -> tuple[
         inside = np.flatnonzero((plain >= plain.max() - depth) | (tilted >= tilted.max() - depth))
         ends += [u[max(inside[0] - 1, 0)], u[min(inside[-1] + 1, len(u) - 1)]]
     return min(ends), max(ends)
+
+
+class Panels(NamedTuple):
+    """Gauss's rule in u, for a question that jumps at some values. The trapezoid rule cannot."""
+
+    edges: Array
+    thresholds: Array
+
+    @classmethod
+    def spanning(cls, points: Array, thresholds: Array) -> Self:
+        """Eight nodes do the work of four evenly spaced points."""
+        return cls(np.linspace(points[0], points[-1], len(points) // 4 + 2), thresholds)
+
+    def classes(self, distribution: Continuous) -> tuple[Array, Array]:
+        """Values and log weights. A threshold keeps its value when the parameters move."""
+        edges = np.append(self.edges, distribution._coordinate(self.thresholds))
+        u, widths = map(np.ravel, nodes_between(edges[np.argsort(edges.real)]))
+        return distribution._value(u), distribution._log_weight(u) + log(widths)

@@ -22,7 +22,7 @@ _MOST_RECORDS = 150_000_000
 _STREAM = 2**31
 
 
-class Sample(NamedTuple):
+class SimulatedLives(NamedTuple):
     """`damaged` and `hit` count nodes and mortality nodes by mark and life, lastly at death."""
 
     size: int
@@ -32,7 +32,7 @@ class Sample(NamedTuple):
     hit: Array
 
     @classmethod
-    def draw(cls, simulator: Simulator, lives: int | None, seed: int) -> Sample:
+    def draw(cls, simulator: Simulator, lives: int | None, seed: int) -> SimulatedLives:
         lives = lives or min(max(50_000_000 // simulator.size, 10_000), 50_000)
         pilot, rest = np.random.SeedSequence(seed, spawn_key=(_STREAM,)).spawn(2)
         marks = _marks(simulator.run(min(lives, _PILOT_LIVES), pilot, np.empty(0)).ages)

@@ -1,6 +1,4 @@
-"""Integrals over age, on panels that are halved until a polynomial fits each."""
-
-from __future__ import annotations
+"""Integrals over age, on panels that are divided until a polynomial fits each."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -15,9 +13,10 @@ _DEGREE = 20
 # The ends are sampled so that no jump goes unseen, but from just inside, where one may sit.
 _POINTS = np.clip(chebyshev.chebpts2(_DEGREE + 1), -1 + 1e-9, 1 - 1e-9)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _DEGREE))
-_AREAS = chebyshev.chebint(np.eye(_DEGREE + 1), lbnd=-1).sum(axis=0) / 2
+_WEIGHTS = chebyshev.chebint(_TO_SERIES, lbnd=-1).sum(axis=0) / 2
 _MOST_NUMBERS = 5_000_000
 _AT_ONCE = 4096
+_FIRST_CUTS = np.concatenate([np.arange(32) / 32, 4.0 ** -np.arange(3, 16)])
 
 
 class _Panels(NamedTuple):
@@ -28,7 +27,7 @@ class _Panels(NamedTuple):
     degrees: Array
 
 
-class Running:
+class RunningIntegral:
     """A function of age and its integral from 0, fitted once and as far as it is asked.
 
     `function` maps a flat array of ages to values with age on the first axis. `kinks` lists the
@@ -46,7 +45,7 @@ class Running:
         floor: float = 1e-15,
         search: bool = False,
     ) -> None:
-        self._function, self._kinks = function, kinks
+        self.function, self._kinks = function, kinks
         self._allowed, self._search = (tolerance, floor), search
         self._panels: _Panels | None = None
 
@@ -62,14 +61,6 @@ class Running:
         panels = self._covering(ages)
         return _evaluate(panels, panels.series, ages)[0]
 
-    def jumps(self, oldest: float) -> Array:
-        """The ages on which the panels had to close in."""
-        edges = self._covering(np.array(oldest)).edges
-        widths = np.diff(edges)
-        least = (widths[1:-1] < widths[:-2]) & (widths[1:-1] <= widths[2:])
-        found = np.flatnonzero(least & (widths[1:-1] < 1e-6 * edges[2:-1])) + 1
-        return np.column_stack([edges[found], edges[found + 2]]).ravel()
-
     def _covering(self, ages: Array) -> _Panels:
         oldest = max(float(np.max(ages, initial=0)), 1e-30)
         known = self._panels
@@ -82,10 +73,11 @@ class Running:
             powers = np.arange(np.log2(done) if done else top - 2, top + 0.01)
         edges = np.union1d([done, *2.0**powers], self._kinks(2.0**top) if self._kinks else [])
         edges = edges[(edges >= done) & (edges <= 2.0**top)]
-        found = _fitted(lambda at, _: self._function(at), edges[:-1], edges[1:], self._allowed)
-        lo, hi, _, series = (np.concatenate(column) for column in zip(*found, strict=True))
+        found = _panels(lambda at, _: self.function(at), edges[:-1], edges[1:], *self._allowed)
+        lo, hi, _, values = (np.concatenate(column) for column in zip(*found, strict=True))
         order = np.argsort(lo)
-        edges, series = np.append(lo[order], hi.max()), series[order]
+        edges = np.append(lo[order], hi.max())
+        series = np.moveaxis(np.tensordot(values[order], _TO_SERIES, (1, 1)), -1, 1)
         if known is not None:
             edges, series = (
                 np.append(known.edges[:-1], edges),
@@ -99,45 +91,67 @@ class Running:
         return self._panels
 
 
-def each_integral(function: Callable[[Array, Array], Array], edges: Array) -> Array:
+def integrate(function: Callable[[Array], Array], first: float, ages: Array) -> Array:
+    """Integrate a non-negative function from `first` to each age, to about twelve digits.
+
+    Unlike a `RunningIntegral`, it never calls the function past the last age, and keeps the digits
+    of a tiny integral beside a huge one.
+    """
+    edges = np.union1d(ages, first + (ages.max(initial=first) - first) * _FIRST_CUTS)
+    if len(edges) == 1:
+        return np.zeros((len(ages), *function(np.array([first + 1.0])).shape[1:]))
+    rows = np.arange(1, len(edges))
+    panels = _panels(lambda at, _: function(at), edges[:-1], edges[1:], 1e-12, 1e-16, rows, 4)
+    return np.cumsum(_areas(panels, len(edges)), axis=0)[np.searchsorted(edges, ages)]
+
+
+def integrate_rows(function: Callable[[Array, Array], Array], edges: Array) -> Array:
     """Integrate ``function(age, row)`` along each row of rising `edges`."""
-    totals = [np.empty(0)]
-    for first in range(0, len(edges), _AT_ONCE):
-        block = edges[first : first + _AT_ONCE]
-        rows, columns = np.nonzero(np.diff(block) > 0)
-        lo, hi, total = block[rows, columns], block[rows, columns + 1], np.zeros(len(block))
-        for start, end, row, series in _fitted(function, lo, hi, (1e-10, 1e-15), rows + first):
-            total = total + group_sum(row - first, (end - start) * (series @ _AREAS), len(block))
-        totals.append(total)
-    return np.concatenate(totals)
+    total = np.zeros(len(edges))
+    rows, columns = np.nonzero(np.diff(edges) > 0)
+    for k in range(0, len(rows), _AT_ONCE):
+        row, column = rows[k : k + _AT_ONCE], columns[k : k + _AT_ONCE]
+        panels = _panels(function, edges[row, column], edges[row, column + 1], 1e-10, 1e-15, row)
+        total = total + _areas(panels, len(edges))
+    return total
 
 
-def _fitted(
+def _areas(panels: Iterator[tuple[Array, Array, Array, Array]], size: int) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = [(rows, _WEIGHTS @ values.T * (hi - lo)) for lo, hi, rows, values in panels]
+    rows, areas = (np.concatenate(column, axis=-1) for column in zip(*found, strict=True))
+    return group_sum(rows, areas, size).T
+
+
+def _panels(
     function: Callable[[Array, Array], Array],
     lo: Array,
     hi: Array,
-    allowed: tuple[float, float],
+    tolerance: float,
+    floor: float,
     rows: Array | None = None,
+    pieces: int = 2,
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Panels that need no more halving: their ends, their rows and their Chebyshev series."""
-    tolerance, floor = allowed
+    """Divide panels until each is smooth. Yields their ends, rows and values at `_POINTS`."""
     rows = np.zeros(len(lo), int) if rows is None else rows
-    shortest = 1e-30 * hi.max(initial=0) if not np.all(lo) else 0.0
+    even = np.linspace(0, 1, pieces + 1)
     while len(lo):
         ages = lo[:, None] + (hi - lo)[:, None] * (_POINTS + 1) / 2
         values = function(ages.ravel(), np.repeat(rows, len(_POINTS)))
         values = values.reshape(*ages.shape, *values.shape[1:])
-        series = np.moveaxis(np.tensordot(values, _TO_SERIES, (1, 1)), -1, 1)
-        misfit = np.abs(series.real[:, -3:]).max(axis=1) - tolerance * np.abs(values.real).max(1)
-        rough = misfit.reshape(len(lo), -1).max(axis=1) * (hi - lo) > floor
-        rough &= (hi - lo > 1e-12 * hi) & ((lo > 0) | (hi > shortest))
+        with np.errstate(over="ignore", invalid="ignore"):
+            real = values.real.reshape(*ages.shape, -1).swapaxes(0, 1).reshape(len(_POINTS), -1)
+            misfit = np.abs(_TO_SERIES[-3:] @ real).max(0) - tolerance * np.abs(real).max(0)
+            rough = (misfit.reshape(len(lo), -1) * (hi - lo)[:, None] > floor).any(axis=1)
+        rough &= (hi - lo > 1e-13 * hi) & (hi > 1e-280)
         if rough.sum() * values[0].size > _MOST_NUMBERS:
             warn("A rate varies too sharply to integrate to full accuracy.", AccuracyWarning)
             rough[:] = False
-        yield lo[~rough], hi[~rough], rows[~rough], series[~rough]
-        middle = (lo[rough] + hi[rough]) / 2
-        lo, hi = np.append(lo[rough], middle), np.append(middle, hi[rough])
-        rows = np.tile(rows[rough], 2)
+        yield lo[~rough], hi[~rough], rows[~rough], values[~rough]
+        lo, hi, rows = lo[rough, None], hi[rough, None], np.repeat(rows[rough], pieces)
+        # A hazard may be infinite at age 0, so cuts close in on it faster.
+        edges = np.hstack([lo + (hi - lo) * np.where(lo == 0, even**8, even)[:, :-1], hi])
+        lo, hi = edges[:, :-1].ravel(), edges[:, 1:].ravel()
 
 
 def _degrees(series: Array) -> Array:

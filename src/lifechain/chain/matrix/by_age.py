@@ -1,0 +1,77 @@
+"""A chain in rates as a process by age, so that it can be summed with others or given a grid."""
+
+import numpy as np
+
+from lifechain.arrays import Array, log
+from lifechain.chain.axes import Axes
+from lifechain.chain.lifetime import Lifetime
+from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
+from lifechain.chain.processes.rates import Rates
+from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
+from lifechain.chain.transitions import Transitions
+
+
+class _OfChain(Process):
+    def __init__(self, chain: Transitions, lifetime: Lifetime) -> None:
+        self._chain, self._lifetime = chain, lifetime
+        self.causes, self.tail, self.first_age = chain.causes, lifetime.tail, lifetime.first_age
+        self.timescale = float(2.0 ** np.round(np.log2(chain.visits.real.sum())))
+
+
+class Steady(_OfChain, Rates):
+    steady = True
+
+    def __init__(self, chain: Transitions, lifetime: Lifetime) -> None:
+        super().__init__(chain, lifetime)
+        self.axes = chain.axes
+        self.log_start, self._moves = log(chain.start), chain.moves.to_scipy().toarray()
+
+    def axes_at_death(self, cause: int) -> Axes:
+        return self._chain.axes_at_death
+
+    def move_rates(self, ages: Array) -> Array:
+        return np.broadcast_to(self._moves, (len(ages), *self._moves.shape))
+
+    def exit_rates(self, ages: Array) -> Array:
+        return np.broadcast_to(self._chain.exits[:, 0], (len(ages), len(self.causes), self.size))
+
+    def state_index(self) -> Array:
+        return np.where(self._chain.endless, 0.0, np.inf)
+
+
+class Collapsed(_OfChain):
+    """The whole cohort as one state, with the cohort's hazard."""
+
+    log_start = np.zeros(1)
+
+    def __init__(self, chain: Transitions, lifetime: Lifetime) -> None:
+        super().__init__(chain, lifetime)
+        self._seen: dict[float, Array] = {}  # refining the ages asks for most of them again
+
+    def _curve(self, ages: Array) -> tuple[Array, Array]:
+        new = np.setdiff1d(ages, list(self._seen))
+        if len(new):
+            rows = np.nan_to_num(np.column_stack(self._lifetime.curve(new)))
+            self._seen.update(zip(new.tolist(), rows, strict=True))
+        rows = np.array([self._seen[age] for age in ages.ravel().tolist()])
+        rows = rows.reshape(*ages.shape, -1, 1)
+        return rows[..., 0, :], rows[..., 1:, :]
+
+    def exit_rates(self, ages: Array) -> Array:
+        return self._curve(ages)[1]
+
+    def transfer(self, lo: Array, hi: Array) -> Transfer:
+        before, after = self._curve(np.array([lo, hi]))[0]
+        return Transfer(after - before)
+
+    def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
+        width = (hi - lo)[:, None]
+        log_survival, rates = self._curve(np.column_stack([lo, lo[:, None] + width * NODES, hi]))
+        log_alive = log_survival[:, 1:] - log_survival[:, :1]
+        alive = np.exp(log_alive[:, :-1])
+        deaths = rates[:, 1:-1] * (alive * (width * WEIGHTS)[..., None])[:, :, None]
+        outcome = IntervalOutcome.settled(
+            Transfer(log_alive[:, -1]), deaths, alive, deaths.sum(axis=1)
+        )
+        # No finer grid would remove the projection's own error.
+        return outcome._replace(defect=outcome.defect * (np.abs(outcome.defect) > 1e-8))

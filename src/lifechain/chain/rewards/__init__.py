@@ -1,0 +1,1 @@
+"""Rewards on a chain, the moments of their totals, and the gradients of those."""
