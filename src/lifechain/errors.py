@@ -22,6 +22,10 @@ class UnknownName(InputError):
     kind = ""
 
 
+class SeveralTables(InputError):
+    """One table was wanted, and the selectors leave more."""
+
+
 class LifechainWarning(UserWarning):
     """Base of every warning that lifechain gives."""
 

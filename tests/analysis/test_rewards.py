@@ -138,12 +138,9 @@ def test_the_reward_decides_which_moments_exist(x, reward, expected):
     assert [total.moment(k + 1) for k in range(len(expected))] == approx(expected, rel=1e-6)
 
 
-def test_a_threshold_in_frailty_warns():
-    with pytest.warns(lc.AccuracyWarning, match="too rough"):
-        total = lc.accumulate(
-            lc.Frailty(lc.Gompertz(1e-4, 0.1), lc.Gamma(0.2)), lambda frailty: frailty > 1
-        )
-    assert total.mean == approx(26.56948, rel=5e-3)
+def test_a_threshold_in_frailty_is_resolved():
+    frail = lc.Frailty(lc.Gompertz(1e-4, 0.1), lc.Gamma(0.2))
+    assert lc.accumulate(frail, lambda frailty: frailty > 1).mean == approx(26.56948, rel=1e-6)
 
 
 def test_rewards_by_age_on_a_multistate_chain():

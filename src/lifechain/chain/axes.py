@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, numbers
 from lifechain.errors import InputError, quoted, unknown
 
 Axes: TypeAlias = dict[str, Array]
@@ -129,3 +129,24 @@ def _anywhere(axes: Axes, label: Hashable) -> Array:
         )
     name = owners[0] if owners else list(axes)[-1]
     return _matching({name: axes[name]}, [label])
+
+
+def by_state(values: Any, axes: Axes, size: int, name: str) -> Array:
+    """A value for each state: from one number, an array, or a mapping by label with 0 elsewhere."""
+    if isinstance(values, pd.Series) and values.index.equals(pd.RangeIndex(size)):
+        values = values.to_numpy()
+    if isinstance(values, Mapping | pd.Series):
+        labels = list(values.keys())
+        given = numbers([value for _, value in values.items()], name)
+        if given.ndim != 1:
+            raise InputError(f"{name} must map each label to one number.")
+        result = np.zeros(size, given.dtype)
+        for label, value in zip(labels, given, strict=True):
+            result[select(axes, [label])] += value
+        return result
+    array = numbers(values, name)
+    if array.ndim == 0:
+        return np.full(size, array)
+    if array.shape != (size,):
+        raise InputError(f"{name} has shape {array.shape}. Give a value for each of {size} states.")
+    return array

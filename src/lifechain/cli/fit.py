@@ -20,9 +20,8 @@ from lifechain.cli.estimation import (
 from lifechain.cli.findings import findings
 from lifechain.cli.source import Source
 from lifechain.cli.workers import Workers
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, SeveralTables, unknown
 from lifechain.fitting.result import real_size, unfitted
-from lifechain.io.tables import SeveralTables
 from lifechain.models.access import years_in
 
 _INTERVALS = ("delta", "profile", "bootstrap")

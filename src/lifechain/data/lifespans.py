@@ -95,7 +95,7 @@ class Lifespans(ByValue):
         """
         if not 0 < number(level, "level") < 1:
             raise InputError(f"level is {level!r}. Pass a share between 0 and 1, such as 0.95.")
-        ages, at_risk, deaths, censored, survival = self._product_limit()
+        ages, at_risk, deaths, censored, survival = product_limit(self)
         _warn_if_cut_short(ages, survival)
         spread = np.sqrt(np.cumsum(ratio(deaths, at_risk * (at_risk - deaths))))
         log_survival = np.log(np.where(survival > 0, survival, 1))
@@ -108,7 +108,7 @@ class Lifespans(ByValue):
     @property
     def median(self) -> float:
         """The first age at which Kaplan-Meier survival is a half or less; ``inf`` if none is."""
-        ages, *_, survival = self._product_limit()
+        ages, *_, survival = product_limit(self)
         _warn_if_cut_short(ages, survival)
         return float(np.append(ages[survival <= 0.5 + 1e-12], np.inf)[0])
 
@@ -130,10 +130,10 @@ class Lifespans(ByValue):
         array([3., 0., 1.])
         """
         starts = self._round_ages() if ages is None else read_starts(ages)
-        exposure = self._exposure(starts)
+        exposure = exposure_of(self, starts)
         if not exposure.any():
             raise InputError(f"Nobody is known to live past age {starts[0]:g}. Start earlier.")
-        seen, at_risk, deaths, *_ = self._product_limit()
+        seen, at_risk, deaths, *_ = product_limit(self)
         kept = (seen > starts[0]) | (starts[0] == 0)
         seen, deaths = seen[kept], deaths[kept]
         survival = np.cumprod(1 - ratio(deaths, at_risk[kept]))
@@ -160,30 +160,6 @@ class Lifespans(ByValue):
             **{name: column[:used] for name, column in columns.items()},
             n=float(self.counts[(self.ages > starts[0]) | (starts[0] == 0)].sum()),
         )
-
-    def _product_limit(self) -> tuple[Array, Array, Array, Array, Array]:
-        """Distinct ages, those at risk, dying and censored at each, and survival after it."""
-        real = self.counts > 0
-        counts, entry = self.counts[real], self.entry[real]
-        ages, group = np.unique(self.ages[real], return_inverse=True)
-        deaths = np.bincount(group, counts * ~self.censored[real])
-        censored = np.bincount(group, counts * self.censored[real])
-        first_at_risk = np.where(entry > 0, np.searchsorted(ages, entry, side="right"), 0)
-        joining = np.bincount(first_at_risk, counts, len(ages) + 1)
-        to_come = np.cumsum(joining[::-1])[::-1][1:]
-        at_risk = np.maximum(np.cumsum((deaths + censored)[::-1])[::-1] - to_come, deaths)
-        return ages, at_risk, deaths, censored, np.cumprod(1 - ratio(deaths, at_risk))
-
-    def _exposure(self, starts: Array) -> Array:
-        """The time lived under observation in each interval."""
-        total = np.zeros(len(starts))
-        for ages, sign in ((self.ages, 1), (self.entry, -1)):
-            ages = np.maximum(ages, starts[0])
-            row = np.searchsorted(starts, ages, side="right") - 1
-            beyond = np.cumsum(np.bincount(row, self.counts, len(starts))[::-1])[::-1]
-            total += sign * np.bincount(row, self.counts * (ages - starts[row]), len(starts))
-            total[:-1] += sign * beyond[1:] * np.diff(starts)
-        return np.maximum(total, 0)
 
     def _round_ages(self) -> Array:
         """Steps of 1, 2 or 5 times a power of ten: more for a larger sample, up to 50."""
@@ -227,3 +203,29 @@ def _read_column(name: str, values: ArrayLike | None, size: int) -> Array:
             "0 or more; correct the value or drop that individual."
         )
     return column
+
+
+def product_limit(lives: Lifespans) -> tuple[Array, Array, Array, Array, Array]:
+    """Distinct ages, those at risk, dying and censored at each, and survival after it."""
+    real = lives.counts > 0
+    counts, entry = lives.counts[real], lives.entry[real]
+    ages, group = np.unique(lives.ages[real], return_inverse=True)
+    deaths = np.bincount(group, counts * ~lives.censored[real])
+    censored = np.bincount(group, counts * lives.censored[real])
+    first_at_risk = np.where(entry > 0, np.searchsorted(ages, entry, side="right"), 0)
+    joining = np.bincount(first_at_risk, counts, len(ages) + 1)
+    to_come = np.cumsum(joining[::-1])[::-1][1:]
+    at_risk = np.maximum(np.cumsum((deaths + censored)[::-1])[::-1] - to_come, deaths)
+    return ages, at_risk, deaths, censored, np.cumprod(1 - ratio(deaths, at_risk))
+
+
+def exposure_of(lives: Lifespans, starts: Array) -> Array:
+    """The time lived under observation in each interval."""
+    total = np.zeros(len(starts))
+    for ages, sign in ((lives.ages, 1), (lives.entry, -1)):
+        ages = np.maximum(ages, starts[0])
+        row = np.searchsorted(starts, ages, side="right") - 1
+        beyond = np.cumsum(np.bincount(row, lives.counts, len(starts))[::-1])[::-1]
+        total += sign * np.bincount(row, lives.counts * (ages - starts[row]), len(starts))
+        total[:-1] += sign * beyond[1:] * np.diff(starts)
+    return np.maximum(total, 0)

@@ -6,17 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
-from lifechain.errors import InputError, listing, quoted
+from lifechain.errors import InputError, SeveralTables, listing, quoted
 from lifechain.io.detect.selection import key_of, shown
 from lifechain.io.detect.vocabulary import name_of
 
 Observed: TypeAlias = LifeTable | Lifespans
 #: Labels that say where a table lies, and not whom it is about.
 POSITIONS = ("table", "file", "sheet")
-
-
-class SeveralTables(InputError):
-    """One table was wanted, and the selectors leave more."""
 
 
 class Entry(NamedTuple):

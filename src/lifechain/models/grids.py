@@ -24,10 +24,6 @@ from lifechain.models.parameters import require_known
 
 MAX_CLASSES = 1_000_000
 MAX_STATES = 200_000_000
-_CHANGED = (
-    "The number of states or the length of a step changes with the parameters, so the chains "
-    "cannot be compared. Fix them, with ages=, classes= and step=, or return the model itself."
-)
 _LEVELS = 9
 _MOST_THRESHOLDS = 100
 _MOST_REFINED_STATES = 3_000_000
@@ -57,21 +53,11 @@ class Plan(NamedTuple):
         """On the same states and ages. With `refine`, ages are added wherever it needs them."""
         source, engine = model._discretise(self.grid), self.engine
         if not isinstance(engine, Layers):
-            if not isinstance(source, Matrix) or (source.step, source.size) != (
-                engine.step,
-                engine.size,
-            ):
-                raise InputError(_CHANGED)
-            return source
+            return _engine(source, self.request, None)
         process, ages = source.as_process(), engine.grid
-        if process.size != len(engine.start):
-            raise InputError(_CHANGED)
-        if engine.step:
-            process = Stepped(process, len(ages.breaks) - 1, engine.step)
-        elif refine:
+        if refine:
             return Layers(fit_ages(process, ages.request, ages.breaks))
-        else:  # at great ages a complex step is not small, and would fake a tail
-            process.tail = engine.tail
+        process.tail = engine.tail  # at great ages a complex step is not small, and would fake one
         return Layers(replace(ages, process=process))
 
 

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 
 from lifechain.arrays import Array
 from lifechain.errors import InputError, quoted, unknown
-from lifechain.models.network import Network
 from lifechain.models.network.graph import Graph
+from lifechain.models.network.model import Network
 from lifechain.plot.style import BLUE, GREY, INK, VERMILION, axes, plain
 
 MOST_NODES = 1000

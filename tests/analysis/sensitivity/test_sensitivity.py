@@ -189,8 +189,9 @@ def test_a_builders_parameter_at_the_edge_of_its_range():
         return lc.Chain([[s / 2, 0], [s / 2, 0.5]])
 
     assert lc.sensitivity(build, parameters={"s": 1})["s"] == approx(6)
-    with pytest.raises(lc.InputError, match="length of a step"):
-        lc.sensitivity(lambda s: lc.Chain([[0.5]], step=s), parameters={"s": 1})
+    with pytest.warns(lc.AccuracyWarning, match="differenced"):
+        found = lc.sensitivity(lambda s: lc.Chain([[0.5]], step=s), parameters={"s": 1})
+    assert found["s"] == approx(2)
 
 
 def test_the_age_of_a_jump_in_a_users_hazard():

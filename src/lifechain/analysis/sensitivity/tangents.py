@@ -44,9 +44,9 @@ def by_parameters(
     """
 
     def answer(name: str, value: complex) -> Array:
-        model, real = as_model(build(**{**parameters, name: value})), isinstance(value, float)
+        real = isinstance(value, float)
         with held_warnings() as raised:
-            engine = plan.rebuild(model, refine=real)
+            engine = plan.rebuild(as_model(build(**{**parameters, name: value})), refine=real)
         if real and len(raised) > len(usual):  # chances were rescaled, which flattens the slope
             raise InputError(raised[-1])
         return question.answer(engine)[1]

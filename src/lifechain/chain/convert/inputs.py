@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array, numbers
-from lifechain.chain.axes import Axes, describe, from_labels, select, to_index
+from lifechain.chain.axes import Axes, by_state, describe, from_labels, select, to_index
 from lifechain.chain.moves import Moves, check_entries
 from lifechain.errors import InputError, listing, quoted, unknown
 
@@ -80,27 +80,6 @@ def read_exits(exits: Any, axes: Axes, size: int) -> tuple[Array, tuple[Hashable
     if not isinstance(exits, pd.Series) and numbers(exits, "exits").ndim == 2:
         return read_exits({f"cause{k + 1}": row for k, row in enumerate(exits)}, axes, size)
     return by_state(exits, axes, size, "exits")[None].copy(), ("death",)
-
-
-def by_state(values: Any, axes: Axes, size: int, name: str) -> Array:
-    """A value for each state: from one number, an array, or a mapping by label with 0 elsewhere."""
-    if isinstance(values, pd.Series) and values.index.equals(pd.RangeIndex(size)):
-        values = values.to_numpy()
-    if isinstance(values, Mapping | pd.Series):
-        labels = list(values.keys())
-        given = numbers([value for _, value in values.items()], name)
-        if given.ndim != 1:
-            raise InputError(f"{name} must map each label to one number.")
-        result = np.zeros(size, given.dtype)
-        for label, value in zip(labels, given, strict=True):
-            result[select(axes, [label])] += value
-        return result
-    array = numbers(values, name)
-    if array.ndim == 0:
-        return np.full(size, array)
-    if array.shape != (size,):
-        raise InputError(f"{name} has shape {array.shape}. Give a value for each of {size} states.")
-    return array
 
 
 def read_start(start: Any, axes: Axes, size: int) -> Array:

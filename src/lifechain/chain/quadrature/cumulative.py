@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from lifechain.arrays import Array, group_sum
+from lifechain.arrays import EPS, Array, group_sum
 from lifechain.errors import AccuracyWarning, warn
 
 _DEGREE = 20
@@ -135,22 +135,26 @@ def _panels(
     """Divide panels until each is smooth. Yields their ends, rows and values at `_POINTS`."""
     rows = np.zeros(len(lo), int) if rows is None else rows
     even = np.linspace(0, 1, pieces + 1)
+    graded = even**12 if pieces > 2 else even  # a hazard may be infinite at age 0
     while len(lo):
         ages = lo[:, None] + (hi - lo)[:, None] * (_POINTS + 1) / 2
         values = function(ages.ravel(), np.repeat(rows, len(_POINTS)))
         values = values.reshape(*ages.shape, *values.shape[1:])
         with np.errstate(over="ignore", invalid="ignore"):
-            real = values.real.reshape(*ages.shape, -1).swapaxes(0, 1).reshape(len(_POINTS), -1)
-            misfit = np.abs(_TO_SERIES[-3:] @ real).max(0) - tolerance * np.abs(real).max(0)
-            rough = (misfit.reshape(len(lo), -1) * (hi - lo)[:, None] > floor).any(axis=1)
+            real = values.real.reshape(*ages.shape, -1)
+            top, bottom = real.max(axis=1), real.min(axis=1)
+            misfit = np.abs(_TO_SERIES[-3:] @ real).max(axis=1) - tolerance * np.maximum(
+                top, -bottom
+            )
+            rounding = 4 * EPS * hi[:, None] * (top - bottom)  # from that of the ages themselves
+            rough = (misfit * (hi - lo)[:, None] > floor + rounding).any(axis=1)
         rough &= (hi - lo > 1e-13 * hi) & (hi > 1e-280)
         if rough.sum() * values[0].size > _MOST_NUMBERS:
             warn("A rate varies too sharply to integrate to full accuracy.", AccuracyWarning)
             rough[:] = False
         yield lo[~rough], hi[~rough], rows[~rough], values[~rough]
         lo, hi, rows = lo[rough, None], hi[rough, None], np.repeat(rows[rough], pieces)
-        # A hazard may be infinite at age 0, so cuts close in on it faster.
-        edges = np.hstack([lo + (hi - lo) * np.where(lo == 0, even**8, even)[:, :-1], hi])
+        edges = np.hstack([lo + (hi - lo) * np.where(lo == 0, graded, even)[:, :-1], hi])
         lo, hi = edges[:, :-1].ravel(), edges[:, 1:].ravel()
 
 

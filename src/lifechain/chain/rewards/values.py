@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array, numbers
-from lifechain.chain.axes import Axes, select
-from lifechain.chain.convert.inputs import by_state
+from lifechain.chain.axes import Axes, by_state, select
 from lifechain.chain.lifetime import Clock
 from lifechain.chain.rewards.functions import OfAxes
 from lifechain.chain.rewards.gains import Gains

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.life_table import LifeTable
-from lifechain.data.lifespans import Lifespans
+from lifechain.data.lifespans import Lifespans, exposure_of, product_limit
 from lifechain.errors import InputError, unknown
 from lifechain.fitting.likelihoods.criteria import (
     BinomialCounts,
@@ -165,7 +165,7 @@ def _of_lifespans(data: Lifespans, window: Window) -> Sample:
     likelihood = Individual(points, positions[: len(ends)], positions[len(ends) :], died, counts)
 
     inside = Lifespans(ends, ~died, entry, counts=counts)
-    ages, _, deaths, _, survival = inside._product_limit()
+    ages, _, deaths, _, survival = product_limit(inside)
     ages, deaths, survival = ages[deaths > 0], deaths[deaths > 0], survival[deaths > 0]
     # Cuts at even steps of age resolve the tails, and cuts at quantiles of death the bulk.
     steps = np.linspace(0, 1, int(np.clip(len(ages) ** 0.5, 2, _ROUGH_INTERVALS)) + 1)
@@ -174,7 +174,7 @@ def _of_lifespans(data: Lifespans, window: Window) -> Sample:
     edges = np.unique([points[0], *ages[shares], *points[even], points[-1]])
     rows = np.maximum(np.searchsorted(edges, ages) - 1, 0)
     rough = PoissonCounts(
-        edges, np.bincount(rows, deaths, len(edges) - 1), inside._exposure(edges)[:-1]
+        edges, np.bincount(rows, deaths, len(edges) - 1), exposure_of(inside, edges)[:-1]
     )
 
     thinned = slice(None, None, -(-len(ages) // _MOST_RESIDUALS))
