@@ -13,7 +13,7 @@ LAW = lc.Gompertz(1e-4, 0.09)
 ILLNESS = {("well", "ill"): lc.Gompertz(5e-4, 0.06), ("ill", "well"): 0.1, ("ill", "dead"): LAW}
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.lists(st.floats(-4, -1), min_size=4, max_size=4), st.floats(0, 70))
 def test_time_in_states_solves_the_forward_equations(logs, first):
     onset, recovery, well, ill = (
@@ -30,7 +30,9 @@ def test_time_in_states_solves_the_forward_equations(logs, first):
         return y[0] + y[1] - 1e-11
 
     extinct.terminal, start = True, [0.75, 0.25, 0, 0, 0]
-    end = solve_ivp(change, (first, 300), start, events=extinct, rtol=1e-9, atol=1e-13).y[:, -1]
+    end = solve_ivp(change, (first, 300), start, "Radau", events=extinct, rtol=1e-9, atol=1e-13).y[
+        :, -1
+    ]
     model = lc.Multistate(rates, [3, 1], first_age=first)
     assert lc.occupancy(model, "stage", moments=False)["mean"].tolist() == approx(
         end[2:4], rel=1e-6

@@ -275,6 +275,17 @@ class Chain:
         """The share that starts in each state."""
         return pd.Series(self._engine.transitions().start.copy(), self.states, name="start")
 
+    @property
+    def durations(self) -> pd.Series:
+        """The time that one unit of the fundamental matrix stands for, in each state.
+
+        On every clock, the mean of life is ``durations @ (fundamental(chain) @ start)``.
+        """
+        chain = self._engine.transitions()
+        cut_short = (1 - chain.fractions) @ chain.exits.sum(axis=0)
+        lengths = 1.0 if chain.in_rates else chain.durations * (1 - cut_short)
+        return pd.Series(lengths, self.states, name="duration")
+
     def __add__(self, other: Chain) -> Chain:
         """Independent competing risks."""
         if not isinstance(other, Chain):

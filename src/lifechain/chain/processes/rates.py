@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from lifechain.arrays import Array, log, log1p, ratio
+from lifechain.arrays import Array, log, log_chance, ratio
 from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.propagate.radau import collocate
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
@@ -28,45 +28,42 @@ class Rates(Process):
         """Rates of moving by age, target and source, with a zero diagonal."""
 
     def generator(self, ages: Array) -> Array:
-        moves = self.move_rates(ages)
-        leaving = moves.sum(axis=1) + self.exit_rates(ages).sum(axis=1)
-        return moves - leaving[:, None] * np.eye(self.size)
+        """All rates, with a state for each cause of death after the living ones."""
+        rates = np.concatenate([self.move_rates(ages), self.exit_rates(ages)], axis=1)
+        rates = np.pad(rates, ((0, 0), (0, 0), (0, len(self.causes))))
+        return rates - rates.sum(axis=1)[:, None] * np.eye(rates.shape[1])
 
     def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
-        width = (hi - lo)[:, None]
-        rates = self.exit_rates((lo[:, None] + width * NODES).ravel())
-        rates = rates.reshape(len(lo), len(NODES), *rates.shape[1:])
         # Collocation holds a system of (6 * size) ** 2 entries for each of 9 gaps in an interval.
-        batch = max(1, _MOST_BATCHED // (324 * self.size**2))
-        alive, density, ends, missed = [], [], [], []
-        for k in range(0, len(lo), batch):
-            part = slice(k, k + batch)
-            carried = self._propagators(lo[part], hi[part])
-            alive.append(carried[:, :-1].sum(axis=2))
-            density.append(rates[part] @ carried[:, :-1])
-            ends.append(carried[:, -1].copy())
-            missed.append(self._missed_moves(lo[part], hi[part], carried.real))
-        deaths = np.concatenate(density) * (width * WEIGHTS)[..., None, None]
-        end = np.concatenate(ends)
-        stay, dead = end.sum(axis=1), deaths.sum(axis=(1, 2))
-        # Where death is rare, its quadrature has the digits that one minus survival lacks.
-        rare = (np.abs((1 - stay - dead).real) < 1e-14) & (dead.real < 0.5)
-        log_stay = np.where(rare, log1p(-np.where(rare, dead, 0)), log(stay))
-        transfer = Transfer(log_stay, list(ratio(end, stay[:, None])))
-        found = IntervalOutcome.settled(transfer, deaths, np.concatenate(alive), deaths.sum(axis=1))
-        return found._replace(defect=found.defect + np.concatenate(missed))
+        batch = max(1, _MOST_BATCHED // (324 * (self.size + len(self.causes)) ** 2))
+        found = (
+            self._batch(lo[k : k + batch], hi[k : k + batch]) for k in range(0, len(lo), batch)
+        )
+        log_stay, moves, *rest = map(np.concatenate, zip(*found, strict=True))
+        return IntervalOutcome(Transfer(log_stay, list(moves)), *rest)
 
-    def _missed_moves(self, lo: Array, hi: Array, carried: Array) -> Array:
-        """The nodes must resolve moves too, even between states that die alike.
-
-        So the change in the mean position among the states is checked against its quadrature.
-        """
-        width, position = (hi - lo)[:, None], np.arange(self.size) / self.size
-        rates = self.generator((lo[:, None] + width * NODES).ravel()).real
-        rates = rates.reshape(len(lo), len(NODES), self.size, self.size)
-        flow = np.einsum("g,lgi,lgij->lj", WEIGHTS, position @ rates, carried[:, :-1])
-        rounding = 1 + 1e-4 * width * np.abs(rates).max(axis=(1, 2, 3))[:, None]
-        return (position @ carried[:, -1] - position - width * flow) / rounding
+    def _batch(self, lo: Array, hi: Array) -> tuple[Array, ...]:
+        size, width = self.size, (hi - lo)[:, None]
+        carried = self._propagators(lo, hi)[..., :size]
+        rates = self.generator((lo[:, None] + width * NODES).ravel())
+        rates = rates.reshape(len(lo), len(NODES), *rates.shape[1:])
+        flows = rates @ carried[:, :-1] * (width * WEIGHTS)[..., None, None]
+        # What the nodes miss of each state's change. Moves count too: two states may die alike.
+        missed = carried[:, -1] - np.eye(carried.shape[2], size) - flows.sum(axis=1)
+        deaths = flows[:, :, size:]
+        deaths[:, 0] += missed[:, size:]
+        rounding = 1 + 1e-4 * width * np.abs(rates.real).max(axis=(1, 2, 3))[:, None]
+        defect = np.linspace(0, 1, missed.shape[1]) @ missed / rounding
+        end = np.where(carried[:, -1, :size].real < 0, 0, carried[:, -1, :size])
+        stay = end.sum(axis=1)
+        log_stay = log_chance(log(stay), deaths.sum(axis=(1, 2)))
+        return (
+            log_stay,
+            ratio(end, stay[:, None]),
+            deaths,
+            carried[:, :-1, :size].sum(axis=2),
+            defect,
+        )
 
     def _propagators(self, lo: Array, hi: Array) -> Array:
         """By interval: from `lo` to each node, and to `hi`."""
@@ -80,8 +77,7 @@ class Rates(Process):
         else:
             starts = lo[:, None] + (hi - lo)[:, None] * _GAPS[:-1]
             hops = collocate(self.generator, starts.ravel(), lengths.ravel())
-            hops = hops.reshape(*lengths.shape, self.size, self.size)
+            hops = hops.reshape(*lengths.shape, *hops.shape[1:])
         for gap in range(1, hops.shape[1]):
             hops[:, gap] = hops[:, gap] @ hops[:, gap - 1]
-        hops[hops.real < 0] = 0
         return hops

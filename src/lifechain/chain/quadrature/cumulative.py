@@ -33,7 +33,7 @@ class RunningIntegral:
     `function` maps a flat array of ages to values with age on the first axis. `kinks` lists the
     known ages, up to its argument, at which the function is not smooth. With `search`, panels
     start short enough to notice a hump that nobody announced. A panel may miss the function by
-    `tolerance` of its largest value, or its integral by `floor`.
+    `tolerance` of its value, or its integral by `floor`.
     """
 
     def __init__(
@@ -142,11 +142,12 @@ def _panels(
         values = values.reshape(*ages.shape, *values.shape[1:])
         with np.errstate(over="ignore", invalid="ignore"):
             real = values.real.reshape(*ages.shape, -1)
-            top, bottom = real.max(axis=1), real.min(axis=1)
-            misfit = np.abs(_TO_SERIES[-3:] @ real).max(axis=1) - tolerance * np.maximum(
-                top, -bottom
-            )
-            rounding = 4 * EPS * hi[:, None] * (top - bottom)  # from that of the ages themselves
+            first, last = real[:, 0], real[:, -1]
+            allowed = tolerance * np.maximum(np.abs(first), np.abs(last))
+            misfit = np.abs(_TO_SERIES[-3:] @ real).max(axis=1) - allowed
+            rounding = (
+                4 * EPS * hi[:, None] * np.abs(last - first)
+            )  # from that of the ages themselves
             rough = (misfit * (hi - lo)[:, None] > floor + rounding).any(axis=1)
         rough &= (hi - lo > 1e-13 * hi) & (hi > 1e-280)
         if rough.sum() * values[0].size > _MOST_NUMBERS:
