@@ -11,6 +11,7 @@ from lifechain.analysis.curves import hazard, life_table, survival
 from lifechain.analysis.deaths import deaths
 from lifechain.analysis.decompose import Decomposition, decompose
 from lifechain.analysis.inequality import Inequality, inequality
+from lifechain.analysis.logrank import LogRank, logrank
 from lifechain.analysis.longevity import Longevity, longevity, remaining
 from lifechain.analysis.occupancy import fundamental, marginal_fundamental, occupancy
 from lifechain.analysis.passage import Passage, passage
@@ -113,6 +114,7 @@ __all__ = [
     "LifechainWarning",
     "Lifespans",
     "LogNormal",
+    "LogRank",
     "Longevity",
     "Makeham",
     "ModalGompertz",
@@ -155,6 +157,7 @@ __all__ = [
     "inequality",
     "life_table",
     "load",
+    "logrank",
     "longevity",
     "marginal_fundamental",
     "multistate",

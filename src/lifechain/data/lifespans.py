@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
@@ -11,14 +12,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, number, numbers, ratio
+from lifechain.data.covariates import groups_of, keys_as_covariates, read_covariates
 from lifechain.data.life_table import LifeTable, read_starts
-from lifechain.errors import DataWarning, InputError, warn
+from lifechain.data.turnbull import place_deaths
+from lifechain.errors import DataWarning, InputError, quoted, unknown, warn
 from lifechain.models.parameters import ByValue
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Lifespans(ByValue):
-    """Individual ages at death, with right censoring and late entry.
+    """Individual ages at death, with censoring, late entry and covariates.
 
     Parameters
     ----------
@@ -30,6 +33,12 @@ class Lifespans(ByValue):
         The age at which each came under observation. By default 0.
     counts
         How many individuals each row stands for. By default 1.
+    last_alive
+        For deaths found at a check: each fell after this age and by `ages`. Where it is NaN the
+        age is exact. Where `ages` is infinite or NaN, the individual is censored at this age.
+    covariates
+        A DataFrame with a row for each of `ages`, in their order. ``==`` compares the lives
+        alone, whatever their covariates.
 
     Examples
     --------
@@ -43,6 +52,8 @@ class Lifespans(ByValue):
     censored: Array
     entry: Array
     counts: Array
+    last_alive: Array | None
+    covariates: pd.DataFrame
 
     def __init__(
         self,
@@ -51,10 +62,19 @@ class Lifespans(ByValue):
         entry: ArrayLike | None = None,
         *,
         counts: ArrayLike | None = None,
+        last_alive: ArrayLike | None = None,
+        covariates: Any = None,
     ) -> None:
         ends = numbers(ages, "ages")
         if ends.ndim != 1 or not len(ends):
             raise InputError(f"ages has shape {ends.shape}. List one age for each individual.")
+        if last_alive is not None:
+            seen = numbers(last_alive, "last_alive")
+            seen = np.where(np.isnan(seen), ends, seen) if seen.shape == ends.shape else seen
+            last_alive = _read_column("last_alive", seen, len(ends))
+            living = np.isnan(ends) | (ends == np.inf)
+            ends = np.where(living, last_alive, ends)
+            censored = np.maximum(_read_column("censored", censored, len(ends)), living)
         given = {"ages": ends, "censored": censored, "entry": entry, "counts": counts}
         columns = {name: _read_column(name, values, len(ends)) for name, values in given.items()}
         flags, begins = columns["censored"], columns["entry"]
@@ -71,6 +91,10 @@ class Lifespans(ByValue):
             )
         if not columns["counts"].any():
             raise InputError("Every count is 0. Give at least one individual.")
+        object.__setattr__(self, "last_alive", None)
+        object.__setattr__(self, "covariates", read_covariates(covariates, len(ends)))
+        if last_alive is not None:
+            columns["last_alive"] = _checked_last_alive(np.asarray(last_alive), columns)
         for name, column in (columns | {"censored": flags == 1}).items():
             column.flags.writeable = False
             object.__setattr__(self, name, column)
@@ -80,12 +104,66 @@ class Lifespans(ByValue):
         """The number of individuals."""
         return float(self.counts.sum())
 
+    def subset(self, rows: ArrayLike) -> Lifespans:
+        """Some of the rows, chosen by a mask or by their positions.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lives = lc.Lifespans([1, 2, 4], covariates={"dose": [0, 1, 2]})
+        >>> lives.subset(lives.covariates.dose > 0).ages
+        array([2., 4.])
+        """
+        try:
+            rows = np.arange(len(self.ages))[np.asarray(rows)]
+        except IndexError as error:
+            raise InputError(f"rows must be a mask or positions: {error}.") from None
+        return Lifespans(
+            self.ages[rows],
+            self.censored[rows],
+            self.entry[rows],
+            counts=self.counts[rows],
+            last_alive=None if self.last_alive is None else self.last_alive[rows],
+            covariates=self.covariates.iloc[rows],
+        )
+
+    def dropna(self, *covariates: str) -> Lifespans:
+        """Those who have a value for each of these covariates, or by default for all.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lc.Lifespans([1, 2, 4], covariates={"dose": [0, None, 2]}).dropna("dose").n
+        2.0
+        """
+        for name in set(covariates) - set(self.covariates):
+            raise unknown("covariate", name, self.covariates)
+        return self.subset(self.covariates[list(covariates or self.covariates)].notna().all(axis=1))
+
+    def groups(self, by: str | Sequence[str]) -> dict[Any, Lifespans]:
+        """The individuals with each value of a covariate, or each combination of several.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lives = lc.Lifespans([1, 2, 4], covariates={"diet": ["rich", "poor", "rich"]})
+        >>> {diet: own.n for diet, own in lives.groups("diet").items()}
+        {'poor': 1.0, 'rich': 2.0}
+        """
+        group, labels = groups_of(self.covariates, by)
+        rows = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+        pairs = zip(labels.tolist(), rows, strict=True)
+        return {label: self.subset(own) for label, own in pairs if self.counts[own].any()}
+
     def kaplan_meier(self, *, level: float = 0.95) -> pd.DataFrame:
         """The product-limit estimate of survival, at each age where someone died or left.
 
         The columns are ``at_risk``, ``deaths``, ``censored``, ``survival`` (just after that age),
         Greenwood's ``standard_error``, and ``lower`` and ``upper``, a confidence interval at
         `level` on the log(-log) scale. The censored are at risk for deaths at the same age.
+
+        With `last_alive` it is Turnbull's estimate, and deaths stand at the ends of their
+        intervals. If those overlap, Greenwood's formula fails and the last three columns are NaN.
 
         Examples
         --------
@@ -98,6 +176,8 @@ class Lifespans(ByValue):
         ages, at_risk, deaths, censored, survival = product_limit(self)
         _warn_if_cut_short(ages, survival)
         spread = np.sqrt(np.cumsum(ratio(deaths, at_risk * (at_risk - deaths))))
+        if has_intervals(self) and not place_deaths(*_columns(self)).certain:
+            spread[:] = np.nan
         log_survival = np.log(np.where(survival > 0, survival, 1))
         power = np.exp(NormalDist().inv_cdf((1 + level) / 2) * ratio(spread, -log_survival))
         counts = {"at_risk": at_risk, "deaths": deaths, "censored": censored}
@@ -112,11 +192,33 @@ class Lifespans(ByValue):
         _warn_if_cut_short(ages, survival)
         return float(np.append(ages[survival <= 0.5 + 1e-12], np.inf)[0])
 
+    def restricted_mean(self, age: float) -> float:
+        """The mean time lived up to `age`: the area under the Kaplan-Meier curve.
+
+        Deaths known only between two ages count at the middle of Turnbull's intervals.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lc.Lifespans([2, 4, 9, 9], censored=[0, 0, 1, 1]).restricted_mean(8)
+        5.5
+        """
+        age = number(age, "age", above=0)
+        ages, *_, survival = product_limit(at_midpoints(self))
+        if age > ages[-1] and survival[-1] > 0:
+            raise InputError(
+                f"Nobody was followed past age {ages[-1]:g}, when {survival[-1]:.0%} were alive, "
+                f"so the mean up to {age:g} is unknown. Pass an earlier age, or fit a model."
+            )
+        _warn_if_cut_short(ages, survival)
+        return float(np.diff(np.minimum(ages, age), prepend=0) @ np.append(1, survival[:-1]))
+
     def life_table(self, ages: ArrayLike | None = None) -> LifeTable:
         """A life table whose survivors follow Kaplan-Meier, with the real deaths and exposure.
 
         A death at a boundary counts in the interval that ends there, and `ax` is as observed, so
-        with no censoring the table's life expectancy is the mean of the ages.
+        with no censoring the table's life expectancy is the mean of the ages. Deaths known
+        only between two ages count as in `restricted_mean`.
 
         Parameters
         ----------
@@ -129,6 +231,8 @@ class Lifespans(ByValue):
         >>> lc.Lifespans([1, 2, 2, 7]).life_table([0, 2, 4]).deaths
         array([3., 0., 1.])
         """
+        if has_intervals(self):
+            return at_midpoints(self).life_table(ages)
         starts = self._round_ages() if ages is None else read_starts(ages)
         exposure = exposure_of(self, starts)
         if not exposure.any():
@@ -170,8 +274,9 @@ class Lifespans(ByValue):
         width = max(widths[widths >= least][0], 0 if (self.ages % 1).any() else 1)
         return np.append(first, width * np.arange(first // width + 1, last // width + 2))
 
-    def _key(self) -> tuple[bytes, ...]:
-        return tuple(a.tobytes() for a in (self.ages, self.censored, self.entry, self.counts))
+    def _key(self) -> tuple[Any, ...]:
+        columns = (self.ages, self.censored, self.entry, self.counts, last_seen(self))
+        return tuple(column.tobytes() for column in columns)
 
     def __repr__(self) -> str:
         censored, ages = self.counts[self.censored].sum(), self.ages[self.counts > 0]
@@ -179,6 +284,81 @@ class Lifespans(ByValue):
             f"<Lifespans of {self.n:,.10g} individuals, {censored:,.10g} censored, ages "
             f"{ages.min():g} to {ages.max():g}>"
         )
+
+
+def joined(groups: Mapping[Any, Any]) -> tuple[Lifespans, list[str]]:
+    """One sample, with the keys as covariates; and the names of those."""
+    keys, parts = keys_as_covariates(groups), list(groups.values())
+    for key, part in groups.items():
+        if not isinstance(part, Lifespans):
+            raise InputError(
+                f"The group {quoted(key)} is a {type(part).__name__}. Pass Lifespans for each."
+            )
+    labels = keys.loc[keys.index.repeat([len(part.ages) for part in parts])]
+    others = pd.concat([part.covariates for part in parts], ignore_index=True)
+    checked = any(part.last_alive is not None for part in parts)
+    columns = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in ("ages", "censored", "entry", "counts")
+    }
+    return Lifespans(
+        **columns,
+        last_alive=np.concatenate(list(map(last_seen, parts))) if checked else None,
+        covariates=others.assign(**labels.reset_index(drop=True)),
+    ), list(keys)
+
+
+def last_seen(lives: Lifespans) -> Array:
+    """The age up to which each is known to have lived."""
+    return lives.ages if lives.last_alive is None else lives.last_alive
+
+
+def has_intervals(lives: Lifespans) -> bool:
+    return lives.last_alive is not None and bool((lives.last_alive < lives.ages).any())
+
+
+def at_midpoints(lives: Lifespans) -> Lifespans:
+    """Exact ages that stand in for deaths known only between two."""
+    return _with_exact_ages(lives, 0.5)
+
+
+def _columns(lives: Lifespans) -> list[Array]:
+    columns = last_seen(lives), lives.ages, ~lives.censored, lives.entry, lives.counts
+    return [column[lives.counts > 0] for column in columns]
+
+
+def _with_exact_ages(lives: Lifespans, share: float) -> Lifespans:
+    """Turnbull's deaths, each at a share of its interval's width before the end."""
+    if not has_intervals(lives):
+        return lives
+    _, ages, died, entry, counts = columns = _columns(lives)
+    starts, ends, deaths, _ = place_deaths(*columns)
+    at = np.where(ends - starts > 1e-12 * ends, ends - share * (ends - starts), ends)
+    # Any pairing of entries with deaths gives the same numbers at risk, so pair them in order.
+    entries, which = np.unique(entry[died], return_inverse=True)
+    entered, dead = np.cumsum(np.bincount(which, counts[died])), np.cumsum(deaths)
+    cuts = np.unique([0, *entered[:-1], *dead])
+    begins, at = (
+        values[np.minimum(np.searchsorted(total, (cuts[:-1] + cuts[1:]) / 2), len(values) - 1)]
+        for values, total in ((entries, entered), (at, dead))
+    )
+    return Lifespans(
+        np.append(at, ages[~died]),
+        np.repeat([False, True], [len(at), (~died).sum()]),
+        np.append(np.minimum(begins, np.nextafter(at, 0)), entry[~died]),
+        counts=np.append(np.diff(cuts), counts[~died]),
+    )
+
+
+def _checked_last_alive(last_alive: Array, columns: dict[str, Array]) -> Array:
+    ages, entry = columns["ages"], columns["entry"]
+    if (wrong := np.flatnonzero((last_alive > ages) | (last_alive < entry))).size:
+        k = wrong[0]
+        raise InputError(
+            f"Individual {k + 1} was last alive at age {last_alive[k]:g}. That must lie from its "
+            f"entry, {entry[k]:g}, to its age, {ages[k]:g}."
+        )
+    return np.where(columns["censored"] == 1, ages, last_alive)
 
 
 def _warn_if_cut_short(ages: Array, survival: Array) -> None:
@@ -207,6 +387,7 @@ def _read_column(name: str, values: ArrayLike | None, size: int) -> Array:
 
 def product_limit(lives: Lifespans) -> tuple[Array, Array, Array, Array, Array]:
     """Distinct ages, those at risk, dying and censored at each, and survival after it."""
+    lives = _with_exact_ages(lives, 0.0)
     real = lives.counts > 0
     counts, entry = lives.counts[real], lives.entry[real]
     ages, group = np.unique(lives.ages[real], return_inverse=True)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from lifechain.arrays import Array
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import DataWarning, InputError, listing, quoted, warn
+from lifechain.io.covariates import covariates_of
 from lifechain.io.detect.cells import age_in, is_missing, is_number, number_in
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.headers import Column
@@ -50,12 +52,22 @@ def lifespans_of(frame: Frame) -> Lifespans:
             f'columns={{"age": {rival!r}}}.',
             DataWarning,
         )
+    seen = frame.first("last_alive")
     return Lifespans(
-        _complete(frame, frame.age),
+        _ends(frame) if seen else _complete(frame, frame.age),
         censored[0] if censored else None,
         _complete(frame, entry) if entry else None,
         counts=_complete(frame, count) if count else None,
+        last_alive=_complete(frame, seen) if seen else None,
+        covariates=covariates_of(frame),
     )
+
+
+def _ends(frame: Frame) -> Array:
+    """Beside the age last seen alive, a death at no age or an infinite one is yet to come."""
+    cells = frame.age.cells
+    endless = pd.Series(cells).str.fullmatch(r"(?i)\+?inf(inity)?").to_numpy(bool)
+    return frame.numbers(replace(frame.age, cells=np.where(endless, "", cells)))
 
 
 def _warn_of_unused(frame: Frame) -> None:

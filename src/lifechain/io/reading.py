@@ -49,7 +49,8 @@ def read(
         The heading or position for each meaning, as ``{"age": "NewAge"}``; None sets a column
         aside. The meanings are ``age``, ``qx mx px lx dx ax Lx Tx ex``, ``deaths``, ``exposure``,
         ``alive``, ``censored`` (counts), ``width``, ``status``, ``entry``, ``count``, ``year``,
-        ``sex``, ``indicator`` and ``value``.
+        ``sex``, ``indicator``, ``value`` and ``last_alive``. Individuals keep their other columns
+        as covariates.
     measure
         What the numbers are, such as ``"mx"``, where columns are headed only by years or groups;
         or ``"lifespans"`` if each row is one death.

@@ -35,12 +35,14 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
         _name_values(columns, block, options.measure)
     kind = _kind(columns, age, block, options.measure)
     wanted = ("status", "flag", "entry", "count") if kind == "individuals" else _CARRIED
+    wanted += ("last_alive",)
     series = with_role(columns, *wanted)
     for column in with_role(series, "qx", "mx"):
         column.scale = column.scale or (scale_in(block.title) if len(series) == 1 else None)
     _complete_keys(series)
     decimal = decimal_of([age, *series], block.body, options.decimal)
-    rows, sections = data_rows(block.body, age, series, decimal, kind == "individuals")
+    marker = [*with_role(series, "last_alive"), age][0]  # the living have no age at death
+    rows, sections = data_rows(block.body, marker, series, decimal, kind == "individuals")
     others = [column for column in columns if column.role not in wanted]
     labels, notes = labels_of(others, rows, standard_codes=kind == "table")
     titled = facts_in(block.title) | facts_in(facts.get("sheet", ""))
@@ -134,7 +136,7 @@ def _name_by_group(column: Column) -> None:
 
 def _kind(columns: list[Column], age: Column, block: Block, measure: str | None) -> Kind:
     roles = {column.role for column in columns}
-    if roles & {"status", "flag"} or measure == "lifespans":
+    if roles & {"status", "flag", "last_alive"} or measure == "lifespans":
         return "individuals"
     unread = [c for c in with_role(columns, "", "count") if c.heading and c.mostly(is_number)]
     if roles & {*MEASURES} <= {"deaths", "dx"} and not measure:

@@ -9,7 +9,19 @@ from lifechain.io.detect.cells import period_in, plain
 TABLE_COLUMNS = ("qx", "mx", "px", "lx", "dx", "ax", "Lx", "Tx", "ex")
 MEASURES = (*TABLE_COLUMNS, "deaths", "exposure", "alive", "censored")
 #: What ``columns=`` may name.
-ROLES = ("age", *MEASURES, "width", "status", "entry", "count", "year", "sex", "indicator", "value")
+ROLES: tuple[str, ...] = (
+    "age",
+    *MEASURES,
+    "width",
+    "status",
+    "entry",
+    "count",
+    "year",
+    "sex",
+    "indicator",
+    "value",
+)
+ROLES += ("last_alive",)
 
 # Whole headings, in lower case and without punctuation. Earlier ones win where a file has two.
 _HEADINGS = {

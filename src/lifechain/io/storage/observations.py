@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lifechain.arrays import number, numbers
 from lifechain.data.life_table import LifeTable, finished_table, read_starts
@@ -12,13 +13,35 @@ from lifechain.errors import InputError, unknown
 
 def describe_lifespans(data: Lifespans) -> dict[str, Any]:
     """Columns at their defaults are left out, which keeps a large cohort's file small."""
+    later = {"last_alive": data.last_alive}
+    later["covariates"] = data.covariates if len(data.covariates.columns) else None
     return {
         "type": "Lifespans",
         "ages": data.ages,
         "censored": data.censored if data.censored.any() else None,
         "entry": data.entry if data.entry.any() else None,
         "counts": data.counts if (data.counts != 1).any() else None,
-    }
+    } | {name: column for name, column in later.items() if column is not None}
+
+
+def describe_frame(frame: pd.DataFrame) -> dict[str, Any]:
+    """Values that JSON lacks, such as dates, are saved as text."""
+    columns = []
+    for name, column in frame.items():
+        if column.dtype.kind in "mM":
+            column = column.astype(str).where(column.notna())
+        levels = column.cat.categories.tolist() if column.dtype == "category" else None
+        values = column.astype(object).where(column.notna(), None).tolist()
+        columns.append({"type": "column", "name": name, "levels": levels, "values": values})
+    return {"type": "frame", "columns": columns}
+
+
+def build_column(name: Any, levels: Any, values: Any) -> pd.Series:
+    return pd.Series(list(values) if levels is None else pd.Categorical(values, levels), name=name)
+
+
+def build_frame(columns: Any) -> pd.DataFrame:
+    return pd.DataFrame({column.name: column for column in columns})
 
 
 def describe_table(table: LifeTable) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lifechain.chain.chain import Chain
 from lifechain.data.life_table import LifeTable
@@ -27,6 +28,7 @@ _PLAIN = frozenset([str, int, float, bool, type(None)])
 _DESCRIBERS: dict[type, Callable[[Any], dict[str, Any]]] = {
     LifeTable: observations.describe_table,
     Lifespans: observations.describe_lifespans,
+    pd.DataFrame: observations.describe_frame,
     Chain: chains.describe,
     Fit: fits.describe,
     SciPy: lambda wrapped: scipy_distributions.describe(wrapped.distribution),
@@ -38,6 +40,8 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "Lifespans": Lifespans,
     "Chain": chains.build,
     "Fit": fits.build,
+    "frame": observations.build_frame,
+    "column": observations.build_column,
     "mapping": lambda items: dict(items),
     "graph": lambda nodes, edges: Graph(nodes, edges),
     "matrices": lambda by_age: by_age,
