@@ -25,6 +25,7 @@ from lifechain.arrays import exprel
 from lifechain.chain.chain import Chain
 from lifechain.chain.rewards.kinds import Bernoulli, ByTransition, Moments, Poisson
 from lifechain.data.life_table import LifeTable
+from lifechain.data.reading import Reading
 from lifechain.errors import (
     AccuracyWarning,
     DataWarning,
@@ -128,6 +129,7 @@ __all__ = [
     "Perks",
     "Plateau",
     "Poisson",
+    "Reading",
     "RhoGammaGompertz",
     "Siler",
     "Statistics",

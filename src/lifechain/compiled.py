@@ -2,6 +2,8 @@
 
 import functools
 import logging
+import signal
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -29,13 +31,40 @@ def _announce() -> None:
     logging.getLogger("lifechain").warning("lifechain is compiling its kernels for first use.")
 
 
-class _Announcer(event.Listener):
+class _Compiling(event.Listener):
+    """Say why the first call is slow, and hold Ctrl-C until the kernel in hand is compiled.
+
+    Within LLVM's callbacks an interrupt is swallowed, and numba then fails in its own way.
+    """
+
+    def __init__(self) -> None:
+        self._handlers: list[Any] = []
+        self._interrupted = False
+
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("lifechain."):
+        if _is_ours(started):
             _announce()
+            if _can_hold_signals():
+                self._handlers.append(signal.signal(signal.SIGINT, self._hold))
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if _is_ours(ended) and _can_hold_signals():
+            signal.signal(signal.SIGINT, self._handlers.pop())
+            if self._interrupted:
+                self._interrupted = False
+                signal.raise_signal(signal.SIGINT)
+
+    def _hold(self, *_: Any) -> None:
+        self._interrupted = True
 
 
-event.register("numba:compile", _Announcer())
+def _is_ours(compilation: Any) -> bool:
+    return (compilation.data["dispatcher"].py_func.__module__ or "").startswith("lifechain.")
+
+
+def _can_hold_signals() -> bool:
+    in_main = threading.current_thread() is threading.main_thread()
+    return in_main and signal.getsignal(signal.SIGINT) is not None
+
+
+event.register("numba:compile", _Compiling())

@@ -61,6 +61,7 @@ def test_the_three_kinds_of_interval(run, four):
 
 def test_a_saved_fit_serves_every_command(ask):
     first = ask(f"fit {WOMEN} -m gamma-gompertz --ages 65: --n 1e4 --output fit.json")
+    assert first.pop("reading")["rows"] == 110
     assert ask("fit fit.json") == first | {"subject": "fit.json"}
     assert ask("decompose fit.json --age 65")["share"] == first["decomposition"]["share"]
     again = ask("compare fit.json -m gamma-gompertz")["rows"][0]

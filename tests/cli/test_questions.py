@@ -240,4 +240,4 @@ def test_the_promised_keys_are_all_there(ask):
         "compare -m gompertz": "best rows",
     }
     for command, keys in promised.items():
-        assert ask(f"{command} {WOMEN}").keys() == {"subject", "warnings", *keys.split()}
+        assert ask(f"{command} {WOMEN}").keys() == {"subject", "warnings", "reading", *keys.split()}

@@ -15,6 +15,7 @@ from lifechain.cli.decompose import decompose
 from lifechain.cli.demo import demo
 from lifechain.cli.expressions import SYNTAX
 from lifechain.cli.fit import fit
+from lifechain.cli.inspection import inspect
 from lifechain.cli.report import report
 from lifechain.cli.sensitivity import sensitivity
 from lifechain.cli.summary import summary
@@ -59,6 +60,7 @@ def _root(
 
 for _function in (summary, decompose, sensitivity, table, fit, compare, report):
     app.command(epilog=SYNTAX)(as_command(_function))
+app.command()(as_command(inspect))
 app.command()(as_command(demo))
 
 

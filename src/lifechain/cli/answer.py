@@ -24,6 +24,7 @@ class Answer:
 
     record: dict[str, Any]
     sections: list[Section] = field(default_factory=list)
+    footer: str = ""
 
     def as_json(self, warnings: list[str]) -> str:
         return json.dumps(plain(self.record | {"warnings": warnings}), indent=2, allow_nan=False)
@@ -47,6 +48,8 @@ class Answer:
                 if note not in said:
                     console.print(Text(printable(note), "italic"))
                 said.add(note)
+        if self.footer:
+            console.print(Text("\n" + printable(self.footer), "dim"))
 
 
 def plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from lifechain.cli.answer import Answer, printable
+from lifechain.data.reading import Reading
 from lifechain.errors import InputError, LifechainWarning
 
 _Json = Annotated[bool, typer.Option("--json", help="Print JSON, with every digit.")]
@@ -19,6 +21,8 @@ _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 #: The warnings of the running command so far.
 warned: ContextVar[list[str]] = ContextVar("warned")
+#: How the running command has read its files.
+readings: ContextVar[list[Reading]] = ContextVar("readings")
 
 
 def as_command(function: Callable[..., Answer]) -> Callable[..., None]:
@@ -38,6 +42,7 @@ def as_command(function: Callable[..., Answer]) -> Callable[..., None]:
     ]
 
     def run(as_json: bool, **given: Any) -> None:
+        readings.set([])
         with _plain_warnings() as messages:
             try:
                 for name, kind in groups.items():
@@ -47,12 +52,28 @@ def as_command(function: Callable[..., Answer]) -> Callable[..., None]:
             except InputError as error:
                 tell(str(error))
                 raise typer.Exit(2) from None
-        print(answer.as_json(messages)) if as_json else answer.show(messages)
+        if accounts := readings.get():
+            answer.record["reading"] = dataclasses.asdict(accounts[0])
+            answer.footer = accounts[0].line
+        _print(answer, messages, as_json)
 
     run.__name__, run.__doc__ = function.__name__, function.__doc__
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def _print(answer: Answer, warnings: list[str], as_json: bool) -> None:
+    try:
+        print(answer.as_json(warnings)) if as_json else answer.show(warnings)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise  # the reader has seen enough, and typer ends quietly
+    except OSError as error:
+        # Python would try again to write what is left as it exits, and print its own error.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        tell(f"Cannot write the answer: {error.strerror}. Send it to a place that has room.")
+        raise typer.Exit(2) from None
 
 
 def tell(message: str) -> None:

@@ -3,16 +3,18 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import lifechain as lc
+from lifechain.cli.command import readings
 from lifechain.cli.expressions import parse_model, parse_pairs, parse_value, with_settings
 from lifechain.data.life_table import changed
-from lifechain.errors import InputError, UnknownName, listing
+from lifechain.errors import InputError, UnknownName, held_warnings, listing
 from lifechain.fitting.result import title_of
 from lifechain.io import load_subject
 from lifechain.io.reading import example_path
@@ -48,7 +50,8 @@ class Source:
     sex: Annotated[str | None, _text("SEX", "Pick female, male or total.")] = None
     sheet: Annotated[str | None, _text("NAME", "Pick a workbook's sheet.")] = None
     columns: Annotated[
-        str | None, _text("MEANING=HEADING", "Name columns, as in age=NewAge,status=fate.")
+        list[str] | None,
+        _text("MEANING=HEADING", "Name columns, as in age=NewAge,status=fate. May be repeated."),
     ] = None
     censored: Annotated[str | None, _text("CODE", "The status of those last seen alive.")] = None
     exposure: Annotated[str | None, _text("FILE", "The exposures for a file of deaths.")] = None
@@ -66,7 +69,7 @@ class Source:
     def given(self) -> dict[str, str]:
         """Every option and pair, as typed."""
         options = [
-            f"{field.name}={value}"
+            f"{field.name}={','.join(value) if isinstance(value, list) else value}"
             for field in fields(self)[2:]
             if (value := getattr(self, field.name)) is not None
         ]
@@ -92,7 +95,7 @@ class Source:
         if self.path is None:
             return with_settings(self._model(), self.given())
         if not is_saved(self.path):
-            return load_subject(self.path, **self.options())
+            return _accounted(load_subject(self.path, **self.options()))
         saved = lc.load(self.path)
         if not self.given():
             return saved
@@ -107,7 +110,10 @@ class Source:
         """Every table that the selectors leave."""
         if self.path is None or is_saved(self.path):
             raise InputError(f"{self.subject} is not a file of tables. Name one to fit them all.")
-        return lc.read_all(self.path, **self.options())
+        tables = lc.read_all(self.path, **self.options())
+        with held_warnings(), suppress(InputError):  # each table speaks for itself when it is used
+            _accounted(next(iter(tables.values())), f"That is the first of {len(tables):,} tables.")
+        return tables
 
     def complete(self, found: Any) -> Any:
         """What was read, provided that it lacks no parameter."""
@@ -168,6 +174,14 @@ class AnySource(Source):
     step: Annotated[str | None, _text("TIME", "The length of a matrix's step.")] = None
 
 
+def _accounted(found: Any, *notes: str) -> Any:
+    """Leave the account of the reading for the command to print."""
+    if reading := getattr(found, "reading", None):
+        closure = " ".join([reading.closure, *notes]).strip()
+        readings.get([]).append(replace(reading, closure=closure))
+    return found
+
+
 def _grouped(data: lc.Lifespans) -> lc.LifeTable:
     table = data.life_table()
     note = (
@@ -183,7 +197,8 @@ def _option(name: str, text: str) -> Any:
     if name == "path":
         raise InputError("The file comes first, without path=. Rename a column of that name.")
     if name in ("start", "columns") and "=" in text and not text.startswith("{"):
-        return {k: parse_value(v) for k, v in parse_pairs(text.split(","), name).items()}
+        pairs = parse_pairs(text.split(","), name).items()
+        return {k: None if v == "None" else parse_value(v) for k, v in pairs}
     if name in ("censored", "dead", "by") and "," in text and not text.startswith(("[", "(")):
         return [parse_value(item.strip()) for item in text.split(",")]
     if name == "year" and (span := re.fullmatch(r"(\d{1,4}):(\d{1,4})", text)):

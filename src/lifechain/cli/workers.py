@@ -12,9 +12,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from lifechain.cli.command import tell
 from lifechain.errors import InputError
 
 _CONNECT_SECONDS = 10
+_WORKER_SECONDS = 30
 
 
 @dataclass
@@ -46,6 +48,7 @@ class Workers:
     def executor(self) -> Iterator[Executor | None]:
         if self.scheduler is not None:
             with _client(self.scheduler) as client:
+                _wait_for_worker(client, self.scheduler)
                 yield client.get_executor(pure=False)
         elif (self.workers or 1) > 1:
             with _processes(min(self.workers or 1, max(os.cpu_count() or 1, 2))) as pool:
@@ -65,6 +68,19 @@ def _client(address: str) -> Any:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
             "and give the address that it prints."
+        ) from None
+
+
+def _wait_for_worker(client: Any, address: str) -> None:
+    """Work sent to a scheduler with no workers would wait for ever, and in silence."""
+    if client.nthreads():
+        return
+    tell(f"The scheduler at {address} has no workers. Waiting {_WORKER_SECONDS} s for one.")
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(
+            f"No worker has joined the scheduler. Start one with `dask worker {address}`."
         ) from None
 
 

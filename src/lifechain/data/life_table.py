@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from lifechain.arrays import Array, log, log1p, log_chance, number, numbers, ratio
 from lifechain.chain.layers.ages import check_layers
 from lifechain.data import within_interval
+from lifechain.data.reading import Readable
 from lifechain.data.table_rules import complete
 from lifechain.errors import InputError, unknown
 from lifechain.models.law import Law
@@ -26,7 +27,7 @@ _SEXES = {
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class LifeTable(ByValue, Law):
+class LifeTable(Readable, ByValue, Law):
     """Observed mortality by age interval, single-year or abridged, from any age.
 
     Give one of `qx`, `mx`, `px`, `lx`, `dx` or `ex`, or `deaths` with `exposure`; the first of

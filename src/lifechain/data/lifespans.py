@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.covariates import groups_of, keys_as_covariates, read_covariates
 from lifechain.data.life_table import LifeTable, read_starts
+from lifechain.data.reading import Readable
 from lifechain.data.turnbull import place_deaths
 from lifechain.errors import DataWarning, InputError, quoted, unknown, warn
 from lifechain.models.parameters import ByValue
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Lifespans(ByValue):
+class Lifespans(Readable, ByValue):
     """Individual ages at death, with censoring, late entry and covariates.
 
     Parameters

@@ -5,10 +5,12 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
+from lifechain.data.reading import with_reading
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
+from lifechain.io.account import account_of
 from lifechain.io.detect.cells import period_in
 from lifechain.io.detect.frames import Frame
-from lifechain.io.detect.grid import NoTable, Part, UnnamedMeasure
+from lifechain.io.detect.grid import Located, NoTable, Part, UnnamedMeasure
 from lifechain.io.detect.layout import blocks_in
 from lifechain.io.detect.roles import frame_of
 from lifechain.io.detect.selection import key_of, matches, select, split
@@ -141,12 +143,13 @@ def _build(frame: Frame, labels: dict[str, str], partners: _Partners | None) -> 
             exposure = None if partners is None else _partner(labels, partners)
             is_table = frame.kind == "table" or exposure is not None
             built = life_table_of(frame, labels, exposure) if is_table else lifespans_of(frame)
+    except Located:
+        raise
     except InputError as error:
-        placed = str(error).startswith(frame.body.place)
-        raise InputError(str(error) if placed else f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}") from None
     for message in messages:
         warn(f"{place}: {message}", DataWarning)
-    return built
+    return with_reading(built, account_of(built, frame, labels, messages))
 
 
 def _raise(message: str) -> NoReturn:

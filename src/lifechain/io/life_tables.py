@@ -6,6 +6,7 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.data.life_table import LifeTable, changed
+from lifechain.data.reading import Reading, with_reading
 from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.io.detect.agreement import check_ages, check_columns
 from lifechain.io.detect.frames import Frame
@@ -49,7 +50,11 @@ def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) 
     if table.lx[-1] > 0.25 and np.isnan(lasts[-1]) and "holding" in "".join(table.remarks):
         alive = f"{table.lx[-1]:.0%} are still alive at the last age."  # perhaps a file cut short
         warn(f"{alive} {table.remarks[-1]}", DataWarning)
-    return changed(table, remarks=(*notes, *table.remarks))
+    roles = {id(widths): "width"} | {id(m.values): role for role, m in given.items()}
+    used = tuple((m.heading, roles[id(m.values)]) for m in measures if id(m.values) in roles)
+    scaled = [f"{quoted(m.heading)} was divided by {m.per:,g}." for m in measures if m.per != 1]
+    reading = Reading(columns=used, notes=(*scaled, *notes))
+    return with_reading(changed(table, remarks=(*notes, *table.remarks)), reading)
 
 
 def _present(measures: list[Measure]) -> list[Measure]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.lifespans import Lifespans
+from lifechain.data.reading import with_reading
 from lifechain.errors import InputError, unknown
 from lifechain.io.catalogue import entries_in, frames_in
 from lifechain.io.detect.grid import NoTable, Part, parts_of
@@ -123,7 +124,7 @@ def example(name: str = "us_decennial", **selectors: Any) -> LifeTable:
     parts = parts_of(example_path(name), Options())
     table = one_table(parts, f"The example {name}", Options(), None, selectors)
     assert isinstance(table, LifeTable)
-    return changed(table, remarks=(*table.remarks, _EXAMPLES[name]))
+    return with_reading(changed(table, remarks=(*table.remarks, _EXAMPLES[name])), table.reading)
 
 
 def example_path(name: str) -> Path:

@@ -1,8 +1,10 @@
 """Write files whole or not at all, and tables as CSV."""
 
 import os
+import re
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,6 +30,11 @@ def atomic_write(path: str | os.PathLike[str], *, binary: bool = False) -> Itera
     options: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
     kind, given = "b" if binary else "", Path(path).expanduser()
     try:
+        if (descriptor := _descriptor(given)) is not None:
+            sys.stdout.flush()
+            with open(descriptor, "w" + kind, closefd=False, **options) as file:
+                yield file
+            return
         if given.exists() and not given.is_file():  # a pipe or a device must not be replaced
             with given.open("w" + kind, **options) as file:
                 yield file
@@ -49,6 +56,13 @@ def atomic_write(path: str | os.PathLike[str], *, binary: bool = False) -> Itera
             f"Cannot write {path}: {error.strerror or error}. Choose a file in a folder that "
             "exists, has room and that you may write to."
         ) from error
+
+
+def _descriptor(path: Path) -> int | None:
+    """The open stream that a path names. To open it anew would erase a log that it appends to."""
+    name = os.path.abspath(path)
+    found = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name)
+    return int(found[1]) if found else {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
 
 
 def write_csv(

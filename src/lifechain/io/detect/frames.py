@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from lifechain.arrays import Array
 from lifechain.errors import InputError, listing, quoted
 from lifechain.io.detect.cells import decimal_votes, number_in
-from lifechain.io.detect.grid import Grid
+from lifechain.io.detect.grid import Grid, Located
 from lifechain.io.detect.headers import Column
 from lifechain.io.options import Options
 
@@ -38,6 +38,10 @@ class Frame:
     decimal: str
     options: Options
     notes: tuple[str, ...] = ()
+    title: str = ""
+    passed_over: tuple[str, ...] = ()
+    #: For each label that a selector named, how many of its values were taken.
+    chosen: dict[str, int] = field(default_factory=dict)
 
     def numbers(self, column: Column, rows: Array | None = None) -> Array:
         return numbers_in(column, self.body, self.rows if rows is None else rows, self.decimal)
@@ -65,7 +69,7 @@ def numbers_in(column: Column, body: Grid, rows: Array, decimal: str) -> Array:
         row = rows[np.argmax(codes == values.index(None))]
         other = "," if decimal == "." else "."
         mixed = number_in(column.cells[row], other) is not None
-        raise InputError(
+        raise Located(
             f"{body.at(row)}: {quoted(column.cells[row][:60])} under {quoted(column.heading)} is "
             + (
                 f"not a number with {decimal!r} as the decimal mark. Correct it, or pass "

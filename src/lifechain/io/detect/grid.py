@@ -26,6 +26,10 @@ _BATCH = 4_000  # few enough rows that the garbage collector seldom walks them
 _SHARED = 100_000
 
 
+class Located(InputError):
+    """An error whose message already says in which file, and on which line."""
+
+
 class NoTable(InputError):
     """Nothing here looks like mortality data. In a workbook or an archive, it is passed over."""
 
@@ -46,12 +50,17 @@ class Grid:
     place: str
     separator: str | None = None
     ragged: bool = False
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __getitem__(self, rows: Any) -> Grid:
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
+
+    def noting(self, note: str) -> Grid:
+        """With a sentence for the account of the reading."""
+        return replace(self, notes=(*self.notes, note))
 
     def at(self, row: int | np.integer) -> str:
         """A row's place, for a message."""

@@ -10,6 +10,7 @@ from lifechain.arrays import Array
 from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.io.detect.cells import Age, age_in
 from lifechain.io.detect.frames import Frame
+from lifechain.io.detect.grid import Located
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.symbols import Measure
 from lifechain.io.detect.vocabulary import MEASURES, Name, name_of, scale_in
@@ -59,7 +60,7 @@ def exposures_at(ages: Array, frame: Frame) -> list[Measure]:
         )
     found = [m for m in own.measures if m.name.role == "exposure" or m.name.letter == "E"]
     if not found:
-        raise InputError(
+        raise Located(
             f"{frame.body.place} holds {quoted(frame.series[0].role)}, not exposures. Pass the "
             "deaths first, and the exposures as exposure=."
         )
@@ -89,9 +90,19 @@ def _measure(frame: Frame, column: Column, rows: Array, indicator: str | None) -
     if name.role not in MEASURES:  # the width of an open interval is written in many ways
         return Measure(heading, name, np.array([_age(x, frame).first for x in column.cells[rows]]))
     values = frame.numbers(column, rows)
-    if name.role in ("qx", "mx", "px") and not column.cells[rows[0]].endswith("%"):
-        values /= frame.options.per or scale or 1
-    return Measure(heading, name, values)
+    per = (frame.options.per or scale or 1) if name.role in ("qx", "mx", "px") else 1
+    if per == 1:
+        return Measure(heading, name, values)
+    bare = np.array([not cell.endswith("%") for cell in column.cells[rows]])
+    if not (bare & (values > 0)).any():
+        return Measure(heading, name, values)
+    if per == 100 and not (frame.options.per or frame.body.separator or (values > 1).any()):
+        warn(
+            f"{quoted(heading)} was divided by 100, though none of it is above 1. If the cells "
+            "are only formatted as percentages, pass per=1.",
+            DataWarning,
+        )
+    return Measure(heading, name, np.where(bare, values / per, values), per)
 
 
 def _warn_of_stray_row(frame: Frame, ages: Array) -> None:

@@ -1,7 +1,11 @@
 """Decide what kind of data a table holds, and which columns and rows carry them."""
 
 import re
+from textwrap import shorten
 
+import numpy as np
+
+from lifechain.arrays import Array
 from lifechain.errors import InputError, quoted
 from lifechain.io.detect.cells import age_in, is_number, period_in
 from lifechain.io.detect.fates import is_binary, is_schedule, settle_fates
@@ -53,7 +57,17 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     for name in sections.keys() & titled.keys():  # the first section's heading is in the title
         sections[name].cells[sections[name].cells == ""] = titled[name]
     parts = age, series, indicator, labels, facts, decimal, options, notes
-    return Frame(block.body, rows, rows, kind, *parts)
+    return Frame(block.body, rows, rows, kind, *parts, block.title, _passed_over(block, rows))
+
+
+def _passed_over(block: Block, rows: Array) -> tuple[str, ...]:
+    body, above = block.body, len(block.title.splitlines())
+    found = [f"{above} line{'s' * (above > 1)} above the headings"] * bool(above)
+    others = np.delete(np.arange(len(body)), rows)
+    for row in others[:3]:
+        text = " ".join(filter(None, body.cells[row]))
+        found.append(f"line {body.lines[row]} ({quoted(shorten(text, 30, placeholder='...'))})")
+    return (*found, *[f"{len(others) - 3:,} more lines with no age"] * (len(others) > 3))
 
 
 def _age_column(columns: list[Column], block: Block) -> Column:

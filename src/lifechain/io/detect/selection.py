@@ -129,7 +129,9 @@ def _narrowed(frame: Frame, name: str, chosen: set[str]) -> Frame:
         series = [c for c in frame.series if name not in c.keys or c.keys[name] in chosen]
         return replace(frame, series=series)
     codes, texts = pd.factorize(frame.labels[name].cells[frame.rows])
-    return replace(frame, rows=frame.rows[np.array([text in chosen for text in texts])[codes]])
+    taken = np.array([text in chosen for text in texts])
+    counts = frame.chosen | {name: int(taken.sum())}
+    return replace(frame, rows=frame.rows[taken[codes]], chosen=counts)
 
 
 def split(frame: Frame, by: Sequence[str] | None) -> Iterator[tuple[dict[str, str], Frame]]:

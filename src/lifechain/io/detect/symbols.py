@@ -10,9 +10,12 @@ from lifechain.io.detect.vocabulary import Name
 
 
 class Measure(NamedTuple):
+    """A column's numbers, which have been divided by `per`."""
+
     heading: str
     name: Name
     values: Array
+    per: float = 1
 
 
 def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:

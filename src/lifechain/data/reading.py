@@ -1,0 +1,89 @@
+"""`Reading`: the account that data keep of how their file was read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from lifechain.errors import listing, quoted
+
+
+@dataclass(frozen=True, repr=False)
+class Reading:
+    """How a file became a life table or lifespans. Printed, it is the whole account.
+
+    Attributes
+    ----------
+    source
+        The file, with the sheet or the member of an archive.
+    labels
+        Which of the file's tables this is, such as its year and sex.
+    rows
+        How many rows of data were used.
+    columns
+        The heading and the role of each column that was used.
+    unused
+        The headings of the others.
+    passed_over
+        The lines that hold no data, such as titles and totals.
+    notes
+        What else was decided: a scale, the code for death, groups that were pooled.
+    closure
+        How a life table ends. It is empty for other data.
+    warnings
+        The warnings that were given.
+
+    Examples
+    --------
+    >>> import lifechain as lc, io
+    >>> table = lc.read(io.StringIO("Age,Deaths,Population,Source\\n0,5,10,a\\n1+,4,2,a"))
+    >>> table.reading.columns, table.reading.unused
+    ((('Age', 'age'), ('Deaths', 'deaths'), ('Population', 'exposure')), ('Source',))
+    """
+
+    source: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    rows: int = 0
+    columns: tuple[tuple[str, str], ...] = ()
+    unused: tuple[str, ...] = ()
+    passed_over: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    closure: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def line(self) -> str:
+        """The account in one line."""
+        alike = [role for heading, role in self.columns if heading.lower() == role.lower()]
+        named = [f"{quoted(h)} as {role}" for h, role in self.columns if h.lower() != role.lower()]
+        parts = [f"Read {self.rows:,} rows: {', '.join([*alike, *named])}."]
+        if self.unused:
+            parts.append(f"Not used: {listing(self.unused, 6)}.")
+        if self.passed_over:
+            parts.append(f"Passed over: {', '.join(self.passed_over)}.")
+        return " ".join(filter(None, [*parts, *self.notes, self.closure]))
+
+    def __repr__(self) -> str:
+        labels = (f"{name} {value}" for name, value in self.labels.items())
+        width = max((len(heading) for heading, _ in self.columns), default=0)
+        lines = [f"{', '.join([self.source, *labels])}: {self.rows:,} rows"]
+        lines += [f"  {heading:<{width}}  {role}" for heading, role in self.columns]
+        lines += [f"Not used: {listing(self.unused)}."] * bool(self.unused)
+        lines += [f"Passed over: {', '.join(self.passed_over)}."] * bool(self.passed_over)
+        lines += [*self.notes, self.closure, *(f"Warning: {text}" for text in self.warnings)]
+        return "\n".join(filter(None, lines))
+
+
+class Readable:
+    """Data that may come from a file. The account takes no part in equality, and is not saved."""
+
+    #: How the file was read; None for data that came from no file.
+    reading: Reading | None = None
+
+
+Data = TypeVar("Data", bound=Readable)
+
+
+def with_reading(data: Data, reading: Reading | None) -> Data:
+    """Give data that were just made their account."""
+    object.__setattr__(data, "reading", reading)
+    return data

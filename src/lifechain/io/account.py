@@ -1,0 +1,82 @@
+"""Write down what was made of a table: each column's role, what was passed over, how it ends."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from lifechain.data.life_table import LifeTable
+from lifechain.data.lifespans import Lifespans
+from lifechain.data.reading import Reading
+from lifechain.errors import listing, quoted
+from lifechain.io.detect.frames import Frame
+from lifechain.io.detect.selection import key_of
+
+_ROLES = {"flag": "status"}
+
+
+def account_of(
+    data: LifeTable | Lifespans, frame: Frame, labels: dict[str, str], warnings: Iterable[str]
+) -> Reading:
+    """A builder that settles roles by the values leaves them in `data.reading`; this goes on."""
+    own = data.reading or Reading(
+        columns=tuple((c.heading, _ROLES.get(c.role, c.role)) for c in frame.series)
+    )
+    picked = {name: frame.labels[name] for name in (*labels, *frame.chosen) if name in frame.labels}
+    columns = [(frame.age.heading, "age"), *own.columns]
+    columns += [(column.heading, name) for name, column in picked.items() if column.heading]
+    columns += [(frame.indicator.heading, "indicator")] if frame.indicator else []
+    used = {heading for heading, _ in columns}
+    others = [c.heading for c in (*frame.series, *frame.labels.values()) if c.role != "value"]
+    notes = [*frame.body.notes, *frame.notes, *own.notes]
+    if isinstance(data, Lifespans):
+        notes += [*_fates(data, frame), *_pooled(frame)]
+    chosen = {name: column.cells[frame.rows[0]] for name, column in picked.items()}
+    chosen = {name: v for name, v in chosen.items() if frame.chosen.get(name, 1) == 1}
+    return Reading(
+        source=frame.body.place,
+        labels={k: v for k, v in (chosen | labels).items() if k not in ("file", "sheet")},
+        rows=len(frame.rows),
+        columns=tuple((heading or "(no heading)", role) for heading, role in columns),
+        unused=tuple(dict.fromkeys(name for name in others if name and name not in used)),
+        passed_over=frame.passed_over,
+        notes=tuple(dict.fromkeys(notes)),
+        closure=_closure(data) if isinstance(data, LifeTable) else "",
+        warnings=tuple(warnings),
+    )
+
+
+def _closure(table: LifeTable) -> str:
+    last, left = table.ages[-1], table.ax[-1]
+    if table.end == np.inf:
+        return f"The table ends open at {last:g}, with {left:.4g} left to live."
+    return f"The table ends at {table.end:g}, by when all have died."
+
+
+def _fates(data: Lifespans, frame: Frame) -> list[str]:
+    """Which code became which fate, since a swap leaves no other trace."""
+    column = frame.first("status") or frame.first("flag")
+    if frame.kind != "individuals" or len(data.ages) != len(frame.rows):
+        return []
+    if column is None:
+        return [] if data.censored.any() else ["Every row was taken for a death."]
+    cells = column.cells[frame.rows]
+    dead, alive = (pd.unique(cells[rows]) for rows in (~data.censored, data.censored))
+    said = [
+        f"{listing(map(key_of, codes), 5)} for {fate}"
+        for codes, fate in ((dead, "a death"), (alive, "the censored"))
+        if len(codes)
+    ]
+    return [f"{quoted(column.heading)} has {', and '.join(said)}."]
+
+
+def _pooled(frame: Frame) -> list[str]:
+    notes = []
+    for name, column in frame.labels.items():
+        groups = pd.unique(column.cells[frame.rows]) if column.role in ("sex", "group") else ()
+        if len(groups) > 1:
+            notes.append(
+                f"The {len(groups):,} groups of {quoted(name)} ({listing(map(key_of, groups), 5)}) "
+                f"were pooled: pick one with {name}=, or keep them apart with by={name!r}."
+            )
+    return notes
