@@ -71,6 +71,7 @@ MODELS = [
     lc.Kannisto(1e-4, 0.1),
     lc.LeBras(0.001, 0.002, 0.02, 0.08),
     lc.Makeham(1e-4, 0.1, 0.002),
+    lc.Mixture([GOMPERTZ, lc.Weibull(2, 30)], [1, 3]),
     lc.ModalGompertz(80, 0.1),
     lc.Multihit(0.1, 6.5),
     lc.Multistate({("a", "b"): GOMPERTZ, ("b", "a"): 0.1, ("b", "dead"): lc.Weibull(2, 30)}),

@@ -63,6 +63,7 @@ from lifechain.models.laws import (
     TwoLine,
     Weibull,
 )
+from lifechain.models.mixture import Mixture
 from lifechain.models.model import Model, Sum
 from lifechain.models.multistate import Multistate
 from lifechain.models.network import Network, scale_free_graph
@@ -118,6 +119,7 @@ __all__ = [
     "LogRank",
     "Longevity",
     "Makeham",
+    "Mixture",
     "ModalGompertz",
     "Model",
     "Moments",

@@ -133,6 +133,11 @@ def finite(x: Array, otherwise: float) -> Array:
     return x if good.all() else np.where(good, x, otherwise)
 
 
+def times(values: Array, z: Array) -> Array:
+    """``values * z``, where a `z` of 0 cancels even an infinite value."""
+    return values * z if z.all() else np.where(z == 0, 0, values * np.where(z == 0, 1, z))
+
+
 def normalised(log_weights: Array) -> tuple[Array, Array]:
     """The log of the total, and shares that sum to 1, along the last axis."""
     top = log_weights.real.max(axis=-1, keepdims=True)

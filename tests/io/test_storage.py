@@ -35,6 +35,7 @@ WHOLE = {
     "Classes": lc.Classes([0.5, 1, 3], [1, 1, 1]),
     "Frailty": lc.Frailty(LAW, lc.Gamma(0.2)),
     "LifeTable": TABLE,
+    "Mixture": lc.Mixture({("f", 1): LAW, ("m", 1): TABLE}, [1, 2], by=("sex", "site")),
     "Multistate": lc.Multistate({(1, 2): LAW, (2, "dead"): TABLE}, {2: 1}, first_age=3),
     "Sum": LAW + lc.Constant(0.01) + lc.Chain.from_rates([[0]], exits=0.1),
 }

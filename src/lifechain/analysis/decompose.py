@@ -1,12 +1,15 @@
 """Split the variance between individuals into heterogeneity and chance."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import cache
+from itertools import combinations
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
+from lifechain.analysis.inequality import index_of
 from lifechain.analysis.results import Result
 from lifechain.analysis.rewards import engine_for_total
 from lifechain.analysis.subject import (
@@ -16,10 +19,13 @@ from lifechain.analysis.subject import (
     survivors,
     warn_if_infinite,
 )
-from lifechain.arrays import Array, group_sum, ratio
+from lifechain.arrays import Array, group_sum, log, ratio
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
+from lifechain.errors import InputError, unknown
 from lifechain.models.access import Subject, homogeneous_version
+
+_MOST_FACTORS = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,7 +60,7 @@ class Decomposition(Result):
         return self.between / self.total if 0 < self.total < np.inf else np.nan
 
     def _title(self) -> str:
-        return f"Variance by {' and '.join(self.parts.index[:-1])}"
+        return f"{str(self.parts.name).capitalize()} by {' and '.join(self.parts.index[:-1])}"
 
 
 def decompose(
@@ -63,6 +69,8 @@ def decompose(
     *,
     age: float | None = None,
     rewards: Any = None,
+    method: Literal["nested", "shapley"] = "nested",
+    of: Literal["variance", "theil"] = "variance",
 ) -> Decomposition:
     """How much of the variance in longevity comes from differences between individuals.
 
@@ -74,6 +82,11 @@ def decompose(
         Split the variance of remaining life, by the state of those alive at this age.
     rewards
         Split the variance of a lifetime total instead; see `accumulate`.
+    method
+        With several axes, ``"nested"`` takes them in the order given, and ``"shapley"`` averages
+        each one's part over all orders.
+    of
+        ``"theil"`` splits the Theil index of remaining life instead of its variance.
 
     Examples
     --------
@@ -82,16 +95,24 @@ def decompose(
     >>> round(split.between, 9), round(split.within, 9)
     (16.0, 46.0)
     """
+    if method not in ("nested", "shapley"):
+        raise unknown("method", method, ["nested", "shapley"])
+    if of not in ("variance", "theil"):
+        raise unknown("measure", of, ["variance", "theil"])
+    if of == "theil" and rewards is not None:
+        raise InputError("The Theil index is of length of life, and takes no rewards.")
     at = read_age(x, age)
     engine = engine_for(x, at, order=2) if rewards is None else engine_for_total(x, rewards, at, 2)
     names = None if by is None else read_by(by, list(engine.axes))
-    within, *between = parts_of(engine, names, at, rewards)
+    within, *between = parts_of(engine, names, at, rewards, method, of)
     total = within + sum(between)
     warn_if_infinite(np.array([0.0, total]), engine.tail.reason)
 
     homogeneous = None
     if (plain := homogeneous_version(x)) is not None and (rewards is None or np.isscalar(rewards)):
-        homogeneous = float(parts_of(engine_for(plain, at, order=2), None, at, rewards).sum())
+        homogeneous = float(
+            parts_of(engine_for(plain, at, order=2), None, at, rewards, of=of).sum()
+        )
     notes = x.notes
     if engine.moving:
         when = "the start" if at[0] == engine.first_age else f"age {at[0]:g}"
@@ -99,43 +120,70 @@ def decompose(
             f"States change with age: groups are those at {when}, and later change is chance.",
         )
     label = " and ".join(name for name in engine.axes if name != "age") or "state"
-    parts = pd.Series([*between, within], [*(names or [label]), "within"], name="variance")
+    parts = pd.Series([*between, within], [*(names or [label]), "within"], name=of)
     return Decomposition(
         float(total), float(sum(between)), float(within), homogeneous, parts, notes
     )
 
 
-def parts_of(engine: Engine, names: list[str] | None, age: Array, rewards: Any) -> Array:
+def parts_of(
+    engine: Engine,
+    names: list[str] | None,
+    age: Array,
+    rewards: Any,
+    method: str = "nested",
+    of: str = "variance",
+) -> Array:
     """The variance within groups, then what each axis adds between them."""
-    weights = survivors(engine, age)
-    levels = groupings(engine, names, len(weights))
+    weights, count = survivors(engine, age), len(names) if names else 1
+    if method == "shapley" and count > _MOST_FACTORS:
+        raise InputError(f"by has {count} axes. Shapley's average takes at most {_MOST_FACTORS}.")
+    present = np.flatnonzero(weights)
+    shares = weights[present]
 
     def split(moments: Array) -> Array:
-        present = weights != 0
-        shares, (mean, variance) = weights[present], moments[:, present]
+        mean = moments[0, present]
         if np.isinf(mean).any():
-            return np.array([np.inf, *[np.inf if len(mean) > 1 else 0.0] * len(levels)])
-        coarser, between = shares @ mean, []
-        for groups in levels:
-            finer = group_means(mean, shares, groups[present])
-            between.append(shares @ (finer - coarser) ** 2)
-            coarser = finer
-        return np.array([shares @ (variance + (mean - coarser) ** 2), *between])
+            return np.array([np.inf, *[np.inf if len(mean) > 1 else 0.0] * count])
+
+        @cache
+        def expected(known: frozenset[int]) -> Array:
+            """Each state's expectation, for one who knows only its place on some of the axes."""
+            if not known or names is None:
+                return mean if known else shares @ mean + 0 * mean
+            groups = group(engine.axes, [names[k] for k in sorted(known)])[0]
+            return group_means(mean, shares, groups[present])
+
+        def gain(known: Iterable[int], axis: int) -> Any:
+            coarser, finer = expected(frozenset(known)), expected(frozenset([*known, axis]))
+            if of == "theil":
+                return shares @ (finer * log(ratio(finer, coarser, 1.0))) / (shares @ mean)
+            return shares @ (finer - coarser) ** 2
+
+        between = [
+            _shapley(gain, axis, count) if method == "shapley" else gain(range(axis), axis)
+            for axis in range(count)
+        ]
+        if of == "theil":
+            return np.array([index_of(engine, age[0], "theil") - sum(between), *between])
+        unexplained = (mean - expected(frozenset(range(count)))) ** 2
+        return np.array([shares @ (moments[1, present] + unexplained), *between])
 
     if rewards is not None:
         return engine.total(rewards, age, 2, split)
     with np.errstate(over="ignore", invalid="ignore"):
         parts = split(engine.state_moments(age, 2)[0])
-    if engine.tail.highest_order(2) < 2 and np.isfinite(parts).all():
+    needed = 1 if of == "theil" else 2
+    if engine.tail.highest_order(needed) < needed and np.isfinite(parts).all():
         parts[:] = np.inf  # every class is finite, but there is no limit to how long-lived they get
     return parts
 
 
-def groupings(engine: Engine, names: list[str] | None, size: int) -> list[Array]:
-    """Each state's group under the first axis, the first two, and so on."""
-    if names is None:
-        return [np.arange(size)]
-    return [group(engine.axes, names[: depth + 1])[0] for depth in range(len(names))]
+def _shapley(gain: Callable[[Iterable[int], int], Any], axis: int, count: int) -> Any:
+    """The mean over all orders of what an axis adds to those before it (Shapley 1953)."""
+    others = [other for other in range(count) if other != axis]
+    by_size = ([gain(known, axis) for known in combinations(others, k)] for k in range(count))
+    return np.mean([np.mean(gains) for gains in by_size])
 
 
 def group_means(values: Array, weights: Array, groups: Array) -> Array:

@@ -150,3 +150,21 @@ def by_state(values: Any, axes: Axes, size: int, name: str) -> Array:
     if array.shape != (size,):
         raise InputError(f"{name} has shape {array.shape}. Give a value for each of {size} states.")
     return array
+
+
+def _stacked(parts: Sequence[Axes], sizes: Sequence[int]) -> Axes:
+    """Axes of groups that lie side by side. A group has NaN on an axis that it lacks."""
+    axes = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        pairs = zip(parts, sizes, strict=True)
+        columns = [part.get(name, np.full(size, np.nan)) for part, size in pairs]
+        numeric = all(column.dtype.kind in "iufc" for column in columns)
+        axes[name] = np.concatenate(columns, dtype=None if numeric else object)
+    return axes
+
+
+def beside(labels: Axes, parts: Sequence[Axes], sizes: Sequence[int]) -> Axes:
+    """The groups' own `labels`, a row each, before their `_stacked` axes."""
+    inner = _stacked(parts, sizes)
+    columns = [*(np.repeat(own, sizes) for own in labels.values()), *inner.values()]
+    return dict(zip(numbered([*labels, *inner]), columns, strict=True))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import pandas as pd
 
-from lifechain.arrays import number
-from lifechain.chain.axes import to_index
+from lifechain.arrays import Array, normalised, number
+from lifechain.chain.axes import Axes, to_index
 from lifechain.chain.convert import checks
 from lifechain.chain.convert.inputs import read_exits, read_matrix, read_start
 from lifechain.chain.engine import Engine
@@ -17,6 +17,8 @@ from lifechain.chain.layers.cohort import log_start_at
 from lifechain.chain.layers.engine import Layers
 from lifechain.chain.lifetime import Clock
 from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.matrix.groups import stacked_matrices
+from lifechain.chain.processes.mixture import side_by_side
 from lifechain.chain.processes.process import Process
 from lifechain.chain.processes.product import competing
 from lifechain.chain.request import Request
@@ -359,3 +361,14 @@ def summed(sources: Sequence[ProcessOrMatrix]) -> Process:
     parts = [source.as_process() for source in sources]
     first = max(part.first_age for part in parts)
     return competing(parts, [log_start_at(part, first) for part in parts])
+
+
+def mixed(sources: Sequence[ProcessOrMatrix], log_weights: Array, labels: Axes) -> ProcessOrMatrix:
+    """A cohort of groups, with a row of `labels` for each. Matrices stay a matrix."""
+    matrices = [source for source in sources if isinstance(source, Matrix)]
+    if len(matrices) == len(sources):
+        return stacked_matrices(matrices, normalised(log_weights)[1], labels)
+    parts = [source.as_process() for source in sources]
+    starts = [log_start_at(part, max(own.first_age for own in parts)) for part in parts]
+    pairs = zip(starts, log_weights, strict=True)
+    return side_by_side(parts, [own - normalised(own)[0] + weight for own, weight in pairs], labels)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, inf
 
@@ -43,6 +44,14 @@ class Tail:
         """The highest order, up to the one wanted, whose moment exists."""
         return wanted if self.index == inf else max(0, min(wanted, ceil(self.index - 1e-9) - 1))
 
+    def scaled(self, factor: float) -> Tail:
+        """The tail when the hazard is multiplied."""
+        if not factor:
+            return Tail.immortal("frailty 0 never dies")
+        if self.index == inf:
+            return Tail(None if self.hazard is None else self.hazard * factor)
+        return Tail.power(self.index * factor) if self.index else self
+
     def __add__(self, other: Tail) -> Tail:
         """The tail under two independent risks."""
         hazard = None if self.hazard is None or other.hazard is None else self.hazard + other.hazard
@@ -56,3 +65,10 @@ def with_infinite(moments: Array, index: Array | float) -> Array:
     """Set to ``inf`` the moments that a tail index rules out."""
     orders = np.arange(1, len(moments) + 1).reshape(-1, *[1] * (moments.ndim - 1))
     return np.where((orders > index - 1e-9) & ~np.isnan(moments[0]), inf, moments)
+
+
+def heaviest(tails: Sequence[Tail]) -> Tail:
+    """The tail of a cohort made of groups."""
+    slowest = min(tails, key=lambda own: (own.index, inf if own.hazard is None else own.hazard))
+    known = slowest.index < inf or all(own.hazard is not None for own in tails)
+    return slowest if known else Tail()

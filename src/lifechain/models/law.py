@@ -44,6 +44,8 @@ class Law(Model):
         age = np.asarray(age, float)
         return integrate(self._checked_hazard, self._first_age, age.ravel()).reshape(age.shape)
 
+    _one_hazard = True
+
     def _kinks(self) -> Array:
         """Ages at which the hazard or its slope jumps."""
         return np.empty(0)

@@ -119,7 +119,7 @@ class Model(Parameterised):
     def notes(self) -> tuple[str, ...]:
         """Assumptions that the model or its parts made, in words."""
         inner = (note for part in self._inner() for note in part.notes)
-        return (*self._notes(), *inner)
+        return tuple(dict.fromkeys((*self._notes(), *inner)))
 
     def __add__(self, other: Model | Chain) -> Sum:
         return Sum((self, other)) if isinstance(other, Model | Chain) else NotImplemented
@@ -165,6 +165,11 @@ class Model(Parameterised):
     def _deterministic(self) -> bool:
         """Whether its chain is computed, and not measured on simulated lives."""
         return all(part._deterministic for part in self._inner())
+
+    @property
+    def _one_hazard(self) -> bool:
+        """Whether everyone of one age is known to have the same hazard."""
+        return (built := self._built) is not None and built._one_hazard
 
     def _notes(self) -> tuple[str, ...]:
         return ()
@@ -307,6 +312,10 @@ class Sum(Model):
 
     def _name(self) -> str:
         return " + ".join(part._name() for part in self._inner())
+
+    @property
+    def _one_hazard(self) -> bool:
+        return all(part._one_hazard for part in self._inner())
 
     def _risks(self) -> dict[Keys, Model]:
         return {(k,): part for k, part in self._parts().items()}

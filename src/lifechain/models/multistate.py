@@ -154,7 +154,9 @@ class Multistate(ByValue, Model):
                     "a law, a life table or a sum of them."
                 )
             hazards[states.index(move[0]), states.index(move[1])] = own
-        return ByMove(hazards, self._shares(), self._axes, self._causes, self._first_age)
+        process = ByMove(hazards, self._shares(), self._axes, self._causes, self._first_age)
+        process.steady = all(type(rate) is Constant for rate in self.rates.values())
+        return process
 
 
 def _read_rate(move: Any, rate: Any) -> Model:

@@ -1,6 +1,6 @@
 """A few features of the observed death rates, from which any law's parameters can be guessed."""
 
-from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -50,6 +50,12 @@ class Outline(NamedTuple):
         slope, pivot = self.slope * steeper, max(self.age - self.sd, self.age / 4)
         log_rate = np.log(self.rate) - self.slope * (self.age - pivot) - slope * pivot
         return {"a": float(np.exp(max(log_rate, -500))), "b": slope}
+
+    def stretched(self, factor: float) -> Self:
+        """The same deaths on a clock that makes every life `factor` times as long."""
+        return type(self)(
+            self.age * factor, self.sd * factor, *(rate / factor for rate in self[2:])
+        )
 
     def lines(self) -> Guesses:
         """Under frailty or a plateau the line may be far steeper, or start above the rates."""

@@ -6,12 +6,14 @@ import dataclasses
 import enum
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from math import inf
 from numbers import Real
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
-from lifechain.arrays import differentiating
+import numpy as np
+
+from lifechain.arrays import Array, differentiating, log
 from lifechain.chain.axes import numbered
 from lifechain.errors import InputError, listing, unknown
 from lifechain.models.outline import Guesses, Outline, together
@@ -263,3 +265,15 @@ def snake_case(name: str) -> str:
 
 def _fields(part: Any) -> tuple[dataclasses.Field[Any], ...]:
     return dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
+
+
+def scaled_to_one(weights: Sequence[Any]) -> tuple[Any, ...]:
+    if UNKNOWN in weights or abs((total := sum(weights)).real - 1) <= 1e-12:
+        return tuple(weights)
+    return tuple(weight / total for weight in weights)
+
+
+def log_of_weights(weights: Sequence[Any]) -> Array:
+    """A complex step in an empty class needs a real part to ride on."""
+    shares = np.array(weights)
+    return log(shares + 1e8 * np.abs(shares.imag) * (shares.real == 0))

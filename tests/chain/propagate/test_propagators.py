@@ -45,4 +45,4 @@ def test_crossing_an_interval(name):
 
 def test_collocation_with_a_clock_that_speeds_up():
     found = collocate(lambda ages: ages[:, None, None] * RATES, np.ones(1), np.full(1, 0.5))
-    assert found[0] == pytest.approx(expm(0.625 * RATES), abs=1e-9)
+    assert found[0, 0] == pytest.approx(expm(0.625 * RATES), abs=1e-9)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lifechain.analysis.curves import survival_of
-from lifechain.analysis.decompose import group_means, groupings
+from lifechain.analysis.decompose import group_means
 from lifechain.analysis.inequality import INDICES, Rule
 from lifechain.analysis.quantiles import curve_at, quantiles
 from lifechain.analysis.sensitivity.questions import MOMENTS, SPLITS, Question
@@ -71,7 +71,9 @@ def _of_total(question: Question, engine: Engine, chain: Transitions) -> Gradien
         result = gradient(weights, slopes)
     else:
         groups = np.zeros(chain.size, int)
-        groups[here] = groupings(engine, question.by, len(weights[here]))[-1]
+        groups[here] = (
+            group(engine.axes, question.by)[0] if question.by else range(len(engine.start))
+        )
         means = np.nan_to_num(moments[0], posinf=0)
         gaps = group_means(means, weights, groups) - mixed[0]
         gaps = np.where(np.bincount(groups, weights)[groups] > 0, gaps, means - mixed[0])

@@ -41,7 +41,7 @@ class Jacobian(NamedTuple):
 
     def shaped(self, slopes: Array, name: str) -> Any:
         if isinstance(self.inputs, Transitions):
-            return entries.as_sparse(self.inputs, slopes, self.rows is None)
+            return entries.as_array(self.inputs, slopes, self.rows is None)
         if self.rows is None:
             return pd.Series(slopes[0], self.inputs, name=name)
         return pd.DataFrame(slopes, self.rows, self.inputs)

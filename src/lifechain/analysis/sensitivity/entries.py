@@ -123,7 +123,7 @@ def by_start(chain: Transitions, gradient: Gradient) -> tuple[Array, Array]:
     return gradient.start - chain.start[present] @ gradient.start[present], chain.start
 
 
-def as_sparse(chain: Transitions, rows: Array, single: bool) -> Any:
+def as_array(chain: Transitions, rows: Array, single: bool) -> Any:
     moves = chain.moves
     if single:
         return Moves(moves.bounds.copy(), moves.targets.copy(), rows[0]).to_scipy()

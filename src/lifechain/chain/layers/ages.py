@@ -3,7 +3,7 @@
 import numpy as np
 
 from lifechain.arrays import EPS, LOG_ZERO, Array
-from lifechain.chain.layers.grid import AgeGrid
+from lifechain.chain.layers.grid import AgeGrid, survive_and_move
 from lifechain.chain.layers.marginal import Marginal
 from lifechain.chain.processes.process import Process
 from lifechain.chain.quadrature.gauss import roughness
@@ -46,21 +46,23 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
     finite_order = process.tail.highest_order(order)
     farthest = anchors[-1] + process.timescale * 10 ** (280 / max(finite_order, 1))
     extensions, most = 0, len(breaks) + np.clip(2_000_000 / process.size, 2000, 50_000)
+    by_state = _by_mover if process.drifting else None if process.moving else _by_state
+    by_state = None if process.jagged or process.signed else by_state
     while True:
         breaks = _with_kinks(process, breaks)
         grid = AgeGrid(process, breaks, request)
         marginal = grid.marginal
         importance, defect = _importance(marginal, anchors, finite_order), np.abs(marginal.defect)
-        if request.every_state and not (process.moving or process.jagged):
-            importance, defect = np.fmax(
-                (importance, np.append(defect, 0)), _by_state(grid, anchors)
-            )
-            defect = defect[:-1]
+        if request.every_state and by_state:
+            own_importance, own_defect = by_state(grid, anchors)
+            importance, defect = np.fmax(importance, own_importance), np.fmax(defect, own_defect)
         counts = importance > tolerance * 1e-8
+        slack = 1e-4 / np.clip(importance, 1e-8, 1e-4)  # errors among the last few count for less
         if process.moving:  # the survivors to an age are only as right as the way there
-            counts |= (breaks < anchors[-1]) & (marginal.log_survival.real > _LOG_TINY)
-        noise = _noise(marginal)
-        rough = counts[:-1] & (defect > np.maximum(tolerance * _allowance(marginal), noise))
+            early = (breaks < anchors[-1]) & (marginal.log_survival.real > _LOG_TINY)
+            counts, slack = counts | early, np.where(early, 1.0, slack)
+        allowed = tolerance * _allowance(marginal) * slack[:-1]
+        rough = counts[:-1] & (defect > np.maximum(allowed, _noise(marginal)))
         if request.cause in process.causes and len(process.causes) > 1:
             own = marginal.given(process.causes.index(request.cause))
             share = _importance(own, anchors, own.tail.highest_order(order))
@@ -144,7 +146,23 @@ def _by_state(grid: AgeGrid, anchors: Array) -> tuple[Array, Array]:
             importance.append(np.exp(since.max()))
             defects.append(np.abs(np.exp(since) * defect).max())
             total, since = total + log_stay, since + log_stay
-    return np.append(importance, np.exp(since.max())), np.append(defects, 0)
+    return np.append(importance, np.exp(since.max())), np.array(defects)
+
+
+def _by_mover(grid: AgeGrid, anchors: Array) -> tuple[Array, Array]:
+    """The same for states that change: a cohort starts afresh in all of them at each anchor."""
+    mortal = 1.0 * (grid.process.state_index() > 0)
+    shares, log_alive, importance, defects = mortal, 0.0, [], []
+    for block, outcome in grid.outcomes():
+        for k, age in enumerate(grid.breaks[block]):
+            if age in anchors:
+                shares, log_alive = mortal / max(mortal.sum(), 1), 0.0
+            importance.append(np.exp(log_alive) * mortal.any())
+            defects.append(abs(outcome.defect[k].real @ shares))
+            log_stay, moves = outcome.transfer
+            change, shares = map(np.real, survive_and_move(shares, log_stay[k], moves and moves[k]))
+            log_alive += change
+    return np.append(importance, np.exp(log_alive) * mortal.any()), np.array(defects)
 
 
 def _allowance(marginal: Marginal) -> Array:

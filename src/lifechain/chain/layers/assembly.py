@@ -1,12 +1,12 @@
 """Write age layers out as one matrix, for the questions that are about single transitions."""
 
 import numpy as np
-from scipy import sparse
 
 from lifechain.arrays import normalised
 from lifechain.chain.axes import product
 from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.moves import Moves, check_entries
+from lifechain.chain.processes.process import as_sparse
 from lifechain.chain.transitions import Transitions
 
 
@@ -34,7 +34,7 @@ def assemble(grid: AgeGrid) -> Transitions:
                 targets.append((layer + 1) * size + np.arange(size))
                 weights.append(stay)
             else:
-                columns = sparse.csc_array(moves).sorted_indices()
+                columns = as_sparse(moves).sorted_indices()
                 check_entries(entries := entries + columns.nnz)
                 counts.append(np.diff(columns.indptr))
                 targets.append((layer + 1) * size + columns.indices)

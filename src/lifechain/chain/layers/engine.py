@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array, normalised
+from lifechain.arrays import Array, finite, normalised
 from lifechain.chain.axes import Axes
 from lifechain.chain.layers.ages import fit_ages, refined
 from lifechain.chain.layers.assembly import assemble
@@ -39,11 +39,18 @@ class Layers:
         self.step, self.first_age, self.tail = process.step, process.first_age, process.tail
         self.own_ages, self.moving, self.causes = process.own_ages, process.moving, process.causes
         self.axes, self.dimensions, self.reach = process.axes, ("age", *process.axes), process.reach
-        self.start = self.presence = normalised(process.log_start)[1]
+        self.start = normalised(process.log_start)[1]
         self.drifting, self.why_infinite = process.drifting and not self.step, self.tail.reason
 
     def axes_at_death(self, cause: int) -> Axes:
         return self.process.axes_at_death(cause)
+
+    @property
+    def presence(self) -> Array:
+        """States in which nobody starts are pooled by the time spent in them."""
+        if self.start.all() or not self.moving:
+            return self.start
+        return self.start + 1e-200 * finite(self.exposure(self.grid.breaks[:1])[0][0], 1e100)
 
     def resolved(self, request: Request) -> Layers:
         grid = self.grid

@@ -27,7 +27,7 @@ from lifechain.chain.request import Request
 from lifechain.chain.rewards.gains import total_moments
 from lifechain.chain.rewards.gradient import Gradient
 from lifechain.chain.rewards.values import gains_of
-from lifechain.chain.tail import Tail
+from lifechain.chain.tail import Tail, with_infinite
 from lifechain.chain.transitions import Transitions
 from lifechain.errors import InputError, quoted
 
@@ -41,6 +41,8 @@ class Matrix:
 
     drifting = False
     reach = np.inf
+    #: Whether pooled states are those at the start, as they are in a model laid out by age.
+    start_first = False
 
     def __init__(self, transitions: Transitions, limit: float | None = None) -> None:
         self._transitions = transitions
@@ -116,11 +118,12 @@ class Matrix:
     @property
     def why_infinite(self) -> str:
         closed = self._transitions.solver.closed
-        return self._trap(int(closed.argmax())) if closed.any() else ""
+        return self._trap(int(closed.argmax())) if closed.any() else self.tail.reason
 
     @property
     def presence(self) -> Array:
-        return self._transitions.visits
+        visits = self._transitions.visits
+        return self.start + 1e-200 * visits if self.start_first else visits
 
     def _trap(self, state: int) -> str:
         return f"death cannot be reached from {describe(self.axes, state)}"
@@ -169,8 +172,8 @@ class Matrix:
         """A large chain keeps its causes but not its states."""
         if self.step:
             raise InputError(
-                "A model in whole steps has no hazard within a step, so it cannot be summed or "
-                "laid out by age intervals. Build it with Chain.from_rates."
+                "A model in whole steps has no hazard within a step, so it cannot join a model "
+                "in continuous time or be laid out by age intervals. Build it with Chain.from_rates."
             )
         return (Steady if self.size <= _MOST_JOINED_STATES else Collapsed)(self._transitions, self)
 
@@ -228,10 +231,14 @@ class Matrix:
     def remaining(self, ages: Array, order: int) -> Array:
         moments = self.moments(order)
         if len(ages) == 1 and ages[0] == self.first_age:
-            return mixture(moments, self.start)[:, None]
+            return self._existing(mixture(moments, self.start)[:, None])
         result = np.array([mixture(moments, weights[0]) for _, weights in self.cohort(ages)]).T
         result[0] -= self._overshoot(ages)
-        return result
+        return self._existing(result)
+
+    def _existing(self, moments: Array) -> Array:
+        """Classes of frailty all have moments, which their distribution may lack."""
+        return with_infinite(moments, self.tail.index) if 0 < self.tail.index < np.inf else moments
 
     def table(self, ages: Array) -> Table:
         log_stays, died, lost = [], [], []
@@ -278,7 +285,7 @@ class Matrix:
         self, rewards: Any, age: Array, order: int, summary: Callable[[Array], Array]
     ) -> Array:
         chain = self._transitions
-        return summary(total_moments(chain, gains_of(self, chain, rewards, order)))
+        return summary(self._existing(total_moments(chain, gains_of(self, chain, rewards, order))))
 
     def of_paths(self, answer: Callable[[Transitions], Array], power: int) -> Array:
         return answer(self._transitions)

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import EPS, LOG_ZERO, Array, finite, normalised, ratio
-from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
+from lifechain.chain.processes.process import (
+    IntervalOutcome,
+    Process,
+    Transfer,
+    block_diagonal,
+    by_copy,
+)
 from lifechain.chain.quadrature.gauss import NODES, SLOPES, WEIGHTS, interpolation
 
 _ENDS = interpolation(np.array([0.0, 1.0]))
@@ -21,9 +27,15 @@ class Hazards(Process):
     def cumulative(self, ages: Array) -> Array:
         """The hazard accumulated since `first_age`, by age, cause and state."""
 
+    def cumulative_from(self, first: float, ages: Array) -> Array:
+        before = self.cumulative(np.array([first])) if first > self.first_age else 0
+        return self.cumulative(ages) - before
+
     def moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
-        """Changes of state at the end of each interval; see `Transfer`."""
         return None
+
+    def scaled(self, factors: Array) -> Process:
+        return _ScaledHazards(self, factors)
 
     @cached_property
     def timescale(self) -> float:
@@ -77,6 +89,28 @@ class Hazards(Process):
         outcome = IntervalOutcome.settled(transfer, deaths, alive, gained)
         larger = np.abs(lived.real) > np.abs(outcome.defect.real)
         return outcome._replace(defect=np.where(larger, lived, outcome.defect))
+
+
+class _ScaledHazards(Hazards):
+    def __init__(self, plain: Hazards, factors: Array) -> None:
+        self._plain, self._factors = plain, factors
+        self.as_copies(plain, factors)
+
+    def exit_rates(self, ages: Array) -> Array:
+        return by_copy(self._plain.exit_rates(ages), self._factors)
+
+    def cumulative(self, ages: Array) -> Array:
+        return by_copy(self._plain.cumulative(ages), self._factors)
+
+    def kinks(self, lo: float, hi: float) -> Array:
+        return self._plain.kinks(lo, hi)
+
+    def state_index(self) -> Array:
+        return by_copy(self._plain.state_index(), self._factors.real)
+
+    def moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
+        copies, size = len(self._factors), self._plain.size
+        return block_diagonal([self._plain.moves(lo, hi)] * copies, [size] * copies)
 
 
 def _at_the_ends(deaths: Array, stay: Array, lived: Array, blame: Array) -> Array:

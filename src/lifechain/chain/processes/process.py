@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifechain.arrays import Array, ratio
+from lifechain.arrays import Array, ratio, times
 from lifechain.chain.axes import Axes
 from lifechain.chain.quadrature.gauss import NODES
 from lifechain.chain.tail import Tail
+from lifechain.errors import InputError
 
 
 class Transfer(NamedTuple):
@@ -24,6 +25,23 @@ class Transfer(NamedTuple):
 
     log_stay: Array
     moves: Sequence[Any] | None = None
+
+
+class MoveRates(NamedTuple):
+    """Rates of moving within intervals, by age and by a fixed list of moves."""
+
+    targets: Array
+    sources: Array
+    rates: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence[MoveRates]) -> MoveRates:
+        return cls(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+
+    def among(self, states: Array) -> MoveRates:
+        """A copy of the moves in each row of `states`, which renumbers them."""
+        ends = (states[:, own].ravel() for own in (self.targets, self.sources))
+        return MoveRates(*ends, np.tile(self.rates, len(states)))  # type: ignore[call-arg]
 
 
 class IntervalOutcome(NamedTuple):
@@ -75,6 +93,8 @@ class Process(ABC):
         Whether individuals ever change state; and whether within an interval, not only at its end.
     jagged
         Whether the states' hazards jump at more ages than `kinks` could list.
+    signed
+        Whether the states are nodes of a mesh, whose rates and shares can be negative.
     reach
         The oldest age whose survivors the states are known to resolve.
     step
@@ -90,6 +110,7 @@ class Process(ABC):
     moving: bool = False
     drifting: bool = False
     jagged: bool = False
+    signed: bool = False
     reach: float = np.inf
     step: float = 0.0
     nodes: Array = NODES
@@ -145,6 +166,66 @@ class Process(ABC):
         """`Tail.index` for those in each state."""
         return np.full(self.size, self.tail.index)
 
-    def move_rates(self, ages: Array) -> Array | None:
-        """Rates of moving by age, target and source; None if moves do not happen at rates."""
-        return None if self.moving else np.zeros((len(ages), self.size, self.size))
+    def rates_within(self, ages: Array) -> MoveRates | None:
+        """None if states change within intervals, but not at rates."""
+        nowhere = np.empty(0, int)
+        return None if self.drifting else MoveRates(nowhere, nowhere, np.empty((len(ages), 0)))
+
+    def moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
+        """Changes of state at the very end of each interval, in the form of `Transfer`."""
+        return self.transfer(lo, hi).moves if self.moving and not self.drifting else None
+
+    def scaled(self, factors: Array) -> Process:
+        """Copies side by side, each with every state's hazard of death multiplied by a factor.
+
+        The caller gives the result its `log_start`, `axes` and `tail`, unless there is one copy.
+        """
+        raise InputError("This model's hazard cannot be multiplied state by state.")
+
+    def as_copies(self, process: Process, factors: Array) -> None:
+        for name in ("causes", "first_age", "own_ages", "moving", "jagged", "reach", "axes"):
+            setattr(self, name, getattr(process, name))
+        self.log_start = np.tile(process.log_start, len(factors))
+        self.tail = process.tail.scaled(factors.real.min())
+
+
+def by_copy(values: Array, factors: Array) -> Array:
+    """Values by state, on the last axis, multiplied for each copy of `Process.scaled`."""
+    return times(values[..., None, :], factors[:, None]).reshape(*values.shape[:-1], -1)
+
+
+def block_diagonal(parts: Sequence[Sequence[Any] | None], sizes: Sequence[int]) -> list[Any] | None:
+    """The `Transfer.moves` of processes that lie side by side."""
+    intervals = max(len(part or ()) for part in parts)
+    rows = zip(*(part or [None] * intervals for part in parts), strict=True)
+    return [None if all(m is None for m in row) else _Blocks(row, sizes) for row in rows] or None
+
+
+class _Blocks:
+    """A block-diagonal matrix, applied block by block. A block of None is the identity."""
+
+    def __init__(self, blocks: Sequence[Any], sizes: Sequence[int]) -> None:
+        self._blocks, self._sizes, self.shape = blocks, sizes, (sum(sizes),) * 2
+        self.dtype = np.result_type(*(block.dtype for block in blocks if block is not None))
+
+    @property
+    def T(self) -> _Blocks:
+        return _Blocks([None if own is None else own.T for own in self._blocks], self._sizes)
+
+    def __matmul__(self, other: Array) -> Array:
+        pairs = zip(self._blocks, np.split(other, np.cumsum(self._sizes)[:-1]), strict=True)
+        return np.concatenate([part if own is None else own @ part for own, part in pairs])
+
+    def tocsc(self) -> Any:
+        from scipy import sparse
+
+        pairs = zip(self._blocks, self._sizes, strict=True)
+        blocks = [sparse.eye_array(size) if own is None else as_sparse(own) for own, size in pairs]
+        return sparse.csc_array(sparse.block_diag(blocks))
+
+
+def as_sparse(moves: Any) -> Any:
+    """One of `Transfer.moves`, in compressed columns."""
+    from scipy import sparse
+
+    return sparse.csc_array(moves.tocsc() if hasattr(moves, "tocsc") else np.asarray(moves))

@@ -10,7 +10,14 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.chain import axes as named
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
+from lifechain.chain.processes.mixture import copies
+from lifechain.chain.processes.process import (
+    IntervalOutcome,
+    MoveRates,
+    Process,
+    Transfer,
+    as_sparse,
+)
 from lifechain.chain.propagate.propagator import joined
 from lifechain.errors import InputError
 
@@ -26,7 +33,7 @@ def competing(parts: Sequence[Process], log_starts: Sequence[Array]) -> Process:
 
 class _Joint(Process):
     def __init__(self, parts: Sequence[Any], log_starts: Sequence[Array]) -> None:
-        self.parts = parts
+        self.parts, self._log_starts = parts, log_starts
         self._sizes = [part.size for part in parts]
         if prod(self._sizes) > _MOST_STATES:
             raise InputError(
@@ -40,6 +47,7 @@ class _Joint(Process):
         self.moving = any(part.moving for part in parts)
         self.drifting = any(part.drifting for part in parts)
         self.axes = named.product([part.axes for part in parts], self._sizes)
+        self.signed = any(part.signed for part in parts)
         self.jagged = any(part.jagged for part in parts)
         self.reach = min(part.reach for part in parts)
         self.own_ages = next((p.own_ages for p in parts if p.own_ages is not None), None)
@@ -83,13 +91,7 @@ class _Joint(Process):
 
 class _JointHazards(_Joint, Hazards):
     def cumulative(self, ages: Array) -> Array:
-        first = np.array([self.first_age])
-        return self._by_cause(
-            [
-                part.cumulative(ages) - (part.cumulative(first) if part.first_age < first else 0)
-                for part in self.parts
-            ]
-        )
+        return self._by_cause([part.cumulative_from(self.first_age, ages) for part in self.parts])
 
 
 class _Product(_Joint):
@@ -143,28 +145,34 @@ class _Product(_Joint):
         varied = [part for part in self.parts if part.size > 1]
         return varied[0] if len(varied) == 1 else None
 
-    def move_rates(self, ages: Array) -> Array | None:
-        total = np.zeros((len(ages), self.size, self.size))
+    def rates_within(self, ages: Array) -> MoveRates | None:
+        states, found = np.arange(self.size).reshape(self._sizes), []
         for k, part in enumerate(self.parts):
-            rates = part.move_rates(ages)
-            if rates is None:
+            if (own := part.rates_within(ages)) is None:
                 return None
-            before, after = np.eye(prod(self._sizes[:k])), np.eye(prod(self._sizes[k + 1 :]))
-            total = total + np.kron(np.kron(before, rates), after)
-        return total
+            found.append(own.among(np.moveaxis(states, k, -1).reshape(-1, part.size)))
+        return MoveRates.joined(found)
+
+    def moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
+        return self._joint_moves([part.moves(lo, hi) for part in self.parts], len(lo))
+
+    def scaled(self, factors: Array) -> Process:
+        each = ([part.scaled(own) for part in self.parts] for own in factors[:, None])
+        return copies([competing(parts, self._log_starts) for parts in each])
 
     def _join(self, transfers: Sequence[Transfer], intervals: int) -> Transfer:
         log_stay = self._combine(np.add, [transfer.log_stay for transfer in transfers])
-        products: dict[
-            tuple[int, ...], Any
-        ] = {}  # parts reuse their matrices, so reuse the product
+        return Transfer(log_stay, self._joint_moves([own.moves for own in transfers], intervals))
+
+    def _joint_moves(self, parts: Sequence[Any], intervals: int) -> list[Any]:
+        """Parts reuse their matrices, so the products are reused too."""
+        products: dict[tuple[int, ...], Any] = {}
         moves = []
-        for matrices in zip(*(t.moves or [None] * intervals for t in transfers), strict=True):
-            key = tuple(map(id, matrices))
-            if key not in products:
+        for matrices in zip(*(own or [None] * intervals for own in parts), strict=True):
+            if (key := tuple(map(id, matrices))) not in products:
                 products[key] = self._kronecker(matrices)
             moves.append(products[key])
-        return Transfer(log_stay, moves)
+        return moves
 
     def _kronecker(self, matrices: Sequence[Any]) -> Any:
         from scipy import sparse
@@ -178,7 +186,8 @@ class _Product(_Joint):
         ]
         if len(factors) < 2:
             return factors[0] if factors else None
-        entries = prod(getattr(factor, "nnz", prod(factor.shape)) for factor in factors)
+        factors = [as_sparse(factor) for factor in factors]
+        entries = prod(factor.nnz for factor in factors)
         if entries > _MOST_MOVES:
             raise InputError(
                 f"The parts of this sum have {' and '.join(f'{n:,}' for n in self._sizes)} states, "

@@ -65,7 +65,10 @@ class Stepped(Process):
             return self._process.moves(lo, hi)
         from scipy.linalg import expm
 
-        rates = self._process.move_rates(lo)
-        if rates is None:
+        within = self._process.rates_within(lo)
+        jumps = self._process.moves(lo, hi) or []
+        if within is None or self._process.signed or any(own is not None for own in jumps):
             raise InputError('This model has no form in whole steps. Use scheme="intervals".')
+        rates = np.zeros((len(lo), self.size, self.size), within.rates.dtype)
+        rates[:, within.targets, within.sources] = within.rates
         return list(expm(self.step * (rates - rates.sum(axis=1)[:, None] * np.eye(self.size))))

@@ -132,3 +132,19 @@ def _series(rates: Array, span: Array | float, start: Array, terms: int = 4) -> 
     for term in range(terms if np.any(span) else 0, 0, -1):
         total = start + rates @ total * (span / term)
     return total
+
+
+def exponentials(generators: Array) -> Array:
+    """``exp`` of many small generators at once, by scaling and squaring. Columns sum to 0."""
+    flat = generators.reshape(-1, *generators.shape[-2:])
+    levels = np.maximum(np.frexp(np.abs(flat.real).max(axis=(1, 2)))[1] + 3, 0)
+    step = flat * 2.0 ** -levels[:, None, None]
+    found = _series(step, 1.0, np.eye(flat.shape[-1]), 12)
+    for level in range(levels.max(initial=0)):
+        rows = np.flatnonzero(levels > level)
+        square = found[rows] @ found[rows]
+        square /= square.sum(axis=1, keepdims=True)
+        square[np.abs(square.real) < _NEGLIGIBLE] = 0
+        levels[rows[(square == found[rows]).all(axis=(1, 2))]] = 0  # these have settled
+        found[rows] = square
+    return found.reshape(generators.shape)

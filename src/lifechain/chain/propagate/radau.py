@@ -158,15 +158,15 @@ class Radau:
 
 
 def collocate(generator: Callable[[Array], Array], lo: Array, widths: Array) -> Array:
-    """For a few states, the dense matrix of one step of order 11 over each gap."""
+    """For a few states, the dense matrices of one step of order 11, by gap and copy."""
     nodes, butcher = _tableau(6)
     # The last node stays just inside, on this side of any kink.
     rates = generator((lo[:, None] + widths[:, None] * nodes * (1 - 1e-13)).ravel())
     size, stages = rates.shape[-1], len(nodes)
-    rates = rates.reshape(len(lo), stages, size, size) * widths[:, None, None, None]
-    coupled = np.einsum("st,ltij->lsitj", butcher, rates).reshape(len(lo), stages * size, -1)
-    starts = np.tile(np.eye(size), (stages, 1))
-    return np.linalg.solve(np.eye(stages * size) - coupled, starts)[:, -size:]
+    rates = rates.reshape(len(lo), stages, -1, size, size) * widths[:, None, None, None, None]
+    coupled = butcher[:, None, :, None] * rates.transpose(0, 2, 3, 1, 4)[:, :, None]
+    system = np.eye(stages * size) - coupled.reshape(len(lo), -1, stages * size, stages * size)
+    return np.linalg.solve(system, np.tile(np.eye(size), (stages, 1)))[:, :, -size:]
 
 
 def stage_ages(cuts: Array) -> Array:

@@ -22,6 +22,7 @@ from lifechain.arrays import (
     number,
     numbers,
 )
+from lifechain.derivatives import difference
 from lifechain.errors import InputError, unknown
 from lifechain.models.grids import MAX_CLASSES
 from lifechain.models.outline import Guesses, Outline
@@ -31,8 +32,10 @@ from lifechain.models.parameters import (
     WEIGHT,
     Parameterised,
     checked,
+    log_of_weights,
     nonnegative,
     require_known,
+    scaled_to_one,
 )
 from lifechain.models.special import at_least, at_most, expit, softplus
 
@@ -75,6 +78,22 @@ class Distribution(Parameterised):
 
     def _quantile(self, p: Array) -> Array:
         raise NotImplementedError
+
+    def _quantile_with_step(self, p: Array) -> Array:
+        """SciPy's quantiles refuse a complex step in a parameter, so it travels by a difference."""
+        stepped = {name: value for name, value in self.parameters.items() if np.imag(value)}
+        real = self.replace(**{name: value.real for name, value in stepped.items()})
+        found = here = real._quantile(p)
+        for name, value in stepped.items():
+            slope = difference(
+                lambda at: real.replace(**{name: at})._quantile(p),  # noqa: B023
+                value.real,
+                unit := value.real or 1.0,
+                here,
+                extrapolate=True,
+            )
+            found = found + 1j * value.imag * slope / unit
+        return found
 
     def _scipy(self) -> Any:
         """The same distribution in scipy.stats, for its tail and density."""
@@ -135,19 +154,19 @@ class Continuous(Distribution):
             return (np.arange(classes) + 0.5) / classes
         if spacing != "log":
             raise unknown("spacing", spacing, ["log", "quantile"])
-        ends = self._quantile(np.array([1e-4, 0.9999]))
+        ends = self._quantile_with_step(np.array([1e-4, 0.9999]))
         low = (ends[0] if self._lowest else 1e-7) if low is None else number(low, "low", above=0)
-        high = ends[1] if high is None else number(high, "high", above=low)
+        high = ends[1] if high is None else number(high, "high", above=np.real(low))
         with np.errstate(all="ignore"):
             first, last = self._coordinate(np.array([low, high]))
-        if not -inf < first < last < inf:
+        if not -inf < first.real < last.real < inf:
             raise InputError(f"Classes from {low:g} to {high:g} must lie strictly within {self!r}.")
         return np.linspace(first, last, classes) if classes > 1 else np.zeros(1)
 
     def _classes(self, points: Array, spacing: str = "log") -> tuple[Array, Array]:
         """Values and log weights."""
         if spacing == "quantile":
-            return self._quantile(points), np.zeros(len(points))
+            return self._quantile_with_step(points), np.zeros(len(points))
         return self._value(points), self._log_weight(points)
 
     def _value(self, u: Array) -> Array:
@@ -347,10 +366,8 @@ class Classes(Distribution):
                 f"Classes has {len(sizes)} values and the weights {shares[:6]}. Give each value a "
                 "weight, and at least one a positive weight."
             )
-        if UNKNOWN not in shares and abs((total := sum(shares)).real - 1) > 1e-12:
-            shares = tuple(share / total for share in shares)
         object.__setattr__(self, "values", sizes)
-        object.__setattr__(self, "weights", shares)
+        object.__setattr__(self, "weights", scaled_to_one(shares))
 
     @property
     def mean(self) -> Any:
@@ -374,11 +391,7 @@ class Classes(Distribution):
         return above[np.searchsorted(np.real(self.values)[order], x.real, "right")] / above[0]
 
     def _classes(self) -> tuple[Array, Array]:
-        weights = np.array(self.weights)
-        # A complex step in an empty class needs a real part to ride on.
-        return np.array(self.values), log(
-            weights + 1e8 * np.abs(weights.imag) * (weights.real == 0)
-        )
+        return np.array(self.values), log_of_weights(self.weights)
 
     def _laplace(self, s: Array) -> tuple[Array, Array]:
         values, log_weights = self._classes()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, times
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.tail import Tail
@@ -90,17 +90,17 @@ class Effect:
 
 class Proportional(Effect):
     def rates(self, z: Array, ages: Array) -> Array:
-        return _times(self.baseline.exit_rates(ages), z)
+        return times(self.baseline.exit_rates(ages), z)
 
     def cumulative(self, z: Array, ages: Array) -> Array:
-        return _times(self.baseline.cumulative(ages), z)
+        return times(self.baseline.cumulative(ages), z)
 
     @cached_property
     def _growth(self) -> Asymptote:
         return self.of_class(1.0)
 
     def state_index(self, z: Array) -> Array:
-        return _times(np.array(self._growth.tail.index), z.real)
+        return times(np.array(self._growth.tail.index), z.real)
 
     @cached_property
     def stretch(self) -> float:
@@ -135,11 +135,11 @@ class AcceleratedAging(Effect):
 
     def _slowest_hazard(self) -> float | None:
         """The survivors age just so fast as to have met the lowest mean hazard."""
-        times = self.baseline.timescale * np.geomspace(1e-12, 1e3, 20_000)
+        spans = self.baseline.timescale * np.geomspace(1e-12, 1e3, 20_000)
         with np.errstate(all="ignore"):
-            means = self.baseline.cumulative(self.baseline.first_age + times).real.sum(axis=(1, 2))
-            means /= times
-        return None if np.nanargmin(means) == len(times) - 1 else float(np.nanmin(means))
+            means = self.baseline.cumulative(self.baseline.first_age + spans).real.sum(axis=(1, 2))
+            means /= spans
+        return None if np.nanargmin(means) == len(spans) - 1 else float(np.nanmin(means))
 
     def jagged(self, classes: int) -> bool:
         return classes > _FEW_CLASSES and len(self.baseline.kinks(self.baseline.first_age, 1e9)) > 0
@@ -157,7 +157,7 @@ class AcceleratedFailure(AcceleratedAging):
     stretch = 1.0
 
     def rates(self, z: Array, ages: Array) -> Array:
-        return _times(super().rates(z, ages), z)
+        return times(super().rates(z, ages), z)
 
     def cumulative(self, z: Array, ages: Array) -> Array:
         return self._scaled(self.baseline.cumulative, z, ages)
@@ -194,8 +194,3 @@ NAMED = {
     "accelerated_aging": AcceleratedAging,
     "accelerated_failure": AcceleratedFailure,
 }
-
-
-def _times(values: Array, z: Array) -> Array:
-    """``values * z``, where frailty 0 withstands even an infinite hazard."""
-    return values * z if z.all() else np.where(z == 0, 0, values * np.where(z == 0, 1, z))

@@ -6,14 +6,14 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, partial
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from lifechain.arrays import Array, count
+from lifechain.chain.chain import Chain, ProcessOrMatrix
 from lifechain.chain.layers.ages import check_layers
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.chain.processes.process import Process
 from lifechain.chain.processes.rates import Rates
 from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
@@ -23,10 +23,11 @@ from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Classes, Spacing
 from lifechain.models.frailty import effects
 from lifechain.models.frailty.dynamics import Jumps, Matrices, TwoStates
+from lifechain.models.frailty.over_states import StatesGrid, choose_classes, in_classes
 from lifechain.models.grids import MAX_CLASSES
-from lifechain.models.model import Model
+from lifechain.models.model import Model, as_given, as_model
 from lifechain.models.outline import Guesses, Outline
-from lifechain.models.parameters import guesses_of_parts
+from lifechain.models.parameters import Parameterised, guesses_of_parts
 
 _DEFAULT_CLASSES = 100
 _MOST_MOVING_CLASSES = 5000
@@ -36,6 +37,7 @@ class _Grid(NamedTuple):
     points: Array | Panels | None
     reach: float = inf
     step: float = 1.0
+    baseline: Any = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,9 @@ class Frailty(Model):
     Parameters
     ----------
     baseline
-        A law, a life table, or a sum of them.
+        Any model or chain. If it has states of its own, the effect is proportional and fixed for
+        life: ``z`` multiplies every state's hazard of death. In steps, survival is raised to the
+        power ``z``, and moves given survival stay.
     distribution
         Of frailty at the first age: `Gamma`, `LogNormal`, `InverseGaussian`, `Uniform`, `Classes`
         or any scipy.stats distribution.
@@ -71,7 +75,7 @@ class Frailty(Model):
     76.2253
     """
 
-    baseline: Model
+    baseline: Any
     distribution: Any
     effect: str | Callable[..., Any] = "proportional"
     dynamics: Any = None
@@ -80,13 +84,11 @@ class Frailty(Model):
     spacing: Spacing = "log"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.baseline, Model):
-            raise InputError(
-                f"Frailty's baseline is {self.baseline!r}. Pass a law or a life table."
-            )
+        if not isinstance(self.baseline, Model | Chain):
+            raise InputError(f"Frailty's baseline is {self.baseline!r}. Pass a model or a chain.")
         distribution = as_distribution(self.distribution, "Frailty's distribution")
         object.__setattr__(self, "distribution", distribution)
-        if not callable(self.effect) and self.effect not in effects.NAMED:
+        if not callable(self.effect) and self.effect not in list(effects.NAMED):
             raise unknown("effect", self.effect, effects.NAMED)
         if self.spacing not in ("log", "quantile"):
             raise unknown("spacing", self.spacing, ["log", "quantile"])
@@ -116,20 +118,43 @@ class Frailty(Model):
         return classes or (_DEFAULT_CLASSES if fixed else None)
 
     def _refines(self, request: Request) -> bool:
-        return not self.distribution._discrete and self._count(request) is None
+        own = not self.distribution._discrete and self._count(request) is None
+        return own or self._baseline._refines(request._replace(classes=None))
 
-    def _effect(self) -> effects.Effect:
-        baseline = self.baseline._discretise(self.baseline._grid(Request()))
-        if not isinstance(baseline, Hazards) or baseline.size > 1 or baseline.moving:
+    @property
+    def _baseline(self) -> Model:
+        return as_model(self.baseline)
+
+    def _parts(self) -> dict[Any, Parameterised]:
+        return {"baseline": self._baseline} | super()._parts()
+
+    def _with(self, changes: dict[Any, Any]) -> Self:
+        return super()._with({name: as_given(value) for name, value in changes.items()})
+
+    def _effect(self, grid: Any = None) -> effects.Effect | None:
+        """None for a baseline with states."""
+        baseline = self._baseline._discretise(grid)
+        if isinstance(baseline, Hazards) and not baseline.axes:
+            if callable(self.effect):
+                return effects.Custom(baseline, self.effect)
+            return effects.NAMED[self.effect](baseline)
+        if self.effect != "proportional" or self.dynamics is not None:
             raise InputError(
-                f"Frailty's baseline, {self.baseline!r}, has states of its own. Pass a law, a life "
-                "table or a sum of them; to combine other models, use +."
+                f"Frailty's baseline, {self.baseline!r}, has states of its own, so it takes only "
+                "the proportional effect, with no dynamics."
             )
-        if callable(self.effect):
-            return effects.Custom(baseline, self.effect)
-        return effects.NAMED[self.effect](baseline)
+        return None
 
-    def _grid(self, request: Request) -> _Grid:
+    def _grid(self, request: Request) -> _Grid | StatesGrid:
+        inner = self._baseline._grid(request._replace(classes=None))
+        if (effect := self._effect(inner)) is None:
+            classes = self._count(request)
+            return choose_classes(
+                self._baseline, inner, self.distribution, request, classes, self.spacing
+            )
+        return self._own_grid(effect, request)._replace(baseline=inner)
+
+    def _own_grid(self, effect: effects.Effect, request: Request) -> _Grid:
         step = request.step if request.scheme == "steps" else 1.0
         if self.distribution._discrete:
             return _Grid(None, step=step)
@@ -138,7 +163,6 @@ class Frailty(Model):
             count(classes, "Under dynamics, classes", most=_MOST_MOVING_CLASSES)
         if self.dynamics is not None or self.spacing == "quantile":
             return _Grid(distribution._points(classes, self.spacing), step=step)
-        effect = self._effect()
 
         def at(age: float, u: Array) -> Array:
             hazard = effect.cumulative(distribution._value(u), np.array([age])).sum(axis=(0, 1))
@@ -183,19 +207,31 @@ class Frailty(Model):
             exposed = ~(alive[:, 0] < alive.max(axis=1) - 16)
         return max(oldest, ages[max(exposed.argmax() - 1, 0)]) if exposed.any() else inf
 
-    def _discretise(self, grid: _Grid) -> Process:
-        distribution, effect = self.distribution, self._effect()
-        if isinstance(grid.points, Panels):
-            values, log_weights = grid.points.classes(distribution)
-        elif grid.points is not None:
-            values, log_weights = distribution._classes(grid.points, self.spacing)
-            if self.spacing == "quantile" or self.dynamics is not None:
-                distribution = Classes([values.real.min()])  # these classes are the model
-        elif isinstance(distribution, Classes):
-            values, log_weights = distribution._classes()
-        else:
-            near = distribution._as_classes() if distribution.variance else Classes([1.0])
-            (values, log_weights), distribution = near._classes(), Classes([1.0])
+    def _classes(self, points: Array | Panels | None) -> tuple[Any, ...]:
+        """Values, log weights, and the distribution that they stand for."""
+        distribution = self.distribution
+        if isinstance(points, Panels):
+            return (*points.classes(distribution), distribution)
+        if points is not None and (self.spacing == "quantile" or self.dynamics is not None):
+            # These classes are part of the model, so they move with its parameters.
+            points = distribution._points(len(points), self.spacing)
+            values, log_weights = distribution._classes(points, self.spacing)
+            return values, log_weights, Classes([values.real.min()])
+        if points is not None:
+            return (*distribution._classes(points), distribution)
+        if isinstance(distribution, Classes):
+            return (*distribution._classes(), distribution)
+        near = distribution._as_classes() if distribution.variance else Classes([1.0])
+        return (*near._classes(), Classes([1.0]))
+
+    def _discretise(self, grid: _Grid | StatesGrid) -> ProcessOrMatrix:
+        values, log_weights, distribution = self._classes(grid.points)
+        if isinstance(grid, StatesGrid):
+            return in_classes(
+                self._baseline._discretise(grid.baseline), values, log_weights, grid.tail
+            )
+        effect = self._effect(grid.baseline)
+        assert effect is not None
         if self.dynamics is None:
             tail = effect.tail(distribution)
         else:
@@ -210,18 +246,23 @@ class Frailty(Model):
 
     def _homogeneous(self) -> Model | None:
         single = isinstance(self.distribution, Classes) and len(self.distribution.values) == 1
+        if single and (plain := self._baseline._homogeneous()) is not None:
+            return self._with({"baseline": plain})
         if self.dynamics is not None or single or not np.isfinite(mean := self.distribution.mean):
             return None
-        return Frailty(self.baseline, Classes([mean]), self.effect)
+        return Frailty(
+            as_given(self._baseline._homogeneous() or self.baseline), Classes([mean]), self.effect
+        )
 
     def _without(self, cause: Hashable) -> Model | None:
-        rest = self.baseline._without(cause)
+        rest = self._baseline._without(cause)
         return None if rest is None else self._with({"baseline": rest})
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
         plain = self.effect == "proportional" and self.dynamics is None
-        baseline = self.baseline._closed_form(ages)
-        if not plain or self.classes or self.spacing != "log" or baseline is None:
+        if not plain or self.classes or self.spacing != "log" or not self._baseline._one_hazard:
+            return None
+        if (baseline := self._baseline._closed_form(ages)) is None:
             return None
         with np.errstate(all="ignore"):
             selected = self.distribution._laplace(-baseline[0])

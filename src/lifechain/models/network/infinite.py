@@ -8,6 +8,7 @@ from scipy import sparse
 from lifechain.arrays import Array, log, ratio
 from lifechain.chain import axes as named
 from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.processes.mixture import copies
 from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.processes.rates import Rates
 from lifechain.chain.tail import Tail
@@ -108,6 +109,11 @@ class WithDamage(Process):
 
     def exit_rates(self, ages: Array) -> Array:
         return np.tile(self._plain.exit_rates(ages), len(_LEVELS))
+
+    def scaled(self, factors: Array) -> Process:
+        return copies(
+            [WithDamage(self._plain.scaled(own), self._field) for own in factors[:, None]]
+        )
 
     def transfer(self, lo: Array, hi: Array) -> Transfer:
         return self._spread(self._plain.transfer(lo, hi), lo, hi)

@@ -1,9 +1,9 @@
 """What acts on vitality at each age, and what that comes to at great age."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -77,6 +77,14 @@ class Forces:
     def unavoidable(self, ages: Array) -> Array:
         """The hazard that no vitality escapes."""
         return self.at("challenge_rate", ages) * self.at("lethal_share", ages)
+
+    def with_challenges_times(self, factor: complex) -> Self:
+        if "challenge_rate" not in self.varying:
+            return replace(self, challenge_rate=factor * self.challenge_rate)
+        return replace(self, challenge_rate=partial(self._challenges_times, factor))
+
+    def _challenges_times(self, factor: complex, ages: Array) -> Array:
+        return factor * self._unchecked("challenge_rate", ages)
 
     def jumps(self, ages: Array) -> Array:
         """Where a parameter jumps, if it does so at most once between neighbouring `ages`."""

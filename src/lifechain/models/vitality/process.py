@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, log, log_chance, normalised, ratio
-from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
+from lifechain.chain.processes.mixture import copies
+from lifechain.chain.processes.process import IntervalOutcome, MoveRates, Process, Transfer
 from lifechain.chain.propagate.ladder import Ladder
 from lifechain.chain.propagate.propagator import IntervalPropagator, joined
 from lifechain.chain.propagate.radau import Radau
@@ -36,10 +37,10 @@ class VitalityProcess(Process):
     """
 
     causes = CAUSES
-    moving = drifting = True
+    moving = drifting = signed = True
 
     def __init__(self, forces: Forces, initial_sd: Any, mesh: Mesh) -> None:
-        self.forces, self._mesh = forces, mesh
+        self.forces, self._mesh, self._initial_sd = forces, mesh, initial_sd
         self.elements = Elements(mesh.following(forces))
         self.reach, self.timescale = mesh.reach, mesh.timescale
         self.instant = _INSTANT * mesh.timescale
@@ -77,6 +78,17 @@ class VitalityProcess(Process):
         rates = np.stack([np.zeros(killing.shape), killing], axis=1)
         rates[:, 0, 0] = 1 / self.instant
         return rates
+
+    def rates_within(self, ages: Array) -> MoveRates:
+        drift, diffusion = self.elements.drift, self.elements.diffusion
+        ends = np.nonzero(((drift != 0) | (diffusion != 0)) & ~np.eye(self.size, dtype=bool))
+        factors = self.elements.factors(self.forces, ages)[:2]
+        return MoveRates(ends[0], ends[1], factors.T @ np.array([drift[ends], diffusion[ends]]))
+
+    def scaled(self, factors: Array) -> Process:
+        """Zero vitality is death at once whatever the factor, so only challenges are multiplied."""
+        each = map(self.forces.with_challenges_times, factors.tolist())
+        return copies([VitalityProcess(own, self._initial_sd, self._mesh) for own in each])
 
     def at_zero(self, ages: Array, shares: Array) -> Array:
         """The share of state 0, from the shares by state and age: an instant's flow into it."""
