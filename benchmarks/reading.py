@@ -9,7 +9,7 @@ import pandas as pd
 from measure import peak_megabytes, report, seconds
 
 import lifechain as lc
-from lifechain.io.sources import MOST_UNPACKED
+from lifechain.io.formats.sources import MOST_UNPACKED
 
 
 def life_tables(path: Path, megabytes: float) -> None:

@@ -14,7 +14,7 @@ from lifechain.io.detect.grid import Located, NoTable, Part, UnnamedMeasure
 from lifechain.io.detect.layout import blocks_in
 from lifechain.io.detect.roles import frame_of
 from lifechain.io.detect.selection import key_of, matches, select, split
-from lifechain.io.detect.vocabulary import facts_in, name_of, slug
+from lifechain.io.detect.vocabulary import facts_in, name_of
 from lifechain.io.individuals import lifespans_of
 from lifechain.io.life_tables import life_table_of
 from lifechain.io.options import Options
@@ -42,12 +42,10 @@ def chosen_parts(parts: list[Part], selectors: dict[str, Any]) -> list[Part]:
 
 def frames_in(parts: list[Part], options: Options) -> tuple[list[Frame], list[Entry]]:
     """The tables of all parts, and an entry that raises for each part with a faulty one."""
-    told = (options.columns or {}).items()
-    named = frozenset(slug(word) for pair in told for word in pair if isinstance(word, str))
     frames, faults, absent = [], [], []
     for part in parts:
         try:
-            blocks = blocks_in(part.grid(), named)
+            blocks = blocks_in(part.grid(), options.headings)
             for number, block in enumerate(blocks, 1):
                 facts = part.facts | ({"table": str(number)} if len(blocks) > 1 else {})
                 frames.append(frame_of(block, facts, options))

@@ -13,13 +13,14 @@ from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, listing, unknown
 from lifechain.io.catalogue import chosen_parts
 from lifechain.io.detect.cells import is_number
-from lifechain.io.detect.grid import Grid, NoTable, Part, parts_in, parts_of
+from lifechain.io.detect.grid import Grid, NoTable, Part, as_frame, parts_in, parts_of
 from lifechain.io.detect.vocabulary import name_of
+from lifechain.io.formats.sources import members
 from lifechain.io.matrices import labelled_matrix, stored_matrix
 from lifechain.io.moves import CHAIN_OPTIONS, as_matrix, moves_in
 from lifechain.io.options import Options
 from lifechain.io.reading import name_of_source, one_table
-from lifechain.io.sources import members
+from lifechain.io.streaming import streamed
 from lifechain.models.transition_table import multistate
 
 _MATRIX_OPTIONS = ("exits", "states", "step", "orientation", "rounding", "clock")
@@ -61,10 +62,16 @@ def load_subject(path: Any, **keywords: Any) -> LifeTable | Lifespans | Chain:
 def _load(source: Any, keywords: dict[str, Any], tables_too: bool) -> LifeTable | Lifespans | Chain:
     keywords = {name: value for name, value in keywords.items() if value is not None}
     options, place = Options.taken_from(keywords), name_of_source(source)
-    if isinstance(source, pd.DataFrame):
-        parts = parts_of(source, options)
-        if source.shape[0] == source.shape[1] and set(source.index) == set(source.columns):
-            return _from_matrix(source, place, keywords)
+    if tables_too and (parts := streamed(source, options, keywords)):
+        return _table(parts, place, options, keywords)
+    if (frame := as_frame(source)) is not None:
+        parts = parts_of(frame, options)
+        if frame.shape[0] == frame.shape[1] and set(frame.index) == set(frame.columns):
+            if all(dtype.kind in "fiu" for dtype in frame.dtypes):  # nullable ones too
+                frame = frame.astype(
+                    {n: float for n, c in frame.items() if hasattr(c.dtype, "na_value")}
+                )
+            return _from_matrix(frame, place, keywords)
     else:
         files = members(source)
         if len(files) == 1 and (stored := stored_matrix(files[0].load(), files[0].place)):

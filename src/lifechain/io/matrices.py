@@ -16,9 +16,9 @@ from lifechain.io.detect.frames import decimal_of, numbers_in
 from lifechain.io.detect.grid import MOST_CELLS, MOST_ROWS, Grid, NoTable
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.selection import key_of
-from lifechain.io.detect.text import encoding_of
 from lifechain.io.detect.vocabulary import TOTAL_ROWS, slug
-from lifechain.io.sources import is_numpy, is_zip, open_zip
+from lifechain.io.formats.sources import is_numpy, is_zip, open_zip
+from lifechain.io.formats.text import encoding_of
 
 _DAMAGE = ValueError, OSError, EOFError, KeyError, OverflowError, RuntimeError, NotImplementedError
 

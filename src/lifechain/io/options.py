@@ -9,7 +9,7 @@ from typing import Any
 
 from lifechain.arrays import number
 from lifechain.errors import InputError, unknown
-from lifechain.io.detect.vocabulary import MEASURES
+from lifechain.io.detect.vocabulary import MEASURES, slug
 
 MEASURE_OPTIONS = (*MEASURES, "lifespans")
 
@@ -49,6 +49,12 @@ class Options:
             raise InputError(
                 f'Unknown encoding {self.encoding!r}. Pass a name such as "utf-8" or "cp1252".'
             ) from None
+
+    @property
+    def headings(self) -> frozenset[str]:
+        """The slugs of the words in `columns`, by which the row of headings can be known."""
+        pairs = (self.columns or {}).items()
+        return frozenset(slug(word) for pair in pairs for word in pair if isinstance(word, str))
 
     @classmethod
     def taken_from(cls, keywords: dict[str, Any]) -> Options:

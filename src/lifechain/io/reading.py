@@ -13,6 +13,7 @@ from lifechain.errors import InputError, unknown
 from lifechain.io.catalogue import entries_in, frames_in
 from lifechain.io.detect.grid import NoTable, Part, parts_of
 from lifechain.io.options import Options
+from lifechain.io.streaming import streamed
 from lifechain.io.tables import Entry, Tables, only
 
 _EXAMPLES = {
@@ -44,8 +45,8 @@ def read(
     Parameters
     ----------
     path
-        A text file or an .xlsx workbook, plain or in zip, gzip, bzip2 or xz; an open file; or a
-        DataFrame.
+        A text file, a workbook, or a file of R, Stata, SAS, SPSS or Parquet, plain or in zip, gzip,
+        bzip2 or xz; an open file; or a data frame of pandas, polars or Arrow.
     columns
         The heading or position for each meaning, as ``{"age": "NewAge"}``; None sets a column
         aside. The meanings are ``age``, ``qx mx px lx dx ax Lx Tx ex``, ``deaths``, ``exposure``,
@@ -78,7 +79,8 @@ def read(
     selectors |= {"columns": columns, "measure": measure, "censored": censored, "dead": dead}
     selectors |= {"per": per, "decimal": decimal, "separator": separator, "encoding": encoding}
     options = Options.taken_from(selectors)
-    return one_table(parts_of(path, options), name_of_source(path), options, exposure, selectors)
+    parts = streamed(path, options, selectors) or parts_of(path, options)
+    return one_table(parts, name_of_source(path), options, exposure, selectors)
 
 
 def read_all(path: Any, *, by: str | Sequence[str] | None = None, **keywords: Any) -> Tables:
@@ -104,7 +106,8 @@ def read_all(path: Any, *, by: str | Sequence[str] | None = None, **keywords: An
     """
     exposure, options = keywords.pop("exposure", None), Options.taken_from(keywords)
     by = [by] if isinstance(by, str) else by
-    return Tables(_entries(parts_of(path, options), options, exposure, keywords, by=by))
+    parts = streamed(path, options, keywords) or parts_of(path, options)
+    return Tables(_entries(parts, options, exposure, keywords, by=by))
 
 
 def example(name: str = "us_decennial", **selectors: Any) -> LifeTable:

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+import os
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from io import BytesIO
 from itertools import chain
 from typing import Any, NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
-from lifechain.errors import InputError
-from lifechain.io.detect import text
+from lifechain.errors import InputError, listing
+from lifechain.io.formats import text
+from lifechain.io.formats.data_frames import foreign_frame, stored_frames
+from lifechain.io.formats.sources import Member, is_numpy, is_zip, members, open_zip
+from lifechain.io.formats.workbooks import Sheet, holds_sheets, sheets_in
 from lifechain.io.options import Options
-from lifechain.io.sources import Member, is_numpy, is_workbook, is_zip, members, open_zip
 
 MOST_ROWS = 5_000_000
 MOST_CELLS = 100_000_000
 _BATCH = 4_000  # few enough rows that the garbage collector seldom walks them
 _SHARED = 100_000
+#: The files of an archive that are opened at once, since they may hold several tables.
+_BINARY = re.compile(r"(?i)\.(xls[xm]?|ods|rda(ta)?|rds|dta|sas7bdat|xpt|z?sav|parquet|feather)$")
 
 
 class Located(InputError):
@@ -51,6 +54,7 @@ class Grid:
     separator: str | None = None
     ragged: bool = False
     notes: tuple[str, ...] = ()
+    uncalculated: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -74,22 +78,37 @@ class Part(NamedTuple):
     grid: Callable[[], Grid]
 
 
-def parts_of(source: Any, options: Options) -> list[Part]:
+def as_frame(source: Any) -> pd.DataFrame | None:
+    """The source in pandas, if it is a data frame of any library."""
     if isinstance(source, pd.Series | pd.DataFrame):
-        return [Part({}, partial(_from_pandas, pd.DataFrame(source)))]
+        return pd.DataFrame(source)
+    is_file = isinstance(source, str | os.PathLike) or hasattr(source, "read")
+    return None if is_file else foreign_frame(source)
+
+
+def parts_of(source: Any, options: Options) -> list[Part]:
+    if (frame := as_frame(source)) is not None:
+        return [Part({}, partial(_from_pandas, frame, "The DataFrame"))]
     return parts_in(members(source), options)
 
 
 def parts_in(files: list[Member], options: Options) -> list[Part]:
     parts = []
     for member in files:
-        facts = {"file": member.name} if member.name else {}
-        if member.name is None or member.name.lower().endswith((".xlsx", ".xlsm")):
-            content = member.load()
-            if is_zip(content) and is_workbook(open_zip(content, member.place)):
-                parts += [Part(facts | f, grid) for f, grid in _sheets(content, member.place)]
-                continue
-        parts.append(Part(facts, partial(_from_text, member, options)))
+        facts, place = {"file": member.name} if member.name else {}, member.place
+        content = member.load() if not member.name or _BINARY.search(member.name) else b""
+        grids: dict[str, Callable[[], Grid]] = {"": partial(_from_text, member, options)}
+        if holds_sheets(content, place):
+            sheets = sheets_in(content, place, _check_shape).items()
+            grids = {name: partial(_from_sheet, s, f"{place}, sheet {name}") for name, s in sheets}
+        elif frames := stored_frames(content, place, _check_shape):
+            grids = {
+                name: partial(_from_pandas, frame, f"{place}, {name}" if name else place)
+                for name, frame in frames.items()
+            }
+        parts += [Part(facts | ({"sheet": n} if n else {}), grid) for n, grid in grids.items()]
+    if not parts:
+        raise NoTable(f"{files[0].place} has no worksheets. Pass a file that holds a table.")
     return parts
 
 
@@ -106,41 +125,16 @@ def _from_text(member: Member, options: Options) -> Grid:
     _check_shape(max(content.count(b"\n"), content.count(b"\r")), 1, place)
     separator = options.separator or text.separator_of(content, encoding)
     _check_shape(1, content.count(separator.strip().encode() or b"\n"), place)
-    return _assemble(text.rows_of(content, encoding, separator, place), place, separator)
+    return assemble(text.rows_of(content, encoding, separator, place), place, separator)
 
 
-def _sheets(content: bytes, place: str) -> list[Part]:
-    from openpyxl import load_workbook
-
-    def rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
-        sheet.reset_dimensions()  # some writers state them wrongly, which would cut the table
-        for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            cells = ["" if value is None else normalize("NFC", str(value)) for value in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            yield line, cells
-
-    def grid(sheet: Any) -> Grid:
-        return _guarded(place, lambda: _assemble(rows(sheet), f"{place}, sheet {sheet.title}"))
-
-    book = _guarded(place, partial(load_workbook, BytesIO(content), read_only=True, data_only=True))
-    return [Part({"sheet": sheet.title}, partial(grid, sheet)) for sheet in book.worksheets]
+def _from_sheet(read: Callable[[], Sheet], place: str) -> Grid:
+    sheet = read()
+    grid = assemble(enumerate(sheet.rows, 1), place)
+    return replace(grid, notes=sheet.notes, uncalculated=sheet.uncalculated)
 
 
-def _guarded(place: str, action: Callable[[], Any]) -> Any:
-    """openpyxl warns about styles that do not matter here, and fails in many ways."""
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
-            return action()
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"Cannot read {place} as a workbook: {error}. Save it again.") from None
-
-
-def _from_pandas(frame: pd.DataFrame) -> Grid:
-    place = "The DataFrame"
+def _from_pandas(frame: pd.DataFrame, place: str) -> Grid:
     _check_shape(len(frame), frame.shape[1], place)
     if any(frame.index.names) and not set(frame.index.names) <= set(frame.columns):
         frame = frame.reset_index(allow_duplicates=True)
@@ -148,15 +142,28 @@ def _from_pandas(frame: pd.DataFrame) -> Grid:
     cells = np.empty((levels + len(frame), frame.shape[1]), object)
     for j, (heading, column) in enumerate(frame.items()):
         cells[:levels, j] = [str(part).strip() for part in (heading if levels > 1 else [heading])]
-        codes, values = pd.factorize(column)
-        cells[levels:, j] = np.array([*(str(v).strip() for v in values), "NA"], object)[codes]
+        cells[levels:, j] = _texts(column)
     if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
         cells[0] = ""
     filled = ((cells != "") & (cells != "NA")).any(axis=1) if frame.shape[1] != 1 else cells != ""
-    return Grid(cells, np.arange(1 - levels, len(frame) + 1), place)[filled.ravel()]
+    spans = [name for name, dtype in frame.dtypes.items() if dtype.kind == "m"]
+    notes = (f"The durations under {listing(spans)} were read as days.",) * bool(spans)
+    return Grid(cells, np.arange(1 - levels, len(frame) + 1), place, notes=notes)[filled.ravel()]
 
 
-def _assemble(
+def _texts(column: pd.Series) -> Array:
+    if column.dtype.kind == "m":
+        column = column / pd.Timedelta(days=1)
+    try:
+        codes, values = pd.factorize(column)
+    except (TypeError, NotImplementedError):  # lists, which cannot be hashed
+        codes, values = pd.factorize(column.map(str))
+    # In its own precision a float32 prints as it was typed, and a column's rounding can be seen.
+    values = values.to_numpy() if column.dtype == np.float32 else values
+    return np.array([*(str(value).strip() for value in values), "NA"], object)[codes]
+
+
+def assemble(
     rows: Iterable[tuple[int, list[str]]], place: str, separator: str | None = None
 ) -> Grid:
     """Work in batches, so that equal cells share one string and memory stays near the file's."""
@@ -166,9 +173,9 @@ def _assemble(
     lengths = set()
     shared: dict[str, str] = {}
     for line, row in rows:
-        if line > MOST_ROWS or len(row) > width or held > _BATCH:
+        if len(lines) >= MOST_ROWS or len(row) > width or held > _BATCH:
             width = max(width, len(row))
-            _check_shape(line, width, place)
+            _check_shape(len(lines) + 1, width, place)
             if batch:
                 blocks.append(_rectangle(batch, shared))
             batch, held = [], 0
@@ -203,4 +210,4 @@ def _rectangle(rows: list[list[str]], shared: dict[str, str]) -> Array:
 def _check_shape(rows: int, width: int, place: str) -> None:
     if rows > MOST_ROWS or rows * width > MOST_CELLS:
         limit = f"{MOST_ROWS:,} rows" if rows > MOST_ROWS else f"{MOST_CELLS:,} cells"
-        raise InputError(f"{place} is over the limit of {limit}. Split it.")
+        raise InputError(f"{place} is over the limit of {limit}. Split it, or select fewer rows.")

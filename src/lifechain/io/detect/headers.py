@@ -13,6 +13,7 @@ from lifechain.errors import InputError, listing, quoted, unknown
 from lifechain.io.detect.cells import age_in, is_missing, is_number, period_in
 from lifechain.io.detect.layout import Block
 from lifechain.io.detect.vocabulary import MEASURES, ROLES, Name, name_of, scale_in, sex_in, slug
+from lifechain.io.formats.workbooks import UNCALCULATED
 
 AGES = ("lifespan", "age", "clock")
 
@@ -69,7 +70,19 @@ def columns_of(block: Block, told: Mapping[Any, Any]) -> list[Column]:
         columns.append(Column(heading, block.body.cells[:, j], *name[:3], keys, scale))
     _apply(told, columns, block.body.place)
     _by_contents(columns)
+    if block.body.uncalculated:
+        _check_calculated(columns, block.body.place)
     return columns
+
+
+def _check_calculated(columns: list[Column], place: str) -> None:
+    for column in columns:
+        needed = column.role not in ("", "ignored") or column.keys
+        if needed and (cell := next((c for c in column.cells if c.startswith(UNCALCULATED)), None)):
+            raise InputError(
+                f"{place}: the formula in {cell.removeprefix(UNCALCULATED)} has no stored value. "
+                "Open the workbook in a spreadsheet program, and save it."
+            )
 
 
 def _spread(band: list[str], headings: list[str], names: list[Name]) -> list[str]:

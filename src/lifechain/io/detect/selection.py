@@ -70,7 +70,7 @@ def _spans(period: tuple[int, int] | None, year: tuple[int, int]) -> bool:
 
 def select(frames: list[Frame], selectors: dict[str, Any]) -> list[Frame]:
     for asked, wanted in selectors.items():
-        named = [(frame, name) for frame in frames if (name := _own_name(frame, asked))]
+        named = [(frame, name) for frame in frames if (name := own_name(frame, asked))]
         if not named and asked == "measure":
             raise unknown("measure", wanted, MEASURE_OPTIONS)
         if not named:
@@ -101,7 +101,7 @@ def _names(frame: Frame) -> list[str]:
     return [*frame.facts, *(name for c in frame.series for name in c.keys), *frame.labels]
 
 
-def _own_name(frame: Frame, asked: str) -> str | None:
+def own_name(frame: Frame, asked: str) -> str | None:
     """The frame's name for a selector. A year may be called a period, a country a location."""
     names = _names(frame)
     if found := next((name for name in names if slug(name) == slug(asked)), None):
@@ -139,8 +139,8 @@ def split(frame: Frame, by: Sequence[str] | None) -> Iterator[tuple[dict[str, st
     if by is None or frame.kind == "table":
         names = _key_names(frame)
     else:
-        names = [_own_name(frame, name) or name for name in by]
-    if missing := [name for name in by or () if not _own_name(frame, name)]:
+        names = [own_name(frame, name) or name for name in by]
+    if missing := [name for name in by or () if not own_name(frame, name)]:
         raise unknown("column", missing[0], _names(frame))
     names = [name for name in names if name in frame.labels]
     groups = np.zeros(len(frame.rows), np.int64)

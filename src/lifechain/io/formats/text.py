@@ -5,8 +5,10 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import partial
 from io import BytesIO, TextIOWrapper
 from itertools import islice
+from typing import Any
 
 from lifechain.errors import InputError
 from lifechain.io.detect.cells import is_number
@@ -20,9 +22,7 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030", "cp949"]
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"%PDF": "a PDF",
-    b"PAR1": "a Parquet file",
     b"version https://git-lfs": "a Git LFS pointer, not the data",
     b"<!doctype html": "a web page, perhaps from a download that failed",
     b"<html": "a web page, perhaps from a download that failed",
@@ -98,9 +98,16 @@ def rows_of(
     content: bytes, encoding: str, separator: str, place: str
 ) -> Iterator[tuple[int, list[str]]]:
     """Each row's line number and cells."""
-    lines: Iterator[str] = TextIOWrapper(BytesIO(content), encoding, _errors(encoding))
-    if not content.isascii():
-        lines = (unicodedata.normalize("NFC", line) for line in lines)
+    return streamed_rows(BytesIO(content), content, encoding, separator, place)
+
+
+def streamed_rows(
+    stream: Any, content: bytes, encoding: str, separator: str, place: str
+) -> Iterator[tuple[int, list[str]]]:
+    """The same from a stream, of which `content` is all or the start."""
+    lines: Iterator[str] = TextIOWrapper(stream, encoding, _errors(encoding))
+    if not (isinstance(stream, BytesIO) and content.isascii()):
+        lines = map(partial(unicodedata.normalize, "NFC"), lines)
     if separator == " ":
         lines = (" ".join(line.split()) for line in lines)
     elif separator == "\t" and re.match(rb"\w+(,\w+)+\\\w+\t", content):

@@ -1,0 +1,1 @@
+"""Containers: archives, text, workbooks and the files of statistical programs."""
