@@ -42,7 +42,7 @@ class Source:
         Argument(
             metavar="NAME=VALUE",
             help="For a model, its parameters. For a file, the value to pick in any column, or "
-            "one of measure, dead, per, decimal, separator, encoding, clock and rounding.",
+            "an option of the reader, such as measure, dead, per, decimal, encoding or clock.",
             show_default=False,
         ),
     ] = None

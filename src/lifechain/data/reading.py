@@ -53,9 +53,15 @@ class Reading:
     @property
     def line(self) -> str:
         """The account in one line."""
-        alike = [role for heading, role in self.columns if heading.lower() == role.lower()]
-        named = [f"{quoted(h)} as {role}" for h, role in self.columns if h.lower() != role.lower()]
-        parts = [f"Read {self.rows:,} rows: {', '.join([*alike, *named])}."]
+        kept = [heading for heading, role in self.columns if role == "covariate"]
+        named = [
+            role if heading.lower() == role.lower() else f"{quoted(heading)} as {role}"
+            for heading, role in self.columns
+            if role != "covariate"
+        ]
+        parts = [f"Read {self.rows:,} rows: {', '.join(named)}."]
+        if kept:
+            parts.append(f"Kept as covariates: {listing(kept, 6)}.")
         if self.unused:
             parts.append(f"Not used: {listing(self.unused, 6)}.")
         if self.passed_over:

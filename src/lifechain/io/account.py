@@ -26,6 +26,9 @@ def account_of(
     columns = [(frame.age.heading, "age"), *own.columns]
     columns += [(column.heading, name) for name, column in picked.items() if column.heading]
     columns += [(frame.indicator.heading, "indicator")] if frame.indicator else []
+    if isinstance(data, Lifespans):
+        named = dict(columns)
+        columns += [(name, "covariate") for name in data.covariates if name not in named]
     used = {heading for heading, _ in columns}
     others = [c.heading for c in (*frame.series, *frame.labels.values()) if c.role != "value"]
     notes = [*frame.body.notes, *frame.notes, *own.notes]

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
@@ -9,15 +10,16 @@ from lifechain.data.reading import with_reading
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
 from lifechain.io.account import account_of
 from lifechain.io.detect.cells import period_in
+from lifechain.io.detect.doubts import repeated_ids
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.grid import Located, NoTable, Part, UnnamedMeasure
-from lifechain.io.detect.layout import blocks_in
+from lifechain.io.detect.reshaping import tables_in
 from lifechain.io.detect.roles import frame_of
 from lifechain.io.detect.selection import key_of, matches, select, split
 from lifechain.io.detect.vocabulary import facts_in, name_of
 from lifechain.io.individuals import lifespans_of
 from lifechain.io.life_tables import life_table_of
-from lifechain.io.options import Options
+from lifechain.io.options import Options, Unsettled
 from lifechain.io.tables import POSITIONS, Entry, Observed
 
 #: Tables of exposures, by the names of their labels and then by their values.
@@ -45,7 +47,7 @@ def frames_in(parts: list[Part], options: Options) -> tuple[list[Frame], list[En
     frames, faults, absent = [], [], []
     for part in parts:
         try:
-            blocks = blocks_in(part.grid(), options.headings)
+            blocks = tables_in(part.grid(), options)
             for number, block in enumerate(blocks, 1):
                 facts = part.facts | ({"table": str(number)} if len(blocks) > 1 else {})
                 frames.append(frame_of(block, facts, options))
@@ -57,7 +59,7 @@ def frames_in(parts: list[Part], options: Options) -> tuple[list[Frame], list[En
             if len(parts) == 1:
                 raise
             labels = part.facts | facts_in(part.facts.get("sheet", ""))
-            faults.append(Entry(labels, partial(_raise, str(error))))
+            faults.append(Entry(labels, partial(_raise, error)))
     if not frames:
         if faults:
             faults[0].build()
@@ -90,7 +92,9 @@ def entries_in(
     entries = []
     for frame in frames:
         for labels, table in split(frame, [] if pooled and frame.kind == "individuals" else by):
-            entries.append(Entry(labels, partial(_build, table, labels, partners)))
+            entries.append(
+                Entry(labels, partial(_build, table, labels, partners), frame.body.notes)
+            )
     return entries + faults
 
 
@@ -141,8 +145,11 @@ def _build(frame: Frame, labels: dict[str, str], partners: _Partners | None) -> 
             exposure = None if partners is None else _partner(labels, partners)
             is_table = frame.kind == "table" or exposure is not None
             built = life_table_of(frame, labels, exposure) if is_table else lifespans_of(frame)
+            frame = replace(frame, notes=(*frame.notes, *repeated_ids(frame)))
     except Located:
         raise
+    except Unsettled as error:
+        raise Unsettled(f"{place}: {error}", error.remedies, error.otherwise) from None
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     for message in messages:
@@ -150,5 +157,5 @@ def _build(frame: Frame, labels: dict[str, str], partners: _Partners | None) -> 
     return with_reading(built, account_of(built, frame, labels, messages))
 
 
-def _raise(message: str) -> NoReturn:
-    raise InputError(message)
+def _raise(error: InputError) -> NoReturn:
+    raise error

@@ -1,5 +1,6 @@
 """`read_chain`: a chain from a matrix, a list of moves, or transitions by age."""
 
+import json
 from contextlib import suppress
 from typing import Any
 
@@ -8,37 +9,38 @@ import pandas as pd
 
 from lifechain.chain.chain import Chain
 from lifechain.chain.convert.checks import LooksLikeRates
-from lifechain.data.life_table import LifeTable
-from lifechain.data.lifespans import Lifespans
-from lifechain.errors import InputError, listing, unknown
+from lifechain.errors import InputError, held_warnings, listing, unknown
 from lifechain.io.catalogue import chosen_parts
 from lifechain.io.detect.cells import is_number
 from lifechain.io.detect.grid import Grid, NoTable, Part, as_frame, parts_in, parts_of
 from lifechain.io.detect.vocabulary import name_of
 from lifechain.io.formats.sources import members
-from lifechain.io.matrices import labelled_matrix, stored_matrix
-from lifechain.io.moves import CHAIN_OPTIONS, as_matrix, moves_in
+from lifechain.io.matrices import generator_in, labelled_matrix, stored_matrix, without_births
+from lifechain.io.moves import CHAIN_OPTIONS, as_matrix, moves_in, rates_by_age
 from lifechain.io.options import Options
 from lifechain.io.reading import name_of_source, one_table
 from lifechain.io.streaming import streamed
+from lifechain.models.multistate import Multistate
 from lifechain.models.transition_table import multistate
 
-_MATRIX_OPTIONS = ("exits", "states", "step", "orientation", "rounding", "clock")
+_MATRIX_OPTIONS = ("exits", "states", "step", "orientation", "rounding", "clock", "births")
 
 
-def read_chain(path: Any, start: Any = 0, **keywords: Any) -> Chain:
+def read_chain(path: Any, start: Any = 0, **keywords: Any) -> Chain | Multistate:
     """Read a chain from a matrix, or from a table of transition probabilities.
 
     A matrix may be text or a worksheet, with stage names above, beside or both; Matrix Market; or
     NumPy's or SciPy's .npz. A full transition matrix is recognised by its absorbing states. A table
     has the columns ``from``, ``to`` and ``probability``, or is by ``age`` as for `multistate`.
+    With ``rate`` in place of ``probability``, a table by age gives a `Multistate`.
 
     Parameters
     ----------
     start
         A position, a stage's name, or weights by name.
     keywords
-        For a matrix, the options of `Chain`, and ``clock="rates"`` if it holds rates. For a table
+        For a matrix, the options of `Chain`, and ``clock="rates"`` if it holds rates. ``births``
+        names the stages of the newborn, whose entries hold fertility and are left out. For a table
         by age, those of `multistate`, with selectors such as ``sex="female"``. For any file,
         ``sheet``, ``file``, ``decimal``, ``separator`` and ``encoding``, as in `read`.
 
@@ -50,16 +52,16 @@ def read_chain(path: Any, start: Any = 0, **keywords: Any) -> Chain:
     2.0
     """
     chain = _load(path, {"start": start, **keywords}, tables_too=False)
-    assert isinstance(chain, Chain)
+    assert isinstance(chain, Chain | Multistate)
     return chain
 
 
-def load_subject(path: Any, **keywords: Any) -> LifeTable | Lifespans | Chain:
+def load_subject(path: Any, **keywords: Any) -> Any:
     """Whatever the file holds, with the keywords of `read` or of `read_chain`."""
     return _load(path, keywords, tables_too=True)
 
 
-def _load(source: Any, keywords: dict[str, Any], tables_too: bool) -> LifeTable | Lifespans | Chain:
+def _load(source: Any, keywords: dict[str, Any], tables_too: bool) -> Any:
     keywords = {name: value for name, value in keywords.items() if value is not None}
     options, place = Options.taken_from(keywords), name_of_source(source)
     if tables_too and (parts := streamed(source, options, keywords)):
@@ -104,7 +106,7 @@ def _is_square(grid: Grid, options: Options) -> bool:
         return False
 
 
-def _from_moves(moves: pd.DataFrame, place: str, keywords: dict[str, Any]) -> Chain:
+def _from_moves(moves: pd.DataFrame, place: str, keywords: dict[str, Any]) -> Chain | Multistate:
     own = {name: value for name, value in keywords.items() if name in CHAIN_OPTIONS}
     if "age" not in moves:
         clock = {"clock": "rates"} if "rate" in moves else {}
@@ -112,7 +114,7 @@ def _from_moves(moves: pd.DataFrame, place: str, keywords: dict[str, Any]) -> Ch
     if stray := own.keys() - {"start", "last", "rounding"}:
         raise InputError(f"{stray.pop()} is for matrices, and {place} is a table by age.")
     try:
-        return multistate(moves, **own)
+        return rates_by_age(moves, **own) if "rate" in moves else multistate(moves, **own)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
@@ -150,22 +152,49 @@ def _from_matrix(matrix: Any, place: str, keywords: dict[str, Any]) -> Chain:
             f"{place} holds a matrix, which has no {stray[0]!r} to select by. Its options are "
             f"{listing(['start', *_MATRIX_OPTIONS])}."
         )
-    keywords = dict(keywords)
-    if (clock := keywords.pop("clock", "steps")) not in ("steps", "rates"):
+    try:
+        return _chain(matrix, **keywords)
+    except LooksLikeRates as error:
+        problem, remedies = error.args[0], [{"clock": "rates"}]
+    except InputError as error:
+        problem, remedies = str(error), [{"births": stage} for stage in _fertile(matrix)]
+    for remedy in remedies:
+        with suppress(InputError), held_warnings():
+            _chain(matrix, **(remedy | keywords))
+            ((name, value),) = remedy.items()
+            typed = json.dumps(value, default=int, ensure_ascii=False)
+            problem += f" This was tried: {name}={typed} gives a chain."
+    raise InputError(f"{place}: {problem}")
+
+
+def _chain(matrix: Any, clock: str | None = None, births: Any = None, **keywords: Any) -> Chain:
+    if clock not in (None, "steps", "rates"):
         raise unknown("clock", clock, ["steps", "rates"])
+    if births is not None:
+        matrix = without_births(matrix, births, keywords.get("orientation"))
+    if (
+        clock != "steps"
+        and "exits" not in keywords
+        and (found := generator_in(matrix, keywords.get("orientation")))
+    ):
+        matrix, keywords, clock = (
+            found[0],
+            keywords | {"exits": found[1], "orientation": "columns"},
+            "rates",
+        )
     if clock == "rates" and keywords.keys() & {"step", "rounding"}:
         raise InputError("Rates have no step or rounding. Leave those out.")
-    try:
-        if clock == "rates":
-            return Chain.from_rates(matrix, **keywords)
-        if "exits" not in keywords and _is_stochastic(matrix):
-            return Chain.from_stochastic(matrix, **keywords)
-        return Chain(matrix, **keywords)
-    except LooksLikeRates as error:
-        remedy = 'If these are rates, pass clock="rates".'
-        raise InputError(f"{place}: {error.args[0]} {remedy}") from None
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+    if clock == "rates":
+        return Chain.from_rates(matrix, **keywords)
+    if "exits" not in keywords and _is_stochastic(matrix):
+        return Chain.from_stochastic(matrix, **keywords)
+    return Chain(matrix, **keywords)
+
+
+def _fertile(matrix: Any) -> list[Any]:
+    """The first stage, if it can be entered from later ones."""
+    is_plain = isinstance(matrix, pd.DataFrame) and all(d.kind in "fiu" for d in matrix.dtypes)
+    return [matrix.index[0]] if is_plain and (matrix.iloc[:1, 1:] > 0).any(axis=None) else []
 
 
 def _is_stochastic(matrix: Any) -> bool:

@@ -16,12 +16,14 @@ from lifechain.io.detect.cells import age_in, is_missing, is_number, number_in
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.selection import key_of, matches
-from lifechain.io.detect.vocabulary import CENSORED_WORDS, DEAD_WORDS, TRUTH, name_of, slug
+from lifechain.io.detect.vocabulary import TRUTH, fate_in, name_of, slug
+from lifechain.io.options import Unsettled
 
 #: Words that hint at a column's meaning, but are too loose to settle it.
 _HINTS = {
     "entry": r"entry|enter|enrol|recruit|trunc|\b(start|t0|(age|time) in$)\b",
-    "count": r"^(n|num|number) |freq|\b(counts?|weights)\b",
+    "count": r"^(n|num|number) |freq|\b(counts?|weights)\b|^(w|wt|wgt|weight)$"
+    r"|(sampl\w*|case|survey|\b[afip]|ipt?w) ?(weight|wt|wgt)$|^ipt?w$",
 }
 _DURATIONS = ("duration", "futime", "survivaltime", "timetodeath", "timetoevent")
 
@@ -74,6 +76,8 @@ def _warn_of_unused(frame: Frame) -> None:
     """Late entry or counts that pass unnoticed would bias every answer."""
     for role in _HINTS:
         if frame.first(role) or role in (frame.options.columns or {}):
+            continue
+        if role == "count" and frame.options.measure == "lifespans":
             continue
         for column in frame.labels.values():
             if column is not frame.age and _hints_at(role, column) and column.mostly(is_number):
@@ -159,8 +163,8 @@ def _usual_fates(frame: Frame, column: Column, texts: Array) -> list[bool]:
 
     def fate(text: str) -> bool | None:
         word = slug(text)
-        if word in DEAD_WORDS | CENSORED_WORDS:
-            return word in CENSORED_WORDS
+        if said := fate_in(text):
+            return said == "censored"
         flag = TRUTH.get(word, number_in(text, frame.decimal))
         return None if unclear_heading or flag not in (0, 1) else bool(flag) == one_is_censored
 
@@ -168,9 +172,20 @@ def _usual_fates(frame: Frame, column: Column, texts: Array) -> list[bool]:
     coded = [text for text in everyone.index if text in texts or is_number(text)]  # in any group
     if any(fate(text) is None for text in coded):
         counts = ", ".join(f"{quoted(key_of(t))} ({everyone[t]:,})" for t in coded[:10])
-        raise InputError(
-            f"{quoted(column.heading)} has the codes {counts}, which do not say who died. Pass the "
-            "code of those last seen alive as censored=, or that of deaths as dead=."
+        raise Unsettled(
+            f"{quoted(column.heading)} has the codes {counts}, which do not say who died.",
+            ({"censored": key_of(text)} for text in sorted(coded) if len(coded) == 2),
+            "Pass the code of those last seen alive as censored=, or that of deaths as dead=.",
+        )
+    if (
+        re.search("cens|cnsr|lost|aliv", slug(column.heading))
+        and not one_is_censored
+        and any(map(is_number, texts))
+    ):
+        warn(
+            f"1 under {quoted(column.heading)} was taken for a death. Pass dead=1 if so, or else "
+            "censored=1.",
+            DataWarning,
         )
     return [bool(fate(text)) for text in texts]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, ratio
 from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.reading import Reading, with_reading
 from lifechain.errors import DataWarning, InputError, quoted, warn
@@ -13,8 +13,10 @@ from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.measures import by_age, exposures_at
 from lifechain.io.detect.symbols import Measure, by_role
 from lifechain.io.detect.vocabulary import MEASURES, TABLE_COLUMNS, sex_in
+from lifechain.io.options import Unsettled
 
 _OPEN_WIDTHS = (99, 100, 999, np.inf)
+_SCALES = (100, 1000, 100_000)
 
 
 def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) -> LifeTable:
@@ -29,7 +31,7 @@ def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) 
     given = by_role(measures, ages)
     widths, size = _widths(given, ages), given.pop("size", None)
     _check_survival(given)
-    notes = [*frame.notes, *_set_aside_births(given)]
+    notes = [*frame.notes, *_set_aside_births(given), *_scale_by_survivors(given, frame)]
     by_interval = given.keys().isdisjoint({"lx", "alive"})  # survivors may be at any ages
     check_ages(ages, lasts, widths, by_interval)
     columns = {role: measure.values for role, measure in given.items() if role in MEASURES}
@@ -37,7 +39,7 @@ def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) 
     if columns.pop("censored", None) is not None and not columns.keys() & {"exposure", "qx", "mx"}:
         raise InputError('Censored counts need deaths beside them. Pass columns={"deaths": ...}.')
     if "alive" in columns:
-        n, in_years = _count_survivors(columns, ages), False
+        n, in_years = _count_survivors(columns, ages, given["alive"].heading), False
     elif columns.keys() == {"deaths"}:
         notes.append(_as_cohort(bool(np.isinf(lasts[-1]) or labels.keys() & {"year", "period"})))
     _check_scale(columns, ages)
@@ -95,11 +97,29 @@ def _check_survival(given: dict[str, Measure]) -> None:
     lx = given.get("lx")
     worded = lx is not None and not lx.name.letter and lx.name.rank >= 0
     if lx and worded and lx.values[0] < 1 and given.keys().isdisjoint({"qx", "mx", "px"}):
-        raise InputError(
-            f"{quoted(lx.heading)} starts at {lx.values[0]:g}, not 1. If it is the chance of "
-            f'surviving each interval, pass columns={{"px": {lx.heading!r}}}; if it is the share '
-            "alive, add a first row in which everyone is."
+        raise Unsettled(
+            f"{quoted(lx.heading)} starts at {lx.values[0]:g}, not 1. If it is the share alive, "
+            "add a first row in which everyone is.",
+            [{"columns": {"px": lx.heading}}],
         )
+    if lx and len(given) == 1 and np.mean((rises := np.diff(lx.values)) > 0) > 0.5:
+        raise Unsettled(
+            f"{quoted(lx.heading)} was taken for survivors, but rises {np.sum(rises > 0)} times.",
+            ({"measure": name} for name in ("qx", "mx")),
+        )
+
+
+def _scale_by_survivors(given: dict[str, Measure], frame: Frame) -> list[str]:
+    """Chances above 1 beside survivors, which show by what power of ten they were multiplied."""
+    qx, lx = given.get("qx"), given.get("lx")
+    if not (qx and lx and qx.per == 1 and not frame.options.per and (qx.values > 1).any()):
+        return []
+    chances = 1 - ratio(lx.values[1:], lx.values[:-1], np.nan)
+    for per in _SCALES:
+        if np.nansum(np.abs(qx.values[:-1] / per - chances)) < 0.02 * np.nansum(chances):
+            qx.values[:] /= per
+            return [f"{quoted(qx.heading)} is per {per:,}, as {quoted(lx.heading)} shows."]
+    return []
 
 
 def _set_aside_births(given: dict[str, Measure]) -> list[str]:
@@ -112,7 +132,7 @@ def _set_aside_births(given: dict[str, Measure]) -> list[str]:
     return []
 
 
-def _count_survivors(columns: dict[str, Array], ages: Array) -> float | None:
+def _count_survivors(columns: dict[str, Array], ages: Array, heading: str) -> float | None:
     """Turn counts alive into lx, and give the cohort's size. Deaths must account for each fall."""
     alive = columns.pop("alive")
     if columns.keys() & {"lx", "qx", "exposure"}:
@@ -126,11 +146,11 @@ def _count_survivors(columns: dict[str, Array], ages: Array) -> float | None:
         before, after = (np.abs(fall - own) > 1e-6 for own in (deaths[:-1], deaths[1:]))
         if before.any() and (after.any() or deaths[0] > 0):
             row = min(before, after if after.any() else before, key=np.count_nonzero).argmax()
-            raise InputError(
+            raise Unsettled(
                 f"From age {ages[row]:g} the number alive goes from {alive[row]:.10g} to "
-                f"{alive[row + 1]:.10g}, which the deaths do not match. Add a column of the "
-                'censored; or pass columns={"exposure": ...} if these are populations, or '
-                'columns={"alive": None} to use the deaths alone.'
+                f"{alive[row + 1]:.10g}, which the deaths do not match. If some were censored, "
+                "add a column of them.",
+                [{"columns": {"exposure": heading}}, {"columns": {"alive": None}}],
             )
         if not before.any() and alive[-1] > 0 and deaths[-1] <= alive[-1]:
             columns["qx"] = np.append(fall, deaths[-1]) / alive
@@ -140,17 +160,24 @@ def _count_survivors(columns: dict[str, Array], ages: Array) -> float | None:
 
 def _check_scale(columns: dict[str, Array], ages: Array) -> None:
     if "qx" in columns and (wrong := columns["qx"] > 1).any():
-        raise InputError(
-            f"qx at age {ages[wrong][0]:g} is {columns['qx'][wrong][0]:g}, above 1. Correct it, or "
-            "pass per=100 for percentages, or per=1000 if the column is per 1,000."
+        raise Unsettled(
+            f"qx at age {ages[wrong][0]:g} is {columns['qx'][wrong][0]:g}, above 1.",
+            (
+                {"per": per}
+                for per in _SCALES
+                if per == columns["qx"][-1] or columns["qx"][-1] not in _SCALES
+            ),
+            "Correct it, or pass per= if the column is scaled.",
         )
     if "mx" in columns and "qx" not in columns and len(ages) > 5:
         doses = columns["mx"][:-1] * np.diff(ages)
         hazard, remedy = np.nancumsum(doses), "If they are scaled, pass per=100 or per=1000."
         if hazard[len(hazard) * 2 // 3] > 40:
-            raise InputError(
+            raise Unsettled(
                 f"By these rates nobody would live to age {ages[1:][hazard > 40][0]:g}, yet the "
-                f"table goes on. {remedy}"
+                "table goes on.",
+                ({"per": per} for per in _SCALES),
+                "Correct them, or pass per= if they are scaled.",
             )
         if len(ages) > 10 and hazard[-1] > 40 and np.mean(doses > 1) > 1 / 3:
             first = ages[1:][hazard > 20][0]

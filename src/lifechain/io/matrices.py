@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
-from lifechain.errors import InputError, listing
+from lifechain.errors import DataWarning, InputError, listing, quoted, unknown, warn
 from lifechain.io.detect.cells import is_number, period_in
 from lifechain.io.detect.frames import decimal_of, numbers_in
 from lifechain.io.detect.grid import MOST_CELLS, MOST_ROWS, Grid, NoTable
@@ -149,6 +149,46 @@ def labelled_matrix(grid: Grid, decimal: str | None) -> pd.DataFrame:
     matrix = pd.DataFrame(values, index, names)
     alike = index and names and set(index) == set(names) and matrix.columns.is_unique
     return matrix[index] if alike else matrix
+
+
+def without_births(matrix: Any, births: Any, orientation: str | None) -> pd.DataFrame:
+    """A projection matrix with nothing entering the stages of the newborn."""
+    if not isinstance(matrix, pd.DataFrame | np.ndarray) or matrix.ndim != 2:
+        raise InputError("births= is for a dense matrix. Subtract the births from this one.")
+    frame = pd.DataFrame(matrix, copy=True)
+    frame = frame.T if orientation == "rows" else frame
+    for stage in births if isinstance(births, list | tuple) else [births]:
+        is_position = isinstance(stage, int) and 0 <= stage < len(frame)
+        if stage not in frame.index and not is_position:
+            raise unknown("stage in births=", stage, frame.index)
+        row = int(np.argmax(frame.index == stage)) if stage in frame.index else stage
+        if row < frame.shape[1] and frame.iat[row, row]:
+            warn(
+                f"The {frame.iat[row, row]:g} from stage {quoted(frame.index[row])} to itself was "
+                "left out as births. If some of it is survival, give the matrix of survival alone.",
+                DataWarning,
+            )
+        frame.iloc[row] = 0
+    return frame.T if orientation == "rows" else frame
+
+
+def generator_in(matrix: Any, orientation: str | None) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """The rates among the living and those of death, if it is a generator with its dead states.
+
+    Its sums are 0 along the side from which moves start, so it shows its own orientation.
+    """
+    frame = pd.DataFrame(matrix) if isinstance(matrix, np.ndarray) and matrix.ndim == 2 else matrix
+    if not isinstance(frame, pd.DataFrame) or not frame.index.equals(frame.columns):
+        return None
+    if not all(dtype.kind in "fi" for dtype in frame.dtypes) or not (np.diag(frame) < 0).any():
+        return None
+    for side, rates in (("columns", frame), ("rows", frame.T)):
+        leaving = -np.diag(rates)
+        dead = ~rates.to_numpy().any(axis=0)
+        balanced = (np.abs(rates.sum(skipna=False)) <= 1e-3 * leaving).all()
+        if orientation in (None, side) and balanced and dead.any():
+            return (rates + np.diag(leaving)).loc[~dead, ~dead], rates.loc[dead, ~dead].T
+    return None
 
 
 def _has_corner(cells: Array) -> bool:

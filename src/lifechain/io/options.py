@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -12,6 +12,25 @@ from lifechain.errors import InputError, unknown
 from lifechain.io.detect.vocabulary import MEASURES, slug
 
 MEASURE_OPTIONS = (*MEASURES, "lifespans")
+
+LAYOUTS = """These layouts are read, with any further columns as labels:
+  A life table    Counts by age          Counts by day        Individuals
+  age,qx          age,deaths,exposure    day,dead,censored    lifespan,status
+  0,0.004         0,40,10000             2,3,0                12,dead
+  1,0.001         1,10,9950              4,5,1                30,censored"""
+#: Some keywords of `read`.
+Remedy = dict[str, Any]
+
+
+class Unsettled(InputError):
+    """The file leaves something open. The remedies are tried before any of them is offered.
+
+    If none works the message ends with `otherwise`, or else with layouts that would be read.
+    """
+
+    def __init__(self, problem: str, remedies: Iterable[Remedy] = (), otherwise: str = "") -> None:
+        super().__init__(problem)
+        self.remedies, self.otherwise = list(remedies), otherwise
 
 
 @dataclass(frozen=True)
@@ -26,6 +45,8 @@ class Options:
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None
+    first_age: float | None = None
+    dayfirst: bool | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping | None):
@@ -35,6 +56,10 @@ class Options:
             )
         if self.decimal not in (None, ".", ","):
             raise unknown("decimal mark", self.decimal, ".,")
+        if self.first_age is not None and number(self.first_age, "first_age") < 0:
+            raise InputError(f"first_age is {self.first_age}. Pass an age from 0 up.")
+        if self.dayfirst not in (None, True, False):
+            raise InputError(f"dayfirst is {self.dayfirst!r}. Pass True or False.")
         if self.per is not None:
             number(self.per, "per", above=0)
         if self.separator is not None and not (

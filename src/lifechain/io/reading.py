@@ -11,8 +11,10 @@ from lifechain.data.lifespans import Lifespans
 from lifechain.data.reading import with_reading
 from lifechain.errors import InputError, unknown
 from lifechain.io.catalogue import entries_in, frames_in
+from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.grid import NoTable, Part, parts_of
 from lifechain.io.options import Options
+from lifechain.io.remedies import Adviser
 from lifechain.io.streaming import streamed
 from lifechain.io.tables import Entry, Tables, only
 
@@ -34,13 +36,15 @@ def read(
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
+    first_age: float | None = None,
+    dayfirst: bool | None = None,
     **selectors: Any,
 ) -> LifeTable | Lifespans:
     """Read one life table, or one sample of lifespans.
 
     The table is found among titles and notes, its columns are named from a vocabulary and checked
     against each other. The options settle what a file leaves open, and an error asks for each
-    when it is needed. Ages stay in the file's unit.
+    when it is needed. Ages stay in the file's unit. The result's ``reading`` says what was done.
 
     Parameters
     ----------
@@ -51,8 +55,8 @@ def read(
         The heading or position for each meaning, as ``{"age": "NewAge"}``; None sets a column
         aside. The meanings are ``age``, ``qx mx px lx dx ax Lx Tx ex``, ``deaths``, ``exposure``,
         ``alive``, ``censored`` (counts), ``width``, ``status``, ``entry``, ``count``, ``year``,
-        ``sex``, ``indicator``, ``value`` and ``last_alive``. Individuals keep their other columns
-        as covariates.
+        ``sex``, ``indicator``, ``value`` and ``last_alive``; and for dates, ``birth``, ``death``
+        and ``last_seen``. Individuals keep their other columns as covariates.
     measure
         What the numbers are, such as ``"mx"``, where columns are headed only by years or groups;
         or ``"lifespans"`` if each row is one death.
@@ -64,6 +68,10 @@ def read(
         What qx and mx were multiplied by, such as 1000.
     decimal, separator, encoding
         Of a text file, in place of what is detected.
+    first_age
+        The age of the first row, in a table with no ages. Each row is then one unit older.
+    dayfirst
+        Whether a date such as 01/02/1950 starts with its day, if no other date shows it.
     selectors
         ``year``, ``sex``, ``sheet``, ``file`` (in an archive) or any column's name, matched as
         text or as numbers. A year also finds the period that holds it. With no ``sex``, the total
@@ -78,6 +86,7 @@ def read(
     """
     selectors |= {"columns": columns, "measure": measure, "censored": censored, "dead": dead}
     selectors |= {"per": per, "decimal": decimal, "separator": separator, "encoding": encoding}
+    selectors |= {"first_age": first_age, "dayfirst": dayfirst}
     options = Options.taken_from(selectors)
     parts = streamed(path, options, selectors) or parts_of(path, options)
     return one_table(parts, name_of_source(path), options, exposure, selectors)
@@ -151,8 +160,21 @@ def one_table(
 def _entries(
     parts: list[Part], options: Options, exposure: Any, selectors: dict[str, Any], **grouping: Any
 ) -> list[Entry]:
-    if exposure is None:
-        return entries_in(parts, options, selectors, **grouping)
+    exposures = None if exposure is None else _exposures(exposure, options)
+
+    def find(parts: list[Part], options: Options) -> list[Entry]:
+        try:
+            return entries_in(parts, options, selectors, exposures=exposures, **grouping)
+        except NoTable:
+            if exposures is None:
+                raise
+        options = replace(options, measure="deaths")
+        return entries_in(parts, options, selectors, exposures=exposures, **grouping)
+
+    return Adviser(parts, options, find).entries()
+
+
+def _exposures(exposure: Any, options: Options) -> list[Frame]:
     shared = {k: v for k, v in (options.columns or {}).items() if k in ("age", "year", "sex")}
     second = replace(options, columns=shared, measure=None)
     others = parts_of(exposure, second)
@@ -162,8 +184,4 @@ def _entries(
         exposures, _ = frames_in(others, replace(second, measure="exposure"))
     if any(frame.kind != "table" for frame in exposures):
         raise InputError(f"{name_of_source(exposure)} holds no exposures by age. Check the path.")
-    try:
-        return entries_in(parts, options, selectors, exposures=exposures, **grouping)
-    except NoTable:
-        options = replace(options, measure="deaths")
-        return entries_in(parts, options, selectors, exposures=exposures, **grouping)
+    return exposures

@@ -12,7 +12,7 @@ from lifechain.io.detect.cells import age_in, number_in
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.grid import MOST_ROWS, Grid, Part, assemble
 from lifechain.io.detect.headers import Column
-from lifechain.io.detect.layout import blocks_in
+from lifechain.io.detect.reshaping import tables_in
 from lifechain.io.detect.roles import frame_of
 from lifechain.io.detect.selection import matches, own_name
 from lifechain.io.detect.vocabulary import SEX_CODES, name_of, sex_in
@@ -46,7 +46,7 @@ def streamed(source: Any, options: Options, selectors: dict[str, Any]) -> list[P
             head = list(_first_rows(rows))
             grid = assemble(head, found.place, separator)
             with held_warnings():
-                block, *others = blocks_in(grid, options.headings)
+                block, *others = tables_in(grid, options)
                 frame = frame_of(block, {}, options)
         except InputError:
             return None
@@ -77,7 +77,7 @@ def _position(column: Column, frame: Frame) -> int | None:
 def _tests(frame: Frame, grid: Grid, selectors: dict[str, Any]) -> dict[int, Callable[[str], bool]]:
     """For each column that a selector names, whether a cell may match."""
     tests = {}
-    if not np.may_share_memory(frame.body.cells, grid.cells):  # the table was turned or folded
+    if not np.may_share_memory(frame.body.cells, grid.cells):  # the table was reshaped
         return {}
     for asked, wanted in selectors.items():
         column = frame.labels.get(own_name(frame, asked) or "")

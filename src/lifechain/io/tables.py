@@ -18,6 +18,7 @@ POSITIONS = ("table", "file", "sheet")
 class Entry(NamedTuple):
     labels: dict[str, str]
     build: Callable[[], Observed]
+    notes: tuple[str, ...] = ()
 
 
 class Tables(Mapping[Any, Observed]):
@@ -76,8 +77,9 @@ def only(entries: list[Entry], place: str) -> Entry:
     for name in _telling_names([entry.labels for entry in entries]):
         values = (entry.labels[name] for entry in entries if name in entry.labels)
         choices.append(f"{name}= one of {shown(values)}")
+    pick = f"Pick one with {'; and '.join(choices)}."
     raise SeveralTables(
-        f"{place} holds {len(entries):,} tables. Pick one with {'; and '.join(choices)}."
+        " ".join([f"{place} holds {len(entries):,} tables.", *entries[0].notes, pick])
     )
 
 

@@ -7,6 +7,7 @@ from lifechain.data.life_table import LifeTable
 from lifechain.data.table_rules import last_digit
 from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.io.detect.symbols import Measure
+from lifechain.io.options import Unsettled
 
 
 def check_ages(ages: Array, lasts: Array, widths: Array | None, by_interval: bool) -> None:
@@ -62,9 +63,11 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
         if rows_wrong.any():
             row, basis = int(rows_wrong.argmax()), "lx" if name == "dx" else source
             one, other = (f"{quoted(given[n].heading)} ({column[n][row]:g})" for n in (name, basis))
-            raise InputError(
+            raise Unsettled(
                 f"At age {table.ages[row]:g}, {one} disagrees with {other}. Correct it, or set one "
-                f'aside with columns={{"{name}": None}} or columns={{"{basis}": None}}.'
+                "aside.",
+                ({"columns": {role: None}} for role in (name, basis)),
+                "Neither is enough by itself.",
             )
     if "ex" in column:
         _check_expectancy(table, column["ex"][: rows + 1], unit["ex"], source)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 MISSING = frozenset(
     {"", ".", "..", "...", "-", "--", ":", "/", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
+    | {"nat", "not applicable", "not available", "suppressed", "unreliable", "missing"}
 )
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-") | {0x2019: "'"}
 _NUMBER = {
@@ -27,9 +28,16 @@ _AGE = r"(\d+(?:\.\d+)?)"
 _PREFIX = r"(?:agegroup_)?(?:age[ds]?|years?|y|x|(day|week|month))?[ _]?"
 _UNDER = r"(?:<|under|less than|lt|unter|moins de?|menos de) ?"
 _OVER = (
-    r"(?:\+|plus|-|(?:and|or|&|und|et|ou|y|o|e) (?:over|older|above|up|more|mehr|alter|plus|mas))"
+    r"(?:\+|plus|-|(?:and|or|&|und|oder|et|ou|y|o|e|en|of|och|og|eller|i|a) "
+    r"(?:over|older|above|up|more|mehr|alter|plus|mas|mais|piu|oltre|ouder|meer|aldre|mer|wiecej"
+    r"|vice))"
 )
 _THROUGH = r" ?(?:-|to|t|bis|bis unter|a) ?"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    rf"(?:(\d{{1,4}})[-/.](\d\d?)[-/.](\d{{1,4}})|(\d{{1,4}})[-/ ]?({_MONTH})[-/ ]?(\d{{1,4}})"
+    rf"|({_MONTH})\.? (\d\d?),? (\d{{4}}))(?:[ t]\d\d?:\d\d.*)?"
+)
 
 
 class Age(NamedTuple):
@@ -46,6 +54,11 @@ def plain(text: str) -> str:
         split = unicodedata.normalize("NFKD", text.translate(_DASHES))
         text = "".join(c for c in split if unicodedata.category(c) not in ("Mn", "Cf"))
     return " ".join(text.split())
+
+
+def uncoded(text: str) -> str:
+    """The code in a cell that also spells it out, as Eurostat's ``Y_LT1:Less than 1 year``."""
+    return match[1] if (match := re.match(r"([A-Z][A-Z\d_-]*): ?\w", text)) else text
 
 
 def is_missing(text: str) -> bool:
@@ -92,7 +105,7 @@ def age_in(text: str, decimal: str = ".") -> Age | None:
     """Read ``7``, ``1-4``, ``<1 year``, ``85+``, ``100 and over``, ``Y_GE85``, ``[0,5)``."""
     if (value := number_in(text, decimal)) is not None:
         return None if math.isnan(value) else Age(value)
-    if len(text := html.unescape(plain(text)).lower()) > 40:
+    if len(text := html.unescape(plain(uncoded(text))).lower()) > 40:
         return None
     if text in ("birth", "at birth"):
         return Age(0.0)
@@ -111,6 +124,12 @@ def age_in(text: str, decimal: str = ".") -> Age | None:
 
 def _unit(word: str | None) -> str:
     return {"d": "day", "w": "week", "m": "month", "h": "hour"}.get(word[0], "year") if word else ""
+
+
+def date_parts(text: str) -> tuple[str, ...] | None:
+    """The three parts of ``1970-12-31``, ``31.12.1970`` or ``Dec 31, 1970``, without any time."""
+    match = _DATE.fullmatch(text.lower())
+    return tuple(filter(None, match.groups())) if match else None
 
 
 def period_in(text: str) -> tuple[int, int] | None:

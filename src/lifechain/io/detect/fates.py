@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from lifechain.errors import InputError, quoted
+from lifechain.errors import quoted
 from lifechain.io.detect.cells import age_in, is_missing, is_number
 from lifechain.io.detect.headers import Column, headings_of, with_role
-from lifechain.io.detect.vocabulary import CENSORED_WORDS, DEAD_WORDS, TABLE_COLUMNS, TRUTH, slug
-from lifechain.io.options import Options
+from lifechain.io.detect.vocabulary import TABLE_COLUMNS, TRUTH, fate_in, slug
+from lifechain.io.options import Options, Unsettled
 
 _TABULAR = (*TABLE_COLUMNS, "exposure", "indicator")
 
@@ -32,9 +32,11 @@ def settle_fates(columns: list[Column], age: Column, options: Options, place: st
             column.role = "deaths"
     marked = with_role(columns, "status", "flag")
     if coded and not marked:
-        raise InputError(
-            f"{place} has no column of fates among {headings_of(columns)}. Name it with "
-            'columns={"status": ...}.'
+        free = [c for c in with_role(columns, "") if c.heading and 1 < len(c.sample()) < 10]
+        raise Unsettled(
+            f"{place} has no column of fates among {headings_of(columns)}.",
+            ({"columns": {"status": column.heading}} for column in free),
+            'Name it with columns={"status": ...}.',
         )
     for column in with_role(columns, "n"):
         if marked or age.role == "lifespan":
@@ -58,9 +60,8 @@ def is_schedule(age: Column) -> bool:
 
 
 def _holds_fates(column: Column) -> bool:
-    words = DEAD_WORDS | CENSORED_WORDS | TRUTH.keys()
     filled = sum(map(is_missing, column.cells[:300])) < len(column.cells[:300]) / 2
-    known = all(is_number(cell) or slug(cell) in words for cell in column.sample())
+    known = all(is_number(cell) or slug(cell) in TRUTH or fate_in(cell) for cell in column.sample())
     return filled and known and len(column.sample()) > 1
 
 
@@ -79,8 +80,8 @@ def _are_marks(fates: list[Column], columns: list[Column], age: Column, place: s
         return True
     if not np.isin(column.cells, ["0", "0.0"]).any():  # both readings agree
         return True
-    raise InputError(
+    raise Unsettled(
         f"{place}: {quoted(column.heading)} could count each day's deaths, or mark individuals "
-        f'with 0 for the censored. Pass columns={{"deaths": {column.heading!r}}} or '
-        f'columns={{"status": {column.heading!r}}}.'
+        "with 0 for the censored.",
+        ({"columns": {role: column.heading}} for role in ("deaths", "status")),
     )

@@ -19,7 +19,7 @@ from lifechain.io.formats import text
 from lifechain.io.formats.data_frames import foreign_frame, stored_frames
 from lifechain.io.formats.sources import Member, is_numpy, is_zip, members, open_zip
 from lifechain.io.formats.workbooks import Sheet, holds_sheets, sheets_in
-from lifechain.io.options import Options
+from lifechain.io.options import Options, Unsettled
 
 MOST_ROWS = 5_000_000
 MOST_CELLS = 100_000_000
@@ -33,7 +33,7 @@ class Located(InputError):
     """An error whose message already says in which file, and on which line."""
 
 
-class NoTable(InputError):
+class NoTable(Unsettled):
     """Nothing here looks like mortality data. In a workbook or an archive, it is passed over."""
 
 

@@ -12,7 +12,16 @@ from lifechain.arrays import Array
 from lifechain.errors import InputError, listing, quoted, unknown
 from lifechain.io.detect.cells import age_in, is_missing, is_number, period_in
 from lifechain.io.detect.layout import Block
-from lifechain.io.detect.vocabulary import MEASURES, ROLES, Name, name_of, scale_in, sex_in, slug
+from lifechain.io.detect.vocabulary import (
+    DATES,
+    MEASURES,
+    ROLES,
+    Name,
+    name_of,
+    scale_in,
+    sex_in,
+    slug,
+)
 from lifechain.io.formats.workbooks import UNCALCULATED
 
 AGES = ("lifespan", "age", "clock")
@@ -56,6 +65,9 @@ def columns_of(block: Block, told: Mapping[Any, Any]) -> list[Column]:
     if any(slug(heading) == "f" for heading in block.headings):  # then M is no rate, nor T a time
         sexes = [len(h) == 1 and sex_in(h) for h in block.headings]
         names = [Name(keys=(("sex", s),)) if s else n for s, n in zip(sexes, names, strict=True)]
+    for j, heading in enumerate(block.headings):  # beside lx_a, lx_b is not both sexes
+        if heading[-2:] in ("_b", "_B") and slug(heading[:-1] + "a") in map(slug, block.headings):
+            names[j] = Name()
     bands = [_spread(band, block.headings, names) for band in block.bands]
     columns = []
     for j, (heading, name) in enumerate(zip(block.headings, names, strict=True)):
@@ -68,6 +80,8 @@ def columns_of(block: Block, told: Mapping[Any, Any]) -> list[Column]:
         heading = heading or next((cell for cell in around if name_of(cell).role), "")
         scale = scale_in(" ".join([heading, *around]))
         columns.append(Column(heading, block.body.cells[:, j], *name[:3], keys, scale))
+    if block.age is not None:
+        told = {"age": block.age, **told}
     _apply(told, columns, block.body.place)
     _by_contents(columns)
     if block.body.uncalculated:
@@ -117,6 +131,9 @@ def _apply(told: Mapping[Any, Any], columns: list[Column], place: str) -> None:
         return exact or [c for c in columns if c.heading and slug(c.heading) == slug(wanted)]
 
     for role, wanted in told.items():
+        if role in DATES or (role == "entry" and _was_date(wanted, columns)):
+            continue  # they have become ages
+        role = "count" if role in ("weight", "weights") and wanted not in ROLES else role
         if wanted in ROLES and matching(role) and not (role in ROLES and matching(wanted)):
             role, wanted = wanted, role  # written as for DataFrame.rename
         if role not in ROLES:
@@ -132,6 +149,10 @@ def _apply(told: Mapping[Any, Any], columns: list[Column], place: str) -> None:
                 column.role, column.rank, column.letter, column.told = role, -1, "", True
             elif column.role in rivals and not column.told:
                 column.role, column.letter = "ignored", ""
+
+
+def _was_date(heading: Any, columns: list[Column]) -> bool:
+    return heading is not None and any(column.heading == "date of entry" for column in columns)
 
 
 def _by_contents(columns: list[Column]) -> None:

@@ -1,8 +1,10 @@
 """Tell a table's rows of data from its notes, and name the columns that label those rows."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from itertools import takewhile
 
 import numpy as np
@@ -10,20 +12,33 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import InputError, listing, quoted
-from lifechain.io.detect.cells import age_in, is_missing, is_number, number_in, period_in
-from lifechain.io.detect.grid import Grid
+from lifechain.io.detect.cells import age_in, is_missing, is_number, number_in, period_in, uncoded
+from lifechain.io.detect.grid import Grid, Located
 from lifechain.io.detect.headers import Column
-from lifechain.io.detect.vocabulary import SEX_CODES, TOTAL_ROWS, facts_in, sex_in, slug
+from lifechain.io.detect.vocabulary import (
+    SEX_CODES,
+    TOTAL_ROWS,
+    UNKNOWN_AGES,
+    facts_in,
+    sex_in,
+    slug,
+)
 
 _CODED_SEX = "Sex codes were read as 1 for male and 2 for female."
 
 
 def data_rows(
-    body: Grid, age: Column, series: list[Column], decimal: str, individuals: bool
+    body: Grid,
+    age: Column,
+    series: list[Column],
+    decimal: str,
+    individuals: bool,
+    keys: Sequence[Column] = (),
 ) -> tuple[Array, dict[str, Column]]:
     """The rows that have an age, and the sexes, years or groups that head sections of them.
 
-    A row with no age is passed over only if it holds no data either.
+    A row with no age is passed over only if it holds no data either. If its `keys` show
+    that it belongs to one of several tables, it is kept, so that only that table is refused.
     """
     aged = _aged(body, age, decimal, individuals)
     if not aged.any():
@@ -35,9 +50,11 @@ def data_rows(
     if _ends_in_total(body, rows):
         rows = rows[:-1]
     headings: dict[str, dict[int, str]] = {}
+    known = cache(lambda: set(zip(*(key.cells[rows] for key in keys), strict=True)))
+    faulty = []
     for row in np.flatnonzero(~aged).tolist():
         filled, inside = [cell for cell in body.cells[row] if cell], row < rows[-1]
-        is_total = slug(age.cells[row]) in TOTAL_ROWS and len(filled) > 1
+        is_total = slug(uncoded(age.cells[row])) in TOTAL_ROWS and len(filled) > 1
         if is_total or re.match("```|#(?![A-Z/0]+[!?]?$)", filled[0]):  # a comment, but not #N/A
             continue
         if individuals:
@@ -47,18 +64,28 @@ def data_rows(
             values = (column.cells[row] for column in series)
             dated = not inside and ":" in filled[0]  # Source: someone, 2020
             lost = not prose and not dated and any(map(is_number, values))
+        if lost and not individuals and slug(uncoded(age.cells[row])) in UNKNOWN_AGES:
+            continue
+        if lost and len(known()) > 1 and tuple(key.cells[row] for key in keys) in known():
+            faulty.append(row)
+            continue
         if lost:
-            raise InputError(
-                f"{body.at(row)}: {quoted(age.cells[row][:60])} under {quoted(age.heading)} is not "
-                "an age. Write it as 7, 5-9 or 85+, or remove the row."
-            )
+            raise not_an_age(body, age, row)
         if inside and len(filled) <= (12 if body.separator == " " else 2):
             facts = facts_in(" ".join(filled))
             if not facts and _ages_restart(age, rows, row, decimal):
-                facts = {"group": " ".join(filled)}
+                facts = {"group": " ".join(filled).lstrip("% ")}
             for name, value in facts.items():
                 headings.setdefault(name, {})[row] = value
+    rows = np.union1d(rows, faulty) if faulty else rows
     return rows, {name: _section(name, found, len(body)) for name, found in headings.items()}
+
+
+def not_an_age(body: Grid, age: Column, row: int) -> Located:
+    return Located(
+        f"{body.at(row)}: {quoted(age.cells[row][:60])} under {quoted(age.heading)} is not an "
+        "age. Write it as 7, 5-9 or 85+, or remove the row."
+    )
 
 
 def _ages_restart(age: Column, rows: Array, row: int, decimal: str) -> bool:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import InputError, listing
-from lifechain.io.detect.cells import age_in, is_missing, is_number, period_in
+from lifechain.io.detect.cells import age_in, date_parts, is_missing, is_number, period_in
 from lifechain.io.detect.grid import Grid, NoTable
-from lifechain.io.detect.vocabulary import name_of, slug
+from lifechain.io.detect.vocabulary import DATES, name_of, slug
 
 _SEARCHED_ROWS = 200
 _HEADER_ROWS = 6
@@ -25,6 +25,8 @@ class Block:
     headings: list[str]
     bands: list[list[str]]
     body: Grid
+    #: The position of a column of ages that the reader made.
+    age: int | None = None
 
 
 def blocks_in(grid: Grid, named: frozenset[str] = frozenset()) -> list[Block]:
@@ -72,13 +74,18 @@ def _score(row: Array | list[str], named: frozenset[str]) -> int:
     """How many different things a row names."""
     names = {cell: name_of(cell) for cell in row[:500] if cell and cell[0] not in "(["}
     roles = {slug(cell) if slug(cell) in named else name.role for cell, name in names.items()}
+    roles |= {role for role in DATES for cell in names if _heads_dates(cell, role)}
     return len(roles - {""}) + (sum(bool(name.keys) for name in names.values()) > 1)
+
+
+def _heads_dates(cell: str, role: str) -> bool:
+    return len(cell) < 30 and "date" in (word := slug(cell)) and bool(re.search(DATES[role], word))
 
 
 def _has_figures(row: Array) -> bool:
     """Whether a row holds data. Years do not count, since they also head columns."""
     cells = [cell for cell in row if 0 < len(cell) < 50 and not period_in(cell)]
-    if any(map(is_number, cells)):
+    if any(map(is_number, cells)) or sum(map(bool, map(date_parts, cells))) > 1:
         return True
     return any(map(age_in, cells)) and _score(row, frozenset()) < 2  # Year1 and x2 are headings
 

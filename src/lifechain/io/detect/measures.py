@@ -1,6 +1,7 @@
 """Line a table's numbers up by age, whether its measures lie side by side or stacked in rows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import DataWarning, InputError, quoted, warn
-from lifechain.io.detect.cells import Age, age_in
+from lifechain.io.detect.cells import Age, age_in, is_number
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.grid import Located
 from lifechain.io.detect.headers import Column
+from lifechain.io.detect.labels import not_an_age
 from lifechain.io.detect.symbols import Measure
 from lifechain.io.detect.vocabulary import MEASURES, Name, name_of, scale_in
 
@@ -28,11 +30,16 @@ class ByAge(NamedTuple):
 def by_age(frame: Frame) -> ByAge:
     codes, texts = pd.factorize(frame.age.cells[frame.rows])
     read = [_age(text, frame) for text in texts]
+    firsts, ends = np.array([age.first for age in read]), np.array([age.last for age in read])
+    if np.isnan(firsts).any():
+        raise not_an_age(frame.body, frame.age, frame.rows[np.isnan(firsts)[codes].argmax()])
+    if (spare := _spare_rows(frame, firsts[codes], ends[codes])).any():
+        return by_age(replace(frame, rows=frame.rows[~spare]))
     if len(units := {age.unit for age in read} - {""}) > 1:
         raise InputError(f"The ages mix {'s and '.join(sorted(units))}s. Write them in one unit.")
-    ages, positions = np.unique([age.first for age in read], return_inverse=True)
+    ages, positions = np.unique(firsts, return_inverse=True)
     lasts = np.full(len(ages), np.nan)
-    lasts[positions] = [age.last for age in read]
+    lasts[positions] = ends
     _warn_of_stray_row(frame, ages)
     measures = []
     for indicator, chosen in _stacks(frame):
@@ -48,6 +55,18 @@ def by_age(frame: Frame) -> ByAge:
             values[places] = measure.values
             measures.append(measure._replace(values=values))
     return ByAge(ages, lasts, frame.in_years and units <= {"year"}, measures)
+
+
+def _spare_rows(frame: Frame, firsts: Array, lasts: Array) -> Array:
+    """Empty rows for the ages at which other years of the file end, such as 85 beside 85+."""
+    is_open, none = np.isinf(lasts), np.zeros(len(firsts), bool)
+    if not is_open.any() or (firsts >= firsts[is_open].min()).sum() == 1:
+        return none
+    empty = ~np.any([[*map(is_number, c.cells[frame.rows])] for c in frame.series], axis=0)
+    end = firsts[is_open & ~empty].min(initial=np.inf)
+    twice = np.isin(firsts, firsts[~is_open]) | (firsts < firsts.max())
+    spare = empty & ((is_open & twice) | (firsts >= end))
+    return none if spare.all() else spare
 
 
 def exposures_at(ages: Array, frame: Frame) -> list[Measure]:

@@ -6,8 +6,16 @@ from textwrap import shorten
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.errors import InputError, quoted
+from lifechain.errors import DataWarning, InputError, quoted, warn
+from lifechain.io.detect.candidates import (
+    beside_deaths,
+    for_ages,
+    for_measures,
+    measures_for,
+    naming,
+)
 from lifechain.io.detect.cells import age_in, is_number, period_in
+from lifechain.io.detect.doubts import check_not_panel, other_times
 from lifechain.io.detect.fates import is_binary, is_schedule, settle_fates
 from lifechain.io.detect.frames import Frame, Kind, decimal_of
 from lifechain.io.detect.grid import NoTable, UnnamedMeasure
@@ -21,9 +29,8 @@ from lifechain.io.detect.vocabulary import (
     measure_in,
     name_of,
     scale_in,
-    slug,
 )
-from lifechain.io.options import Options
+from lifechain.io.options import LAYOUTS, Options, Unsettled
 
 _CARRIED = (*MEASURES, "value", "width", "size", "n", "entry")
 
@@ -35,7 +42,11 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     age = _age_column(columns, block)
     indicator = next((column for column in columns if column.role == "indicator"), None)
     settle_fates(columns, age, options, block.body.place)
-    if options.measure != "lifespans" and not with_role(columns, "status", "flag"):
+    if options.measure != "lifespans" and "id" not in (options.columns or {}):
+        check_not_panel(columns, age, block.body.place)
+    if with_role(columns, "status", "flag"):
+        _check_time(columns, age, block.body.place)
+    elif options.measure != "lifespans":
         _name_values(columns, block, options.measure)
     kind = _kind(columns, age, block, options.measure)
     wanted = ("status", "flag", "entry", "count") if kind == "individuals" else _CARRIED
@@ -46,18 +57,32 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     _complete_keys(series)
     decimal = decimal_of([age, *series], block.body, options.decimal)
     marker = [*with_role(series, "last_alive"), age][0]  # the living have no age at death
-    rows, sections = data_rows(block.body, marker, series, decimal, kind == "individuals")
+    keys = with_role(columns, "year", "sex", "country", "group") if kind == "table" else []
+    rows, sections = data_rows(block.body, marker, series, decimal, kind == "individuals", keys)
     others = [column for column in columns if column.role not in wanted]
     labels, notes = labels_of(others, rows, standard_codes=kind == "table")
-    titled = facts_in(block.title) | facts_in(facts.get("sheet", ""))
+    titled = _stated(block, facts.get("sheet", ""))
     labels = {**sections, **labels}
     stated = {c.role for c in labels.values()} | {name for c in series for name in c.keys}
     facts = facts | {name: value for name, value in titled.items() if name not in stated}
-    titled["group"] = block.title.rpartition("\n")[2]
+    titled["group"] = block.title.rpartition("\n")[2].lstrip("% ")
     for name in sections.keys() & titled.keys():  # the first section's heading is in the title
         sections[name].cells[sections[name].cells == ""] = titled[name]
     parts = age, series, indicator, labels, facts, decimal, options, notes
     return Frame(block.body, rows, rows, kind, *parts, block.title, _passed_over(block, rows))
+
+
+def _stated(block: Block, sheet: str) -> dict[str, str]:
+    """The sex and the year in the sheet's name, or else in the title."""
+    title, named = facts_in(block.title), facts_in(sheet)
+    if "sex" in title and named.get("sex", title["sex"]) not in (title["sex"], "total"):
+        warn(
+            f"{block.body.place} has a title that says {title['sex']}. The sheet's name was taken.",
+            DataWarning,
+        )
+    if group := re.search(r"^% *(\S.*)\Z", block.title, re.MULTILINE):  # as OASIS names its groups
+        title["group"] = group[1]
+    return title | named
 
 
 def _passed_over(block: Block, rows: Array) -> tuple[str, ...]:
@@ -75,27 +100,40 @@ def _age_column(columns: list[Column], block: Block) -> Column:
     usable = [c for c in named if c.told or c.mostly(lambda x: age_in(x) or is_number(x))]
     usable = [c for c in usable if c.role != "clock" or not c.mostly(period_in)] or usable
     if not usable and not named:
-        kind = InputError if len(with_role(columns, *TABLE_COLUMNS)) > 1 else NoTable
+        kind = Unsettled if len(with_role(columns, *TABLE_COLUMNS)) > 1 else NoTable
         raise kind(
-            f"{block.body.place} has no column of ages among {headings_of(columns)}. Give its "
-            'heading or position as columns={"age": ...}. For a matrix, use read_chain().'
+            f"{block.body.place} has no column of ages among {headings_of(columns)}.",
+            for_ages(columns),
+            f'Name it with columns={{"age": ...}}; or for a matrix, use read_chain(). {LAYOUTS}',
         )
     age, *others = usable or named
-    timed = [c for c in others if slug(c.heading) in ("time", "t") and not c.mostly(period_in)]
-    has_fates = with_role(columns, "status", "dead", "censored")
     for other in others:
-        twin = (other.role, other.rank) == (age.role, age.rank)
-        follow_up = other in timed and has_fates and age.role == "age"  # age may be at entry
-        if follow_up or (twin and (other.cells != age.cells).any()):
-            one, two = (f"{quoted(c.heading)} (column {columns.index(c)})" for c in (age, other))
-            raise InputError(
-                f"{block.body.place}: {one} or {two} could be the age. Choose with "
-                'columns={"age": ...}.'
-            )
+        if (other.role, other.rank) == (age.role, age.rank) and (other.cells != age.cells).any():
+            raise _which_age(columns, [age, other], block.body.place)
     for other in named:
         if other is not age:
             other.role = "year" if other.role == "clock" and other.mostly(period_in) else "ignored"
     return age
+
+
+def _which_age(columns: list[Column], rivals: list[Column], place: str) -> Unsettled:
+    named = " or ".join(f"{quoted(c.heading)} (column {columns.index(c)})" for c in rivals[:5])
+    remedies = (naming(columns, age=column) for column in rivals)
+    otherwise = 'Choose with columns={"age": ...}.'
+    return Unsettled(f"{place}: {named} could be the age or time of death.", remedies, otherwise)
+
+
+def _check_time(columns: list[Column], age: Column, place: str) -> None:
+    """Beside a time of follow-up, the age is as a rule that at diagnosis or at entry."""
+    if age.told or age.role == "lifespan" or not (times := other_times(columns, age)):
+        return
+    if age.role == "age":
+        raise _which_age(columns, [age, *times], place)
+    warn(
+        f"{place}: the times were taken from {quoted(age.heading)}, and not from "
+        f'{headings_of(times)}. Choose with columns={{"age": ...}}.',
+        DataWarning,
+    )
 
 
 def _name_values(columns: list[Column], block: Block, measure: str | None) -> None:
@@ -120,8 +158,8 @@ def _name_values(columns: list[Column], block: Block, measure: str | None) -> No
     role = "value" if stacked else measure or measure_in(block.title)
     if not role:
         raise UnnamedMeasure(
-            f"{block.body.place} does not say what the numbers under {headings_of(values)} are. "
-            'Pass measure=, such as "mx", "qx", "lx" or "deaths".'
+            f"{block.body.place} does not say what the numbers under {headings_of(values)} are.",
+            ({"measure": name} for name in measures_for(values[0])),
         )
     for column in values:
         column.role, column.scale = role, column.scale or scale_in(block.title)
@@ -154,7 +192,10 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
         return "individuals"
     unread = [c for c in with_role(columns, "", "count") if c.heading and c.mostly(is_number)]
     if roles & {*MEASURES} <= {"deaths", "dx"} and not measure:
-        _check_nothing_missed(with_role(columns, "deaths", "dx"), unread, block.body.place)
+        _check_nothing_missed(columns, unread, block.body.place)
+    if roles & {*MEASURES} == {"exposure"} and unread and not measure:
+        problem = f"{block.body.place} has exposures, but no deaths among {headings_of(columns)}."
+        raise UnnamedMeasure(problem, for_measures(columns, age))
     if "deaths" in roles and "exposure" not in roles:
         timed = age.role != "age" or re.search(r"(?i)day|week|hour", age.heading)
         if "censored" in roles or (timed and not roles & {"alive", *TABLE_COLUMNS}):
@@ -169,27 +210,24 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
     if doubtful:
         raise UnnamedMeasure(
             f"{block.body.place} has ages, but no known measure of mortality among "
-            f'{headings_of(columns)}. Name one, as in columns={{"qx": ...}}, or likewise "deaths" '
-            'or "status"; or, if each row is one death, pass measure="lifespans".'
+            f"{headings_of(columns)}.",
+            for_measures(columns, age),
         )
     return "individuals"
 
 
-def _check_nothing_missed(deaths: list[Column], unread: list[Column], place: str) -> None:
+def _check_nothing_missed(columns: list[Column], unread: list[Column], place: str) -> None:
     """Deaths alone make a cohort, unless a column that we cannot name holds exposures or losses."""
-    if scaled := [c.heading for c in deaths if c.role == "deaths" and c.scale and not c.told]:
-        raise InputError(
-            f"{place}: {quoted(scaled[0])} is no count. If it is a rate, pass columns="
-            f'{{"mx": {scaled[0]!r}}}; or likewise "qx" for a share of those alive, or "dx" for a '
-            "share of the cohort that dies in each interval."
-        )
+    deaths = with_role(columns, "deaths", "dx")
+    if scaled := [c for c in deaths if c.role == "deaths" and c.scale and not c.told]:
+        remedies = (naming(columns, **{role: scaled[0]}) for role in ("mx", "qx", "dx"))
+        raise Unsettled(f"{place}: {quoted(scaled[0].heading)} is no count.", remedies)
     counting = [c for c in unread if "0" in c.sample() or len(c.sample()) > len(c.cells[:100]) / 2]
     if deaths and counting and not deaths[0].told:
-        heading = counting[0].heading
-        raise InputError(
-            f"{place} has deaths, and numbers under {quoted(heading)} that may belong with them. "
-            f'Pass columns={{"exposure": {heading!r}}}, or likewise "alive" or "censored"; or '
-            f'columns={{"deaths": {deaths[0].heading!r}}} to use the deaths alone.'
+        raise Unsettled(
+            f"{place} has deaths, and numbers under {quoted(counting[0].heading)} that may belong "
+            "with them.",
+            beside_deaths(columns, deaths[0], counting),
         )
 
 

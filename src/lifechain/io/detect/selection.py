@@ -11,7 +11,7 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import DataWarning, InputError, listing, quoted, unknown, warn
-from lifechain.io.detect.cells import is_number, number_in, period_in, plain
+from lifechain.io.detect.cells import is_number, number_in, period_in, plain, uncoded
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.vocabulary import SEX_CODES, name_of, sex_in, slug
 from lifechain.io.options import MEASURE_OPTIONS
@@ -41,6 +41,7 @@ def matches(name: str, wanted: Any, choices: Iterable[str]) -> list[str]:
     tests = [  # from the strictest, since aa and Aa may both be there
         lambda c: c == str(wanted) or (value is not None and number_in(c, ".") == value),
         lambda c: plain(c).lower() == text,
+        lambda c: text in (part.strip().lower() for part in c.split(":", 1)) and uncoded(c) != c,
         lambda c: period and period_in(c) == period,
         lambda c: role == "sex" and c == SEX_CODES.get(value, sex_in(text)),
         lambda c: name == "file" and text in (path(c.lower()).name, path(c.lower()).stem),
@@ -69,7 +70,9 @@ def _spans(period: tuple[int, int] | None, year: tuple[int, int]) -> bool:
 
 
 def select(frames: list[Frame], selectors: dict[str, Any]) -> list[Frame]:
-    for asked, wanted in selectors.items():
+    # A year may find a period in one country and itself in another, so years come last.
+    for asked in sorted(selectors, key=lambda name: (name_of(name).role == "year", name)):
+        wanted = selectors[asked]
         named = [(frame, name) for frame in frames if (name := own_name(frame, asked))]
         if not named and asked == "measure":
             raise unknown("measure", wanted, MEASURE_OPTIONS)
@@ -80,14 +83,35 @@ def select(frames: list[Frame], selectors: dict[str, Any]) -> list[Frame]:
                 f"{frames[0].body.place} has no {quoted(asked)} to select by. Leave it out"
                 + (f", or select by {listing(names)}." if names else ".")
             )
+        _check_period_or_cohort(asked, *named[0])
         choices = dict.fromkeys(value for f, name in named for value in _choices(f, name))
         chosen = set(matches(asked, wanted, choices))
         _warn_of_look_alikes(asked, chosen, choices.keys() - chosen)
+        if "" in choices and "" not in chosen and named[0][1] in named[0][0].labels:
+            warn(f"Rows with no {asked} were not selected. Give every row its label.", DataWarning)
         frames = [_narrowed(frame, name, chosen) for frame, name in named]
         frames = [frame for frame in frames if len(frame.rows)]
         if not frames:
             raise InputError(f"{asked} is {wanted!r}, which selects nothing. Pass some values.")
     return frames
+
+
+def _check_period_or_cohort(asked: str, frame: Frame, name: str) -> None:
+    """Files head both kinds of year alike, and only the title may tell them apart."""
+    if (kind := slug(asked)) not in ("cohort", "period") or slug(name) == kind:
+        return
+    other = "period" if kind == "cohort" else "cohort"
+    heading = frame.labels[name].heading if name in frame.labels else ""
+    said = f"{heading} {frame.title} {frame.facts.get('sheet', '')}".lower()
+    if kind in said or (kind == "cohort" and re.search("birth|born", said)):
+        return
+    if other in said:
+        raise InputError(
+            f"{frame.body.place} holds {other}s, not {kind}s. Pass a file of {kind}s, or select "
+            "with year=."
+        )
+    if kind == "cohort":
+        warn(f"{frame.body.place} does not say that its years are years of birth.", DataWarning)
 
 
 def _warn_of_look_alikes(name: str, chosen: set[str], others: set[str]) -> None:

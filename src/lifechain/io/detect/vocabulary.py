@@ -4,24 +4,19 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from lifechain.io.detect.cells import period_in, plain
+from lifechain.io.detect.cells import period_in, plain, uncoded
 
 TABLE_COLUMNS = ("qx", "mx", "px", "lx", "dx", "ax", "Lx", "Tx", "ex")
 MEASURES = (*TABLE_COLUMNS, "deaths", "exposure", "alive", "censored")
+#: Columns of dates, each with the words that its heading may hold.
+DATES = {
+    "birth": r"birth|born|^dob$|geburt|naissance|nacimiento|hatch|eclos",
+    "death": r"death|died|^dod$|sterbe|deces|defuncion",
+    "last_seen": r"last|censor|exit|follow|^end|end(date)?$",
+}
 #: What ``columns=`` may name.
-ROLES: tuple[str, ...] = (
-    "age",
-    *MEASURES,
-    "width",
-    "status",
-    "entry",
-    "count",
-    "year",
-    "sex",
-    "indicator",
-    "value",
-)
-ROLES += ("last_alive",)
+ROLES: tuple[str, ...] = ("age", *MEASURES, "width", "status", "entry", "last_alive", "count")
+ROLES += ("id", "year", "sex", "indicator", "value", *DATES)
 
 # Whole headings, in lower case and without punctuation. Earlier ones win where a file has two.
 _HEADINGS = {
@@ -39,14 +34,14 @@ _HEADINGS = {
     "sterbefalle deces defunciones",
     "dead": "dead died death event observed isdead",
     "censored": "censored ncensored numbercensored ncensor iscensored rightcensored censoreds "
-    "lost escaped withdrawn",
+    "lost escaped withdrawn cnsr",
     "status": "status fate outcome vitalstatus censor cens censoring",
     "entry": "entry entryage ageentry ageatentry entrytime enter tstart start",
     "count": "count counts frequency freq number",
     "exposure": "exposure exposures expo exposuretorisk population pop personyears pyears nnx nkx",
     "alive": "alive nalive numberalive living atrisk nrisk numberatrisk",
     "qx": "probdeath life0000000030 qxn",
-    "mx": "rate rates hazard mortalityrate mortalityrates asmr asdr life0000000029",
+    "mx": "rate rates deathrate hazard mortalityrate mortalityrates asmr asdr life0000000029",
     "px": "probsurv",
     "lx": "survival survivorship surviving proportionalive proportionsurviving life0000000031",
     "dx": "numberdying life0000000032",
@@ -58,7 +53,7 @@ _HEADINGS = {
     "sex": "sex gender sexname geschlecht sexe sexo sesso sexid sexcode",
     "country": "country location countryname locationname regionsubregioncountryorarea geo "
     "entity popname spatialdim",
-    "group": "treatment treat group strain genotype diet condition species",
+    "group": "treatment treat group strain genotype diet condition species selected",
     "replicate": "id vial replicate repl rep cage plate tank batch individual subject index",
     "value": "factvaluenumeric numericvalue numeric obsvalue value values val displayvalue",
 }
@@ -72,7 +67,7 @@ _PHRASES = {
     "": r"margin of|\berror|\b(lower|upper|ci|se|sd|log|ln|healthy|variance|ratio|crude)\b"
     r"|\bcum(ul\w*)?\b(?!.*surviv)",
     "qx": r"probabilit\w+ (of |de )?(dying|death|deces|muerte)|(death|mortality) probabilit"
-    r"|sterbewahrsch|quotient de mortalite",
+    r"|sterbewahrsch|quotients? de mortalite",
     "px": r"probability of surviv|survival probabilit|uberlebenswahrsch",
     "mx": r"(death|mortality) rates?\b|sterberate|sterbeziffer|taux de mortalite",
     "ex": r"expectation of life|life expectancy|lebenserwartung|esperan\w+ de vi",
@@ -98,6 +93,7 @@ _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
 #: ISO/IEC 5218, which the UN and the Human Life-Table Database follow; 3 is the UN's total.
 SEX_CODES: dict[float | None, str] = {1: "male", 2: "female", 3: "total"}
 
+UNKNOWN_AGES = frozenset({"notstated", "unknown", "unk", "ns", "ageunknown", "unknownage"})
 DEAD_WORDS = frozenset({"dead", "died", "death", "deceased", "event", "d"})
 CENSORED_WORDS = frozenset({"censored", "alive", "lost", "escaped", "withdrawn", "living", "c"})
 TRUTH = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
@@ -121,14 +117,22 @@ def slug(text: object) -> str:
 
 
 def sex_in(text: str) -> str | None:
-    return _SEX_OF.get(slug(text).removeprefix("sex"))
+    return _SEX_OF.get(slug(uncoded(text)).removeprefix("sex"))
+
+
+def fate_in(text: str) -> str | None:
+    """What a status such as ``Alive`` or ``Dead: cancer`` says."""
+    word = slug(re.split(r"[:(,]| - | (?:of|from|with) ", text)[0])
+    if word != slug(text) and len(word) == 1:
+        return None
+    return "dead" if word in DEAD_WORDS else "censored" if word in CENSORED_WORDS else None
 
 
 @lru_cache(maxsize=4096)
 def name_of(heading: str) -> Name:
     """Read a heading such as ``nqx``, ``Age (years)``, ``alive_female`` or ``2010``."""
     text = plain(heading[:300])
-    if (name := _whole(text)).role:
+    if (name := _whole(text)).role or (name := _whole(uncoded(text))).role in MEASURES:
         return name
     keys = {}
     if match := re.search(r"(?<!\d)\d{4}( ?[-/_] ?\d{2,4}|\.0)?(?!\d)", text):
@@ -156,7 +160,7 @@ def _whole(text: str) -> Name:
     if slug(text) in _WORDS:
         return Name(*_WORDS[slug(text)])
     bare = re.sub(r"(?i)\(.*?\)|\[.*?\]|[ _]per[ _].*|[ _](in[ _])?(year|day|week)s?$", "", text)
-    bare = re.sub(r"^1,?000 ?", "", bare).strip()
+    bare = re.sub(r"^1,?000 ?", "", bare).strip(" _")
     name = _whole(bare) if bare and bare != text else Name()
     return Name() if name.role in (*MEASURES, "dead") and measure_in(text) is None else name
 

@@ -1,0 +1,110 @@
+"""What an unnamed column might be, by its values. These are only ever tried and offered."""
+
+from collections.abc import Iterator
+from itertools import pairwise, permutations
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import Array
+from lifechain.io.detect.cells import age_in, is_number, number_in, period_in
+from lifechain.io.detect.headers import Column, with_role
+from lifechain.io.detect.vocabulary import MEASURES, fate_in
+from lifechain.io.options import Remedy
+
+_MOST_COLUMNS = 8
+
+
+def naming(columns: list[Column], **roles: Column) -> Remedy:
+    """The option that gives columns these roles: by heading, or by position if that is unclear."""
+    headings = [column.heading for column in columns]
+    return {
+        "columns": {
+            role: c.heading if c.heading and headings.count(c.heading) == 1 else columns.index(c)
+            for role, c in roles.items()
+        }
+    }
+
+
+def for_ages(columns: list[Column]) -> Iterator[Remedy]:
+    free = [c for c in columns if c.role in ("", "entry", "year", "width") or len(c.heading) == 1]
+    free = [c for c in free if not c.told and c.mostly(age_in)]
+    free = [c for c in free if not c.mostly(period_in)][:_MOST_COLUMNS]
+    rising = [c for c in free if len(v := _values(c)) > 1 and np.mean(np.diff(v) > 0) > 0.7]
+    aged = [c for c in rising if _values(c).max() >= 1 and c.role != "year"]
+    for seen, dead in pairwise(free):
+        low, high = (pd.to_numeric(c.cells[:200], errors="coerce") for c in (seen, dead))
+        if (
+            (low < high).any()
+            and not (low > high).any()
+            and np.isfinite(low).all()
+            and not np.isfinite(high).all()
+        ):
+            yield naming(columns, last_alive=seen, age=dead)
+    yield from (naming(columns, age=c) for c in aged or free if len(set(_values(c))) > 2 or aged)
+    if not aged:
+        yield {"first_age": 0}
+
+
+def for_measures(columns: list[Column], age: Column) -> Iterator[Remedy]:
+    free = [c for c in with_role(columns, "", "count", "value") if c is not age and c.sample()]
+    numeric = [c for c in free if c.mostly(is_number)][:_MOST_COLUMNS]
+    known = {column.role for column in with_role(columns, *MEASURES)}
+    coded = [c for c in numeric if len(set(_values(c))) == 2 and _are_counts(c)]
+    counts = [c for c in numeric if _are_counts(c)]
+    if "exposure" in known:
+        yield from (naming(columns, deaths=column) for column in numeric)
+        return
+    by_age = np.mean(np.diff(_values(age)) > 0) > 0.7 if len(_values(age)) > 1 else False
+    for column in coded + [c for c in free if c.mostly(lambda cell: fate_in(cell) is not None)]:
+        yield naming(columns, status=column) | (
+            {"dead": 1} if set(_values(column)) == {0, 1} else {}
+        )
+        if set(_values(column)) == {0, 1}:
+            yield naming(columns, status=column) | {"censored": 1}
+    if not by_age:
+        yield from [{"measure": "lifespans"}] * (not coded and not age.told)
+        return
+    for one, other in permutations([c for c in numeric if c not in coded], 2):
+        deaths, exposure = _values(one), _values(other)
+        if one in counts and len(deaths) == len(exposure) and np.mean(deaths < exposure) > 0.9:
+            yield naming(columns, deaths=one, exposure=other)
+    for column in numeric:
+        values = _values(column)
+        if len(values) > 1 and np.mean(np.diff(values) <= 0) > 0.9:
+            yield naming(columns, lx=column)
+        elif column not in counts:
+            yield from (naming(columns, **{role: column}) for role in ("qx", "mx"))
+        elif age.role == "clock" and column not in coded:
+            yield naming(columns, deaths=column)
+
+
+def measures_for(column: Column) -> Iterator[str]:
+    """For numbers by age that are headed only by a year or a group."""
+    values = _values(column)
+    if len(values) > 1 and np.mean(np.diff(values) <= 0) > 0.9:
+        yield from ["lx"] if values[0] > 150 or values[0] in (1, 100) else ["lx", "ex"]
+    elif not _are_counts(column) or values.max(initial=0) > 1000:
+        yield from ("qx", "mx")
+
+
+def beside_deaths(columns: list[Column], deaths: Column, others: list[Column]) -> Iterator[Remedy]:
+    if set(_values(deaths)) == {0, 1}:  # a row for each individual
+        yield from (naming(columns, status=deaths, entry=c) for c in others[:_MOST_COLUMNS])
+        yield naming(columns, status=deaths)
+        return
+    for other in others[:_MOST_COLUMNS]:
+        is_larger = _values(other).sum() > 2 * _values(deaths).sum()
+        for role in ("exposure", "alive") if is_larger else ("censored", "alive"):
+            yield naming(columns, **{role: other})
+    yield naming(columns, deaths=deaths)
+
+
+def _values(column: Column) -> Array:
+    """The first numbers of a column, with either decimal mark."""
+    ages = (age_in(cell) or age_in(cell, ",") for cell in column.cells[:200])
+    return np.array([age.first for age in ages if age])
+
+
+def _are_counts(column: Column) -> bool:
+    return all((number_in(cell, ".") or 0) % 1 == 0 for cell in column.sample())
