@@ -4,7 +4,7 @@ from pathlib import Path
 import lifechain as lc
 
 FILES = Path(__file__).parents[1] / "io" / "files"
-RATES = "Utopia\nYear,Alter,Sterberate per 1000,Source\n2000,0,500,a\n2000,1+,800,a\n,Total,,\n"
+RATES = "Utopia\nYear,Alter,Sterberate per 1000,Source\n2000,0,500,a\n2000,1+,800,a\n,Total,650,\n"
 
 
 def test_the_account_of_a_table(ask, run):
@@ -14,7 +14,7 @@ def test_the_account_of_a_table(ask, run):
     assert (answer["tables"], reading["rows"], reading["labels"]) == (2, 2, {"year": "2000"})
     assert reading["columns"] == [["Alter", "age"], ["Sterberate per 1000", "mx"], ["Year", "year"]]
     assert reading["unused"] == ["Source"]
-    assert reading["passed_over"] == ["1 line above the headings", "line 5 ('Total')"]
+    assert reading["passed_over"] == ["1 line above the headings", "line 5 ('Total 650')"]
     assert reading["notes"] == ["'Sterberate per 1000' was divided by 1,000."]
     assert reading["closure"] == "The table ends open at 1, with 1.25 left to live."
     table = lc.read("t.csv", year=2000)

@@ -173,7 +173,8 @@ def test_wonder():
     with pytest.warns(lc.DataWarning) as caught:
         table = lc.read(FILES / "wonder.txt")
     assert any("85" in str(warning.message) for warning in caught)
-    assert table.lx[table.ages == 80] == pytest.approx(0.5385, abs=0.0015)  # by constant hazards
+    doses = (table.deaths / table.exposure * table.widths)[:-1]
+    assert np.prod((2 - doses) / (2 + doses)) == pytest.approx(0.5385, abs=5e-5)  # l80 by midpoints
     assert "line 21" in table.reading.passed_over[0]
 
 

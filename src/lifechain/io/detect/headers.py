@@ -65,15 +65,15 @@ def columns_of(block: Block, told: Mapping[Any, Any]) -> list[Column]:
     if any(slug(heading) == "f" for heading in block.headings):  # then M is no rate, nor T a time
         sexes = [len(h) == 1 and sex_in(h) for h in block.headings]
         names = [Name(keys=(("sex", s),)) if s else n for s, n in zip(sexes, names, strict=True)]
-    for j, heading in enumerate(block.headings):  # beside lx_a, lx_b is not both sexes
-        if heading[-2:] in ("_b", "_B") and slug(heading[:-1] + "a") in map(slug, block.headings):
-            names[j] = Name()
+    lettered = {h[:-1].lower() + "b" for h in block.headings if h[-2:].lower() == "_a"}
     bands = [_spread(band, block.headings, names) for band in block.bands]
     columns = []
     for j, (heading, name) in enumerate(zip(block.headings, names, strict=True)):
         around = [band[j] for band in bands if band[j]]
         keys = dict(pair for cell in around for pair in name_of(cell).keys) | dict(name.keys)
-        if not name.role:
+        if heading.lower() in lettered:  # beside lx_a, lx_b is a group and not both sexes
+            name, keys = Name(), {}
+        elif not name.role:
             cells = around if not heading or name.keys else [" ".join([*around, heading])]
             usable = (n for n in map(name_of, cells) if n.role in (*MEASURES, *AGES, "dead"))
             name = next(usable, name)
