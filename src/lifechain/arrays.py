@@ -127,6 +127,16 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:
         return np.where(empty, otherwise, top / np.where(empty, 1.0, bottom))
 
 
+def at_most(x: ArrayLike, limit: ArrayLike) -> Array:
+    """The smaller of the two; `x` where they tie."""
+    return np.where(np.real(x) <= np.real(limit), x, limit)
+
+
+def at_least(x: ArrayLike, limit: ArrayLike) -> Array:
+    """The larger of the two; `x` where they tie."""
+    return np.where(np.real(x) >= np.real(limit), x, limit)
+
+
 def finite(x: Array, otherwise: float) -> Array:
     """Replace what overflowed."""
     good = np.isfinite(x)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lifechain.analysis.inequality import index_of
 from lifechain.analysis.results import Result
@@ -22,6 +23,7 @@ from lifechain.analysis.subject import (
 from lifechain.arrays import Array, group_sum, log, ratio
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
+from lifechain.chain.request import Estimate
 from lifechain.errors import InputError, unknown
 from lifechain.models.access import Subject, homogeneous_version
 
@@ -43,6 +45,8 @@ class Decomposition(Result):
         Caswell's (2014) Table 2 calls this stochasticity.
     parts
         What each axis adds to `between` beyond those named before it, and then ``within``.
+    error
+        An estimate of the error in each part, relative to the total.
     """
 
     _shown: ClassVar = ("total", "between", "within", "share", "homogeneous")
@@ -53,6 +57,7 @@ class Decomposition(Result):
     homogeneous: float | None
     parts: pd.Series
     notes: tuple[str, ...] = ()
+    error: float = 0.0
 
     @property
     def share(self) -> float:
@@ -69,6 +74,7 @@ def decompose(
     *,
     age: float | None = None,
     rewards: Any = None,
+    breaks: ArrayLike | None = None,
     method: Literal["nested", "shapley"] = "nested",
     of: Literal["variance", "theil"] = "variance",
 ) -> Decomposition:
@@ -80,7 +86,7 @@ def decompose(
         An axis, or several to nest them. By default, the whole state at the start.
     age
         Split the variance of remaining life, by the state of those alive at this age.
-    rewards
+    rewards, breaks
         Split the variance of a lifetime total instead; see `accumulate`.
     method
         With several axes, ``"nested"`` takes them in the order given, and ``"shapley"`` averages
@@ -102,16 +108,20 @@ def decompose(
     if of == "theil" and rewards is not None:
         raise InputError("The Theil index is of length of life, and takes no rewards.")
     at = read_age(x, age)
-    engine = engine_for(x, at, order=2) if rewards is None else engine_for_total(x, rewards, at, 2)
+    engine = (
+        engine_for(x, at, order=2)
+        if rewards is None
+        else engine_for_total(x, rewards, at, 2, breaks)
+    )
     names = None if by is None else read_by(by, list(engine.axes))
-    within, *between = parts_of(engine, names, at, rewards, method, of)
+    (within, *between), error = parts_of(engine, names, at, rewards, method, of)
     total = within + sum(between)
     warn_if_infinite(np.array([0.0, total]), engine.tail.reason)
 
     homogeneous = None
     if (plain := homogeneous_version(x)) is not None and (rewards is None or np.isscalar(rewards)):
         homogeneous = float(
-            parts_of(engine_for(plain, at, order=2), None, at, rewards, of=of).sum()
+            parts_of(engine_for(plain, at, order=2), None, at, rewards, of=of).value.sum()
         )
     notes = x.notes
     if engine.moving:
@@ -122,7 +132,13 @@ def decompose(
     label = " and ".join(name for name in engine.axes if name != "age") or "state"
     parts = pd.Series([*between, within], [*(names or [label]), "within"], name=of)
     return Decomposition(
-        float(total), float(sum(between)), float(within), homogeneous, parts, notes
+        float(total),
+        float(sum(between)),
+        float(within),
+        homogeneous,
+        parts,
+        notes,
+        error + engine.error,
     )
 
 
@@ -133,7 +149,7 @@ def parts_of(
     rewards: Any,
     method: str = "nested",
     of: str = "variance",
-) -> Array:
+) -> Estimate:
     """The variance within groups, then what each axis adds between them."""
     weights, count = survivors(engine, age), len(names) if names else 1
     if method == "shapley" and count > _MOST_FACTORS:
@@ -170,13 +186,16 @@ def parts_of(
         return np.array([shares @ (moments[1, present] + unexplained), *between])
 
     if rewards is not None:
-        return engine.total(rewards, age, 2, split)
+        found = engine.total(
+            rewards, age, 2, lambda own: np.array([[0.0] * (count + 1), split(own)])
+        )
+        return found._replace(value=found.value[1])
     with np.errstate(over="ignore", invalid="ignore"):
         parts = split(engine.state_moments(age, 2)[0])
     needed = 1 if of == "theil" else 2
     if engine.tail.highest_order(needed) < needed and np.isfinite(parts).all():
         parts[:] = np.inf  # every class is finite, but there is no limit to how long-lived they get
-    return parts
+    return Estimate(parts)
 
 
 def _shapley(gain: Callable[[Iterable[int], int], Any], axis: int, count: int) -> Any:

@@ -82,23 +82,30 @@ def longevity(x: Subject, age: float | None = None, *, cause: Hashable | None = 
       ...
     """
     ages = read_age(x, age)
-    lifetime, moments, notes = _solve(x, ages, cause, 4)
+    lifetime, moments, error = _solve(x, ages, cause, 4)
     return Longevity(
-        moments, partial(_moments, x, ages, cause), lifetime, ages[0], cause, notes=notes
+        moments,
+        partial(_moments, x, ages, cause),
+        lifetime,
+        ages[0],
+        cause,
+        notes=x.notes,
+        error=error,
     )
 
 
 def _solve(
     x: Subject, age: Array, cause: Hashable | None, order: int
-) -> tuple[Lifetime, Array, tuple[str, ...]]:
-    lifetime = lifetime_of(engine_for(x, age, order=order, cause=cause), age, cause)
+) -> tuple[Lifetime, Array, float]:
+    engine = engine_for(x, age, order=order, cause=cause)
+    lifetime = lifetime_of(engine, age, cause)
     moments = lifetime.remaining(age, order)[:, 0]
     if not abs(moments[-1]) < np.inf:
         if np.isnan(moments[0]):
             raise nobody_alive(age[0])
         moments = np.where(np.isnan(moments), np.inf, moments)
         warn_if_infinite(moments, lifetime.tail.reason)
-    return lifetime, moments, x.notes
+    return lifetime, moments, engine.error
 
 
 def _moments(x: Subject, age: Array, cause: Hashable | None, order: int) -> Array:

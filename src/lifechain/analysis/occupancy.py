@@ -17,16 +17,12 @@ from lifechain.analysis.tables import age_index, crossed, in_order, table_ages
 from lifechain.arrays import Array, group_sum, ratio
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
-from lifechain.chain.moments import about, centred, mixture
-from lifechain.chain.rewards.gains import Gains, total_moments
-from lifechain.chain.transitions import Transitions
+from lifechain.chain.moments import about, centred
 from lifechain.errors import AccuracyWarning, InputError, warn
 from lifechain.models.access import Subject
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
-
-_MOST_WORK = 100_000_000
 
 
 def occupancy(
@@ -67,7 +63,7 @@ def occupancy(
     at = interval_ages(engine, names, ages)
     engine = engine if at is None else engine_for(x, at)
     index, mean = occupancy_of(engine, names, at)
-    table = _moments(engine, names, at, mean) if moments else mean[None]
+    table = _moments(engine, names, at) if moments else mean[None]
     if table is None:
         warn(
             f"Higher moments for these {len(index):,} rows are out of reach, and are NaN. Pass "
@@ -90,28 +86,18 @@ def occupancy_of(engine: Engine, names: list[str], ages: Array | None) -> tuple[
     return crossed(*indexes, index), group_sum(groups, time, len(index)).ravel()
 
 
-def _moments(engine: Engine, names: list[str], ages: Array | None, mean: Array) -> Array | None:
+def _moments(
+    engine: Engine,
+    names: list[str],
+    ages: Array | None,
+) -> Array | None:
     """Each row takes four solves. None if that is too many."""
     if ages is not None and names == ["age"]:
         return engine.time_between(ages, 4)
     if "age" not in names and not engine.moving:
         return _whole_lives(engine, names)
-    if ages is not None and engine.table_axes != ("age",):  # its states cannot be binned by age
-        return None
-    work = len(mean) * (engine.size + len(engine.transitions().moves.weights))
-    if work * (7 if engine.drifting else 1) > _MOST_WORK:  # intervals are halved at least twice
-        return None
-
-    def answer(chain: Transitions) -> Array:
-        axes, blend = chain.axes, engine.drifting and ages is None
-        if ages is not None:
-            axes = axes | {"age": np.searchsorted(ages, axes["age"] + 1e-9 * engine.step, "right")}
-        groups = group(axes, sorted(names, key=lambda name: name != "age" or ages is None))[0]
-        marks = (np.eye(4, 1) * (groups == row) for row in range(len(mean)))
-        gains = (Gains.by_state(chain, mark, blend) for mark in marks)
-        return np.array([mixture(total_moments(chain, own), chain.start) for own in gains]).T
-
-    return engine.of_paths(answer, 2 if ages is None else 1)
+    groups = group(engine.axes, [name for name in names if name != "age" or ages is None])[0]
+    return engine.time_in(groups, np.array([engine.first_age]) if ages is None else ages, 4)
 
 
 def _whole_lives(engine: Engine, names: list[str]) -> Array:

@@ -88,6 +88,8 @@ class Statistics(Result):
     _moments: Array
     _more: Callable[[int], Array]
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    #: An estimate of the larger relative error in the mean and the variance.
+    error: float = field(default=np.nan, kw_only=True)
 
     @property
     def mean(self) -> float:

@@ -1,20 +1,26 @@
 """Lifetime totals: healthy years, offspring, cost."""
 
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lifechain.analysis.results import Statistics
 from lifechain.analysis.subject import engine_for, read_age, survivors, warn_if_infinite
-from lifechain.arrays import Array
+from lifechain.arrays import Array, numbers
 from lifechain.chain.engine import Engine
-from lifechain.chain.moments import about, mixture
+from lifechain.chain.moments import mixture
+from lifechain.chain.request import Estimate
 from lifechain.chain.rewards.kinds import Moments, functions_in
+from lifechain.errors import InputError
 from lifechain.models.access import Subject
 
 
-def accumulate(x: Subject, rewards: Any, *, age: float | None = None) -> Statistics:
+def accumulate(
+    x: Subject, rewards: Any, *, age: float | None = None, breaks: ArrayLike | None = None
+) -> Statistics:
     """The statistics of a total gathered over the rest of life.
 
     Parameters
@@ -27,6 +33,9 @@ def accumulate(x: Subject, rewards: Any, *, age: float | None = None) -> Statist
         in proportion to the time spent.
     age
         Count from this age, for those then alive.
+    breaks
+        Ages at which a function of age jumps. Jumps are found without help, but a window narrower
+        than about a day in a human life can be missed.
 
     Examples
     --------
@@ -35,30 +44,52 @@ def accumulate(x: Subject, rewards: Any, *, age: float | None = None) -> Statist
     >>> round(lc.accumulate(chain, {"well": 1}).mean, 4)
     2.6667
     """
-    at = read_age(x, age)
-    given = len(rewards.raw) if isinstance(rewards, Moments) else 4
-    moments = np.append(_moments(x, rewards, at, min(given, 4)), np.full(4, np.nan))[:4]
-    return Statistics(moments, partial(_moments, x, rewards, at))
+    at, rewards = read_age(x, age), _copied(rewards)
+    order = min(len(rewards.raw), 4) if isinstance(rewards, Moments) else 4
+    moments, error = _total(x, rewards, at, breaks, order)
+    more = partial(_moments, x, rewards, at, breaks)
+    return Statistics(np.append(moments, np.full(4, np.nan))[:4], more, error=error)
 
 
-def _moments(x: Subject, rewards: Any, age: Array, order: int) -> Array:
-    engine = engine_for_total(x, rewards, age, order)
-    moments = reward_moments(engine, rewards, age, order)
+def _copied(rewards: Any) -> Any:
+    """Higher moments are found later, by when the caller may have changed an array."""
+    return rewards if functions_in(rewards) else deepcopy(rewards)
+
+
+def _moments(*question: Any) -> Array:
+    return _total(*question).value
+
+
+def _total(x: Subject, rewards: Any, age: Array, breaks: Any, order: int) -> Estimate:
+    engine = engine_for_total(x, rewards, age, order, breaks)
+    moments, error = reward_moments(engine, rewards, age, order)
     reason = engine.tail.reason or "the reward grows too fast with age"
     warn_if_infinite(moments, reason, "the total")
-    return moments
+    return Estimate(moments, error + engine.error)
 
 
-def engine_for_total(x: Subject, rewards: Any, age: Array, order: int) -> Engine:
+def needs_of(rewards: Any, breaks: Any) -> dict[str, Any]:
+    """What a reward adds to a `Request`."""
+    if breaks is None:
+        return {"functions": functions_in(rewards)}
+    if not np.isfinite(ages := np.unique(numbers(breaks, "breaks"))).all():
+        raise InputError(f"breaks is {breaks!r}. List the finite ages at which the function jumps.")
+    return {"functions": functions_in(rewards), "thresholds": {"age": ages}}
+
+
+def engine_for_total(
+    x: Subject, rewards: Any, age: Array, order: int, breaks: Any = None
+) -> Engine:
     """A reward that is a function of the states must itself agree on two grids of them."""
 
-    def about_zero(engine: Engine) -> Array:
-        return about(reward_moments(engine, rewards, age, min(order, 2)), 0.0)
+    def answer(engine: Engine) -> Array:
+        return reward_moments(engine, rewards, age, min(order, 2)).value
 
-    functions = functions_in(rewards)
-    by_state = any(name != "age" for own in functions for name in own.names)
-    return engine_for(x, age, about_zero if by_state else None, order=order, functions=functions)
+    by_state = any(name != "age" for own in functions_in(rewards) for name in own.names)
+    return engine_for(
+        x, age, answer if by_state else None, order=order, **needs_of(rewards, breaks)
+    )
 
 
-def reward_moments(engine: Engine, rewards: Any, age: Array, order: int) -> Array:
+def reward_moments(engine: Engine, rewards: Any, age: Array, order: int) -> Estimate:
     return engine.total(rewards, age, order, partial(mixture, weights=survivors(engine, age)))

@@ -7,7 +7,7 @@ age layer: they are what distinguishes individuals of one age.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,19 +15,22 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.chain.axes import Axes
 from lifechain.chain.lifetime import Lifetime, Sampler, Table
-from lifechain.chain.request import Request
+from lifechain.chain.moments import Summary
+from lifechain.chain.request import Estimate, Request
 from lifechain.chain.rewards.gradient import Gradient
 from lifechain.chain.rewards.values import States
 from lifechain.chain.transitions import Transitions
 
 
-class Engine(Lifetime, States, Protocol):
+class Engine(States, Lifetime, Protocol):
     """A cohort together with its states."""
 
     #: The number of states, counting every age layer.
     size: int
     #: The oldest age whose survivors the states are known to resolve.
     reach: float
+    #: An estimate of the relative error in the mean and the variance of life.
+    error: float
     causes: tuple[Hashable, ...]
     #: The axes of a table for which none is named.
     table_axes: tuple[str, ...]
@@ -70,16 +73,17 @@ class Engine(Lifetime, States, Protocol):
     def time_between(self, ages: Array, order: int) -> Array:
         """Moments of the time lived from each age to the next, by order and age."""
 
-    def total(
-        self, rewards: Any, age: Array, order: int, summary: Callable[[Array], Array]
-    ) -> Array:
+    def total(self, rewards: Any, age: Array, order: int, summary: Summary) -> Estimate:
         """A `summary` of the moments, by order and state, of the rewards gathered from one age."""
 
-    def of_paths(self, answer: Callable[[Transitions], Array], power: int) -> Array:
-        """An `answer` that depends on paths through the states, with none missed between ages.
+    def time_in(self, groups: Array, ages: Array, order: int) -> Array | None:
+        """Moments of the time in each group of states, from each age to the next.
 
-        On a grid of ages, its error must be a series in the intervals' width from this `power` on.
+        The result is by order, then by age and group. It is None if that would take too long.
         """
+
+    def passage(self, to: Any, order: int) -> tuple[Array, Array, Axes]:
+        """Moments of the time to reach some states; then each one's chance, and its labels."""
 
     def limit_hazard(self) -> float:
         """The hazard at great age; NaN if it has no limit."""

@@ -4,8 +4,9 @@ An array of moments has one row an order: the mean first, then the central momen
 on. Raw moments would cancel when the spread is small beside the mean.
 """
 
+from collections.abc import Callable
 from math import comb
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -57,7 +58,11 @@ def mixtures(moments: Array, weights: Array, groups: Array, size: int) -> Array:
     mixed = group_sum(groups, spread, size)
     mixed[0] = mean
     if endless.any():
-        mixed[group_sum(groups, 1.0 * (endless & (weights.real > 0)), size) > 0] = np.inf
+        with np.errstate(invalid="ignore"):  # infinities keep their sign
+            limits = group_sum(
+                groups, np.where(endless & (weights.real > 0), moments.real, 0), size
+            )
+        mixed = np.where(limits == 0, mixed, limits)
     mixed[:, totals.real == 0] = np.nan
     return mixed
 
@@ -77,3 +82,7 @@ def to_cumulants(moments: Array) -> Array:
             comb(k - 1, j - 1) * cumulants[j - 1] * moments[k - j - 1] for j in range(2, k - 1)
         )
     return np.array(cumulants)
+
+
+#: Reduces moments by order and state to the numbers that a question wants.
+Summary: TypeAlias = Callable[[Array], Array]

@@ -64,3 +64,31 @@ def check_reach(reach: float, age: float) -> None:
             "chooses them to suit, as far as a float allows; its chain cannot.",
             AccuracyWarning,
         )
+
+
+class Estimate(NamedTuple):
+    """An answer, and the relative error that refining its grid left in its first two rows."""
+
+    value: Array
+    error: float = 0.0
+
+
+def relative_change(new: Array, old: Array) -> float:
+    """In the first two rows, which hold what the tolerance is about."""
+    new, old = (
+        np.nan_to_num(a[:2].real.reshape(len(a[:2]), -1), posinf=0, neginf=0) for a in (new, old)
+    )
+    sizes = np.abs(new).max(axis=1)
+    if len(sizes) == 2:  # a mean may be 0 by symmetry, and a variance that of rounding
+        sizes = sizes + np.array([1e-3 * sizes[1] ** 0.5, 1e-12 * sizes[0] ** 2])
+    return float((np.abs(new - old).max(axis=1) / (sizes + 1e-300)).max())
+
+
+def checked_estimate(value: Array, error: float, tolerance: float) -> Estimate:
+    if error > tolerance:
+        warn(
+            f"This answer depends on what happens within age intervals, and is good to about "
+            f"{error:.1e}, not {tolerance:g}.",
+            AccuracyWarning,
+        )
+    return Estimate(value, error)

@@ -61,10 +61,11 @@ class Tail:
         return Tail(hazard) if index == inf else Tail.power(index)
 
 
-def with_infinite(moments: Array, index: Array | float) -> Array:
-    """Set to ``inf`` the moments that a tail index rules out."""
+def with_infinite(moments: Array, index: Array | float, sign: float = 1.0) -> Array:
+    """Set to ``inf`` the moments that a tail index rules out. The mean takes the `sign`."""
     orders = np.arange(1, len(moments) + 1).reshape(-1, *[1] * (moments.ndim - 1))
-    return np.where((orders > index - 1e-9) & ~np.isnan(moments[0]), inf, moments)
+    limits = np.where(orders == 1, sign * inf, inf)
+    return np.where((orders > index - 1e-9) & ~np.isnan(moments[0]), limits, moments)
 
 
 def heaviest(tails: Sequence[Tail]) -> Tail:

@@ -17,7 +17,7 @@ from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.processes.process import Process
 from lifechain.chain.processes.stepped import Stepped
-from lifechain.chain.request import Request
+from lifechain.chain.request import Request, relative_change
 from lifechain.chain.rewards.functions import OfAxes
 from lifechain.errors import AccuracyWarning, InputError, unknown, warn
 from lifechain.models.parameters import require_known
@@ -56,7 +56,11 @@ class Plan(NamedTuple):
             return _engine(source, self.request, None)
         process, ages = source.as_process(), engine.grid
         if refine:
-            return Layers(fit_ages(process, ages.request, ages.breaks))
+            if min(ages.request.ages, default=np.inf) < process.first_age:
+                raise InputError(f"The model starts after an age asked, at {process.first_age:g}.")
+            return Layers(
+                fit_ages(process, ages.request, ages.breaks[ages.breaks > process.first_age])
+            )
         process.tail = engine.tail  # at great ages a complex step is not small, and would fake one
         return Layers(replace(ages, process=process))
 
@@ -101,19 +105,28 @@ def settle(
     if not model._refines(request):
         return plan
     if thresholds := _thresholds(plan.engine, request.functions):
-        plan = _plan(model, request := request._replace(thresholds=thresholds), request.breaks)
+        plan = _plan(
+            model,
+            request := request._replace(thresholds={**request.thresholds, **thresholds}),
+            request.breaks,
+        )
     probes = _probes(plan.engine, request)
-    answers, error = _answers(plan.engine, request, probes, answer), np.inf
+    answers, error = _answers(plan.engine, request, probes), np.inf
+    own = answer(plan.engine) if answer else None
     for level in range(1, _LEVELS + 1):
         engine, earlier = plan.engine, error
         breaks = engine.grid.breaks if isinstance(engine, Layers) else None
         plan = _plan(model, request._replace(level=level), breaks)
-        coarser, answers = answers, _answers(plan.engine, request, probes, answer)
+        coarser, answers = answers, _answers(plan.engine, request, probes)
         with np.errstate(invalid="ignore"):
             error = np.nan_to_num(np.abs(answers - coarser), posinf=0).max(initial=0)
+        if answer and own is not None:
+            before, own = own, answer(plan.engine)
+            error = max(error, relative_change(own, before))
         stuck = len(plan.engine.start) <= len(engine.start) and error > earlier / 10
         if error <= request.tolerance or stuck or plan.engine.size > _MOST_REFINED_STATES:
             break
+    plan.engine.error += error
     if error > request.tolerance:
         warn(
             f"{type(model).__name__}'s two finest grids still differ by {error:.0e}, against a "
@@ -216,12 +229,14 @@ def _probes(engine: Engine, request: Request) -> Array:
     return np.unique(ages)
 
 
-def _answers(engine: Engine, request: Request, probes: Array, answer: Any) -> Array:
+def _answers(engine: Engine, request: Request, probes: Array) -> Array:
     """Numbers on a log scale, so that their differences are relative errors."""
     ages = np.union1d([engine.first_age], request.ages)
     with np.errstate(all="ignore"):
         answers = np.log(engine.remaining(ages, 2).real).ravel()
-        answers = np.append(answers, np.log(np.abs(answer(engine))) if answer else [])
+        if request.cause in engine.causes:
+            given = engine.given(engine.causes.index(request.cause))
+            answers = np.append(answers, np.log(given.remaining(ages[-1:], 2).real))
     if len(probes):
         log_survival = log_survival_at(engine, probes).real
         answers = np.append(answers, np.arcsinh(np.maximum(log_survival, -700)))

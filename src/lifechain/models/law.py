@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
+from lifechain.chain.asymptote import asymptote
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.errors import InputError
-from lifechain.models.asymptote import asymptote
 from lifechain.models.model import Model
 from lifechain.models.parameters import snake_case
 

@@ -140,6 +140,9 @@ class Parameterised:
         places |= {name: slot.place for name, slot in slots.items()}
         for name in changes.keys() - places.keys():
             raise unknown("parameter", name, slots)
+        for name in changes.keys() & slots.keys():
+            if name != slots[name].name:  # its owner would not know it by this name
+                checked(changes[name], slots[name].domain, name)
         return placed(self, {places[name]: value for name, value in changes.items()})
 
     def _domains(self) -> dict[str, Domain]:

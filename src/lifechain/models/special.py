@@ -4,17 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lifechain.arrays import Array, lifted, log, log1p
-
-
-def at_most(x: ArrayLike, limit: ArrayLike) -> Array:
-    """The smaller of the two; `x` where they tie."""
-    return np.where(np.real(x) <= np.real(limit), x, limit)
-
-
-def at_least(x: ArrayLike, limit: ArrayLike) -> Array:
-    """The larger of the two; `x` where they tie."""
-    return np.where(np.real(x) >= np.real(limit), x, limit)
+from lifechain.arrays import Array, at_least, at_most, lifted, log, log1p
 
 
 def expit(x: ArrayLike) -> Array:

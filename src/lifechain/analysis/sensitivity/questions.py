@@ -16,7 +16,7 @@ from lifechain.analysis.inequality import INDICES, index_of
 from lifechain.analysis.longevity import lifetime_of
 from lifechain.analysis.occupancy import occupancy_of
 from lifechain.analysis.results import COLUMNS, MAX_ORDER, raw_moment, statistic
-from lifechain.analysis.rewards import reward_moments
+from lifechain.analysis.rewards import needs_of, reward_moments
 from lifechain.analysis.subject import (
     engine_for,
     nobody_alive,
@@ -28,7 +28,6 @@ from lifechain.analysis.tables import age_index, table_ages
 from lifechain.arrays import Array, count
 from lifechain.chain.engine import Engine
 from lifechain.chain.request import Request
-from lifechain.chain.rewards.kinds import functions_in
 from lifechain.errors import InputError, listing, unknown
 from lifechain.models.access import Subject
 
@@ -40,11 +39,11 @@ STATISTICS = (*MOMENTS, *SPLITS, *CURVES, *TABLES, *INDICES)
 
 _ORDERS = {"mean": 1, "skewness": 3, "kurtosis": 4} | dict.fromkeys((*INDICES, *CURVES, *TABLES), 1)
 _OPTIONS = {
-    **dict.fromkeys(COLUMNS, ("age", "rewards", "cause")),
-    **dict.fromkeys(SPLITS, ("age", "by", "rewards")),
+    **dict.fromkeys(COLUMNS, ("age", "rewards", "breaks", "cause")),
+    **dict.fromkeys(SPLITS, ("age", "by", "rewards", "breaks")),
     **dict.fromkeys(INDICES, ("age",)),
     **dict.fromkeys(("deaths", "occupancy"), ("by", "ages")),
-    "moment": ("k", "age", "rewards", "cause"),
+    "moment": ("k", "age", "rewards", "breaks", "cause"),
     "survival": ("ages",),
     "hazard": ("ages", "cause"),
     "causes": (),
@@ -62,6 +61,8 @@ class Question:
     by: Any = None
     cause: Hashable | None = None
     rewards: Any = None
+    breaks: Any = None
+    from_start: bool = False
 
     @classmethod
     def of_subject(cls, x: Subject, of: str, options: dict[str, Any]) -> Question:
@@ -75,8 +76,8 @@ class Question:
             )
         if "rewards" in given and "cause" in given:
             raise InputError("A total of rewards cannot be conditioned on a cause. Pass only one.")
-        age = read_age(x, given.pop("age", None))
-        return cls(of, age, **given)._completed(x)
+        age = given.pop("age", None)
+        return cls(of, read_age(x, age), from_start=age is None, **given)._completed(x)
 
     def _completed(self, x: Subject) -> Question:
         if self.of == "moment":
@@ -108,10 +109,12 @@ class Question:
         anchors = self.age if self.ages is None or self.of in CURVES else self.ages
         reach = float(self.ages[-1]) if self.of in CURVES else 0.0
         later, order = tuple(anchors[anchors > first_age].tolist()), max(self.order + 1, 4)
-        return Request(later, reach, order, cause=self.cause, functions=functions_in(self.rewards))
+        return Request(later, reach, order, cause=self.cause, **needs_of(self.rewards, self.breaks))
 
     def answer(self, engine: Engine) -> tuple[pd.Index | None, Array]:
         """The rows of a statistic that is a table, or None; and its values, complex or not."""
+        if self.from_start and engine.first_age != self.age[0]:  # a parameter has moved it
+            return replace(self, age=np.array([engine.first_age])).answer(engine)
         if self.of in CURVES:
             if self.of == "survival":
                 return age_index(self.ages), survival_of(engine, self.ages)
@@ -124,13 +127,13 @@ class Question:
             heavy = self.of != "iqr" and engine.tail.highest_order(1) == 0
             return None, np.array([np.inf if heavy else index_of(engine, self.age[0], self.of)])
         if self.of in SPLITS:
-            within, *between = parts_of(engine, self.by, self.age, self.rewards)
+            within, *between = parts_of(engine, self.by, self.age, self.rewards).value
             return None, np.array([self.of_split(sum(between), within)])
         if self.rewards is None:
             lifetime = lifetime_of(engine, self.age, self.cause)
             moments = lifetime.remaining(self.age, self.order)[:, 0]
         else:
-            moments = reward_moments(engine, self.rewards, self.age, self.order)
+            moments = reward_moments(engine, self.rewards, self.age, self.order).value
         if np.isnan(moments[0]):
             raise nobody_alive(self.age[0])
         return None, np.array([self.of_moments(moments)])

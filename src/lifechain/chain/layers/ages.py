@@ -40,6 +40,7 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
     else:
         kept = max(breaks[-1], anchors[-1])
     kept = max(kept, np.nextafter(anchors[-1], np.inf))  # the tail grows from an interval after it
+    given = request.thresholds_on("age")
     breaks = np.union1d(breaks, anchors)
     if breaks[-1] == anchors[-1]:
         breaks = np.append(breaks, breaks[-1] + max(process.timescale / 4, 1e-9 * breaks[-1]))
@@ -49,7 +50,7 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
     by_state = _by_mover if process.drifting else None if process.moving else _by_state
     by_state = None if process.jagged or process.signed else by_state
     while True:
-        breaks = _with_kinks(process, breaks)
+        breaks = _with_kinks(process, breaks, given)
         grid = AgeGrid(process, breaks, request)
         marginal = grid.marginal
         importance, defect = _importance(marginal, anchors, finite_order), np.abs(marginal.defect)
@@ -92,11 +93,14 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
             AccuracyWarning,
         )
     end = _last_needed(breaks, counts, kept)
-    return AgeGrid(process, breaks[: end + 1], request) if end < len(breaks) - 1 else grid
+    found = AgeGrid(process, breaks[: end + 1], request) if end < len(breaks) - 1 else grid
+    # Misplaced deaths move the variance most where intervals are wide beside the spread of life.
+    found.errors.append(error + 10 * float(weight @ (defect * 1e-4 / _allowance(marginal))))
+    return found
 
 
-def _with_kinks(process: Process, breaks: Array) -> Array:
-    kinks = process.kinks(breaks[0], breaks[-1])
+def _with_kinks(process: Process, breaks: Array, given: Array) -> Array:
+    kinks = np.append(process.kinks(breaks[0], breaks[-1]), given)
     breaks = np.union1d(breaks, kinks[(kinks > breaks[0]) & (kinks < breaks[-1])])
     check_layers(len(breaks) - 1)
     return breaks

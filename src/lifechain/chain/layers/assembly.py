@@ -22,7 +22,7 @@ def assemble(grid: AgeGrid) -> Transitions:
         for k, stay in enumerate(np.exp(outcome.transfer.log_stay)):
             layer, moves = block.start + k, outcome.transfer.moves and outcome.transfer.moves[k]
             if layer == len(ages) - 1:
-                immortal = process.state_index() == 0
+                immortal = process.time_index() == 0
                 last = exits[-1] = outcome.deaths.copy()
                 last[-1, -1, 0] += stay
                 last[-1] *= ~immortal

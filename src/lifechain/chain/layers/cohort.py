@@ -92,7 +92,7 @@ def exposure(grid: AgeGrid, ages: Array) -> tuple[Array, Array]:
             lost = np.einsum("g,lgcj->lj", 1 - process.nodes, outcome.deaths)
             np.add.at(time, rows[block], alive * (1 - lost) * widths[block, None])
             np.add.at(deaths, rows[block], alive[:, None] * outcome.deaths.sum(axis=1))
-    time[-2, (process.state_index() <= 1) & (time[-2].real > 0)] = np.inf
+    time[-2, (process.time_index() <= 1) & (time[-2].real > 0)] = np.inf
     return time[:-1], deaths[:-1]
 
 

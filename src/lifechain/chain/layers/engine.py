@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,16 +15,21 @@ from lifechain.chain.layers.assembly import assemble
 from lifechain.chain.layers.cohort import exposure, follow
 from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.layers.marginal import Marginal
+from lifechain.chain.layers.passage import passage_on
 from lifechain.chain.layers.sampling import draw_deaths
 from lifechain.chain.layers.sweep import before_moves, sweep_ages
-from lifechain.chain.layers.totals import extrapolate, total_on
+from lifechain.chain.layers.totals import time_in_groups, total_on
 from lifechain.chain.lifetime import Clock, Sampler, Table
+from lifechain.chain.moments import Summary
 from lifechain.chain.propagate.propagator import joined
-from lifechain.chain.request import Request
+from lifechain.chain.request import Estimate, Request
 from lifechain.chain.rewards.gains import Gains, total_moments
 from lifechain.chain.rewards.gradient import Gradient
 from lifechain.chain.tail import with_infinite
 from lifechain.chain.transitions import Transitions
+
+#: What quadrature and rounding leave in a moment, however fine the grid.
+_ROUNDING = 1e-10
 
 
 class Layers:
@@ -39,6 +44,7 @@ class Layers:
         self.step, self.first_age, self.tail = process.step, process.first_age, process.tail
         self.own_ages, self.moving, self.causes = process.own_ages, process.moving, process.causes
         self.axes, self.dimensions, self.reach = process.axes, ("age", *process.axes), process.reach
+        self.error = _ROUNDING + process.error + sum(grid.errors)
         self.start = normalised(process.log_start)[1]
         self.drifting, self.why_infinite = process.drifting and not self.step, self.tail.reason
 
@@ -56,7 +62,7 @@ class Layers:
         grid = self.grid
         if self.step:
             return self
-        if request.every_state or request.cause is not None:
+        if request.every_state or request.cause is not None or request.thresholds:
             grid = fit_ages(
                 self.process, request._replace(tolerance=grid.request.tolerance), grid.breaks
             )
@@ -109,15 +115,14 @@ class Layers:
             for age, layer in zip(ages, layers, strict=True)
         ]
 
-    def total(
-        self, rewards: Any, age: Array, order: int, summary: Callable[[Array], Array]
-    ) -> Array:
+    def total(self, rewards: Any, age: Array, order: int, summary: Summary) -> Estimate:
         return total_on(refined(self.grid, age, order), self, rewards, age[0], order, summary)
 
-    def of_paths(self, answer: Callable[[Transitions], Array], power: int) -> Array:
-        if not self.drifting:
-            return answer(self.transitions())
-        return extrapolate(self.grid, lambda _, chain: answer(chain), power)
+    def time_in(self, groups: Array, ages: Array, order: int) -> Array | None:
+        return time_in_groups(refined(self.grid, ages), groups, ages, order)
+
+    def passage(self, to: Any, order: int) -> tuple[Array, Array, Axes]:
+        return passage_on(self.grid, to, order)
 
     def limit_hazard(self) -> float:
         if self.tail.hazard is not None:

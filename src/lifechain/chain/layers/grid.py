@@ -7,7 +7,7 @@ of ages.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,8 @@ class AgeGrid:
     process: Process
     breaks: Array
     request: Request = Request()
+    #: The relative error that fitting the breaks left in moments of life.
+    errors: list[float] = field(default_factory=list)
 
     @property
     def size(self) -> int:
@@ -38,6 +40,9 @@ class AgeGrid:
         """The same grid with more breaks."""
         inside = ages[(ages > self.breaks[0]) & (ages < self.breaks[-1])]
         return replace(self, breaks=np.union1d(self.breaks, inside)) if len(inside) else self
+
+    def halved(self) -> AgeGrid:
+        return self.split_at((self.breaks[:-1] + self.breaks[1:]) / 2)
 
     def split_for(self, functions: Iterable[OfAxes]) -> AgeGrid:
         """The same grid with a break at each age where one of the functions jumps."""
@@ -81,7 +86,7 @@ class AgeGrid:
             log_chance(log_stay, died.sum(axis=(1, 2))),
             died,
             np.concatenate(defects) if defects else np.zeros(len(died)),
-            cohort.weights @ (process.state_index() == 0) if process.tail.index == 0 else 0.0,
+            cohort.weights @ (process.time_index() == 0) if process.tail.index == 0 else 0.0,
             process.tail,
             process.step,
         )

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from lifechain.arrays import Array, log
+from lifechain.arrays import Array, group_sum, log, log_chance, ratio
 from lifechain.chain.axes import Axes
-from lifechain.chain.lifetime import Lifetime
+from lifechain.chain.lifetime import Lifetime, hazard_of_step
 from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.processes.rates import Rates
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
+from lifechain.chain.tail import Tail
 from lifechain.chain.transitions import Transitions
 
 
@@ -37,6 +38,9 @@ class Steady(_OfChain, Rates):
 
     def state_index(self) -> Array:
         return np.where(self._chain.endless, 0.0, np.inf)
+
+    def time_index(self) -> Array:
+        return np.where(self._chain.solver.closed, 0.0, np.inf)
 
 
 class Collapsed(_OfChain):
@@ -75,3 +79,28 @@ class Collapsed(_OfChain):
         )
         # No finer grid would remove the projection's own error.
         return outcome._replace(defect=outcome.defect * (np.abs(outcome.defect) > 1e-8))
+
+
+class InSteps(_OfChain):
+    """A chain in steps, the same at every age."""
+
+    nodes = np.ones(1)
+    moving = True
+
+    def __init__(self, chain: Transitions, lifetime: Lifetime) -> None:
+        super().__init__(chain, lifetime)
+        self.log_start, self.axes, self.step = log(chain.start), chain.axes, lifetime.step
+        self.tail = Tail()  # the caller adds ages until the answer settles
+        moves = chain.moves
+        alive = group_sum(moves.sources, moves.weights, moves.size)
+        self._log_stay = log_chance(log(alive), chain.total_exits)
+        self._moves = moves.weighted(ratio(moves.weights, alive[moves.sources])).to_scipy()
+
+    def exit_rates(self, ages: Array) -> Array:
+        rates = hazard_of_step(self._chain.exits[:, 0].T, self._log_stay, self.step).T
+        return np.broadcast_to(rates, (len(ages), *rates.shape))
+
+    def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
+        transfer = Transfer(np.tile(self._log_stay, (len(lo), 1)), [self._moves] * len(lo))
+        deaths = np.tile(self._chain.exits[:, 0], (len(lo), 1, 1, 1))
+        return IntervalOutcome(transfer, deaths, np.zeros((len(lo), 0)), np.zeros((len(lo), 0)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -10,23 +10,26 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, log, ratio
-from lifechain.chain.axes import Axes, describe
-from lifechain.chain.layers.ages import fit_ages
+from lifechain.chain.axes import Axes, describe, select
+from lifechain.chain.layers.ages import check_layers, fit_ages
+from lifechain.chain.layers.engine import Layers
+from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.lifetime import Clock, Sampler, Table, hazard_of_step, whole_steps
-from lifechain.chain.matrix.by_age import Collapsed, Steady
+from lifechain.chain.matrix.by_age import Collapsed, InSteps, Steady
 from lifechain.chain.matrix.decay import quasi_stationary
 from lifechain.chain.matrix.pullback import pull_back
 from lifechain.chain.matrix.sampling import draw_paths
-from lifechain.chain.moments import about, centred, mixture
+from lifechain.chain.moments import Summary, about, centred, mixture
 from lifechain.chain.moves import Moves
 from lifechain.chain.processes.process import Process
 from lifechain.chain.propagate.projection import LARGEST_EXACT, Projection
 from lifechain.chain.propagate.strides import RecordedSurvival, can_stride
 from lifechain.chain.recurrence import solve_moments, time_source
-from lifechain.chain.request import Request
-from lifechain.chain.rewards.gains import total_moments
+from lifechain.chain.request import Estimate, Request, relative_change
+from lifechain.chain.rewards.gains import is_affordable, time_by_group, total_moments
 from lifechain.chain.rewards.gradient import Gradient
-from lifechain.chain.rewards.values import gains_of
+from lifechain.chain.rewards.passage import passage_in
+from lifechain.chain.rewards.values import depends_on_age, gains_of
 from lifechain.chain.tail import Tail, with_infinite
 from lifechain.chain.transitions import Transitions
 from lifechain.errors import InputError, quoted
@@ -56,6 +59,7 @@ class Matrix:
         self.clock: Clock = "steps" if self.step else "rates"
         self.first_age, self.own_ages = self._read_ages()
         self._projection = Projection(self.moves, self.exits, bool(self.step))
+        self.error = 1e-11 if self.size <= LARGEST_EXACT else 1e-8
         self._moments = np.empty((0, 0))
         self._panels: dict[float, Array] = {}
 
@@ -173,7 +177,7 @@ class Matrix:
         if self.step:
             raise InputError(
                 "A model in whole steps has no hazard within a step, so it cannot join a model "
-                "in continuous time or be laid out by age intervals. Build it with Chain.from_rates."
+                "in continuous time or be laid out by age. Build it with Chain.from_rates."
             )
         return (Steady if self.size <= _MOST_JOINED_STATES else Collapsed)(self._transitions, self)
 
@@ -281,14 +285,57 @@ class Matrix:
         moments[0] = raw[0]
         return moments
 
-    def total(
-        self, rewards: Any, age: Array, order: int, summary: Callable[[Array], Array]
-    ) -> Array:
+    def total(self, rewards: Any, age: Array, order: int, summary: Summary) -> Estimate:
         chain = self._transitions
-        return summary(self._existing(total_moments(chain, gains_of(self, chain, rewards, order))))
+        if "age" in self.axes or not depends_on_age(rewards, self):
+            return Estimate(
+                summary(self._existing(total_moments(chain, gains_of(self, chain, rewards, order))))
+            )
+        if not self.step and self.size > _MOST_JOINED_STATES:
+            raise InputError(
+                f"Rewards by age on a chain in rates take at most {_MOST_JOINED_STATES} states, "
+                f"and this has {self.size:,}. To discount, pass discount=."
+            )
+        return self._by_age(age[0], lambda layers: layers.total(rewards, age, order, summary))
 
-    def of_paths(self, answer: Callable[[Transitions], Array], power: int) -> Array:
-        return answer(self._transitions)
+    def _by_age(self, age: float, answer: Callable[[Layers], Estimate]) -> Estimate:
+        """From the same chain laid out by age. In steps, the ages double until it settles."""
+        if not self.step:
+            return answer(Layers(fit_ages(self.as_process(), Request((age,)))))
+        process, found = InSteps(self._transitions, self), None
+        count = (
+            int(self.times(np.array([age]))[0] + min(4 * self._transitions.visits.real.sum(), 1e7))
+            + 32
+        )
+        while True:
+            check_layers(count)
+            coarser, found = (
+                found,
+                answer(Layers(AgeGrid(process, self.step * np.arange(count + 1)))),
+            )
+            if coarser is not None and relative_change(found.value, coarser.value) < 1e-13:
+                return found
+            count *= 2
+
+    def time_in(self, groups: Array, ages: Array, order: int) -> Array | None:
+        chain, count = self._transitions, groups.max() + 1
+        if len(ages) > 1 or not is_affordable(chain, count):
+            return None
+        return self._existing(time_by_group(chain, groups, count, order))
+
+    def passage(self, to: Any, order: int) -> tuple[Array, Array, Axes]:
+        if isinstance(to, Mapping) and "age" in to and "age" not in self.axes:
+            found = []
+
+            def answer(layers: Layers) -> Estimate:
+                found.append(layers.passage(to, order))
+                return Estimate(np.append(found[-1][1].sum(), found[-1][0]))
+
+            self._by_age(0.0 if callable(to["age"]) else float(np.max(to["age"])), answer)
+            return found[-1]
+        target = select(self.axes, to)
+        moments, arrivals = passage_in(self._transitions, target, order)
+        return moments, arrivals[target], {name: own[target] for name, own in self.axes.items()}
 
     def limit_hazard(self) -> float:
         known = self.tail.hazard

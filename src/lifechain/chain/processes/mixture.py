@@ -44,6 +44,7 @@ class _Groups(Process):
         for name in ("moving", "drifting", "jagged", "signed"):
             setattr(self, name, any(getattr(part, name) for part in parts))
         self.reach = min(part.reach for part in parts)
+        self.error = max(part.error for part in parts)
         if ages := [part.own_ages for part in parts if part.own_ages is not None]:
             self.own_ages = np.unique(np.maximum(np.concatenate(ages), self.first_age))
 
@@ -67,6 +68,9 @@ class _Groups(Process):
 
     def state_index(self) -> Array:
         return np.concatenate([part.state_index() for part in self.parts])
+
+    def time_index(self) -> Array:
+        return np.concatenate([part.time_index() for part in self.parts])
 
     def _by_cause(self, values: Sequence[Array]) -> Array:
         """From each part's values, by its own causes and states on the last two axes."""

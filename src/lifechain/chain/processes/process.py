@@ -97,6 +97,8 @@ class Process(ABC):
         Whether the states are nodes of a mesh, whose rates and shares can be negative.
     reach
         The oldest age whose survivors the states are known to resolve.
+    error
+        A relative error in moments of life that no grid removes, such as that of sampling.
     step
         0 in continuous time. Otherwise ages advance by whole steps, and deaths fall at their ends.
     """
@@ -112,6 +114,7 @@ class Process(ABC):
     jagged: bool = False
     signed: bool = False
     reach: float = np.inf
+    error: float = 0.0
     step: float = 0.0
     nodes: Array = NODES
 
@@ -166,6 +169,10 @@ class Process(ABC):
         """`Tail.index` for those in each state."""
         return np.full(self.size, self.tail.index)
 
+    def time_index(self) -> Array:
+        """`Tail.index` of the share in each state: 0 where those who never die end up."""
+        return self.state_index()
+
     def rates_within(self, ages: Array) -> MoveRates | None:
         """None if states change within intervals, but not at rates."""
         nowhere = np.empty(0, int)
@@ -183,7 +190,16 @@ class Process(ABC):
         raise InputError("This model's hazard cannot be multiplied state by state.")
 
     def as_copies(self, process: Process, factors: Array) -> None:
-        for name in ("causes", "first_age", "own_ages", "moving", "jagged", "reach", "axes"):
+        for name in (
+            "causes",
+            "first_age",
+            "own_ages",
+            "moving",
+            "jagged",
+            "reach",
+            "axes",
+            "error",
+        ):
             setattr(self, name, getattr(process, name))
         self.log_start = np.tile(process.log_start, len(factors))
         self.tail = process.tail.scaled(factors.real.min())

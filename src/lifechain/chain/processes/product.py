@@ -50,6 +50,7 @@ class _Joint(Process):
         self.signed = any(part.signed for part in parts)
         self.jagged = any(part.jagged for part in parts)
         self.reach = min(part.reach for part in parts)
+        self.error = max(part.error for part in parts)
         self.own_ages = next((p.own_ages for p in parts if p.own_ages is not None), None)
         if self.own_ages is not None:
             self.own_ages = self.own_ages[self.own_ages >= self.first_age]
@@ -75,6 +76,9 @@ class _Joint(Process):
 
     def state_index(self) -> Array:
         return self._combine(np.add, [part.state_index() for part in self.parts])
+
+    def time_index(self) -> Array:
+        return self._combine(np.add, [part.time_index() for part in self.parts])
 
     def _spread(self, values: Array, position: int) -> Array:
         """From one part's states, on the last axis, to the joint states."""

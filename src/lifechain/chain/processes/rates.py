@@ -136,3 +136,6 @@ class _ScaledRates(Rates):
 
     def state_index(self) -> Array:
         return by_copy(self._plain.state_index(), self._factors.real)
+
+    def time_index(self) -> Array:
+        return by_copy(self._plain.time_index(), self._factors.real)

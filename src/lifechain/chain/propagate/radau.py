@@ -19,7 +19,7 @@ from lifechain.chain.quadrature.gauss import NODES, WEIGHTS, interpolation
 
 
 @cache
-def _tableau(stages: int) -> tuple[Array, Array]:
+def tableau(stages: int) -> tuple[Array, Array]:
     """Radau's nodes on the unit interval, the last at its end, and Butcher's matrix."""
     x = np.sort(legendre.legroots([0] * (stages - 1) + [-1, 1]).real)
     series = np.linalg.inv(legendre.legvander(x, stages - 1))
@@ -27,7 +27,7 @@ def _tableau(stages: int) -> tuple[Array, Array]:
 
 
 _STAGES = 4
-_TIMES, _BUTCHER = _tableau(_STAGES)
+_TIMES, _BUTCHER = tableau(_STAGES)
 # From the values at the stages, less that at the start, to the slopes at the stages.
 _SLOPES = np.linalg.inv(_BUTCHER)
 _FROM_START = _SLOPES.sum(axis=1)
@@ -159,14 +159,25 @@ class Radau:
 
 def collocate(generator: Callable[[Array], Array], lo: Array, widths: Array) -> Array:
     """For a few states, the dense matrices of one step of order 11, by gap and copy."""
-    nodes, butcher = _tableau(6)
+    nodes, butcher = tableau(6)
     # The last node stays just inside, on this side of any kink.
     rates = generator((lo[:, None] + widths[:, None] * nodes * (1 - 1e-13)).ravel())
     size, stages = rates.shape[-1], len(nodes)
     rates = rates.reshape(len(lo), stages, -1, size, size) * widths[:, None, None, None, None]
     coupled = butcher[:, None, :, None] * rates.transpose(0, 2, 3, 1, 4)[:, :, None]
     system = np.eye(stages * size) - coupled.reshape(len(lo), -1, stages * size, stages * size)
-    return np.linalg.solve(system, np.tile(np.eye(size), (stages, 1)))[:, :, -size:]
+    start = np.tile(np.eye(size), (stages, 1))
+    found = np.linalg.solve(system, start)
+    # On a fast cycle the diagonal rounds away the slow rates. Net flows between states do not.
+    rates = rates.swapaxes(1, 2)
+    stiff = np.nonzero((np.triu(rates.real, 1) > 1e4).any(axis=(2, 3, 4)))
+    for _ in range(3 * bool(len(stiff[0]))):
+        shares = found[stiff].reshape(-1, stages, size, size)
+        flows = rates[stiff][..., None] * shares[:, :, None]
+        gained = np.einsum("st,ltic->lsic", butcher, (flows - flows.swapaxes(2, 3)).sum(axis=3))
+        missed = start - (shares - gained).reshape(-1, *start.shape)
+        found[stiff] += np.linalg.solve(system[stiff], missed)
+    return found[:, :, -size:]
 
 
 def stage_ages(cuts: Array) -> Array:

@@ -13,7 +13,7 @@ from lifechain.chain.axes import Axes, group, product
 from lifechain.chain.quadrature.jumps import jumps
 from lifechain.errors import unknown
 
-_PROBES = 4096
+_PROBES = 32_768
 _MOST_VALUES = 1_000_000
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifechain.arrays import Array, group_sum
-from lifechain.chain.moments import about, from_cumulants
+from lifechain.chain.moments import about, from_cumulants, mixture
 from lifechain.chain.quadrature.gauss import WEIGHTS, integration
 from lifechain.chain.recurrence import solve_moments
 from lifechain.chain.transitions import Transitions
@@ -73,6 +73,11 @@ class Gains(NamedTuple):
         earning = np.bincount(chain.moves.sources, gaining, chain.size) > 0
         return earning if self.flows is None else earning | (self.flows != 0).any(axis=0)
 
+    def losing(self, chain: Transitions) -> Array:
+        """Marks the states in which the mean gain is negative."""
+        by_move = group_sum(chain.moves.sources, self.moves[0] * chain.moves.weights, chain.size)
+        return (by_move + (0 if self.flows is None else self.flows[0])).real < 0
+
 
 def total_moments(chain: Transitions, gains: Gains) -> Array:
     """Moments of the lifetime total from every state; ``inf`` where gains may never stop."""
@@ -81,8 +86,24 @@ def total_moments(chain: Transitions, gains: Gains) -> Array:
     source = partial(_source, chain, gains, chain.moves.sources)
     moments = solve_moments(solver, source, len(gains.moves), np.zeros(chain.size, kind))
     if solver.any_closed:
-        moments[:, solver.leading_to(solver.closed & gains.earning(chain))] = np.inf
+        earning = solver.closed & gains.earning(chain)
+        moments[:, solver.leading_to(earning)] = np.inf
+        losing = solver.leading_to(earning & gains.losing(chain))
+        winning = solver.leading_to(earning & ~gains.losing(chain))
+        moments[0, losing] = np.where(winning[losing], np.nan, -np.inf)
     return moments
+
+
+def time_by_group(
+    chain: Transitions, groups: Array, count: int, order: int, blend: bool = False
+) -> Array:
+    """Moments of the time that a life spends in each group of states. Each takes its own solves."""
+    gains = (Gains.by_state(chain, np.eye(order, 1) * (groups == k), blend) for k in range(count))
+    return np.array([mixture(total_moments(chain, own), chain.start) for own in gains]).T
+
+
+def is_affordable(chain: Transitions, totals: int) -> bool:
+    return totals * (chain.size + len(chain.moves.weights)) <= 100_000_000
 
 
 def _source(

@@ -1,7 +1,6 @@
 """Read a reward, as the user gave it, onto the transitions of a chain."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,13 +19,14 @@ from lifechain.chain.rewards.kinds import (
     specs,
 )
 from lifechain.chain.transitions import Transitions
-from lifechain.errors import InputError
+from lifechain.errors import DataWarning, InputError, held_warnings, quoted, warn
 
 
 class States(Protocol):
     """What a reward needs to know of an `Engine`."""
 
     clock: Clock
+    first_age: float
     #: The ages of the data behind the chain, if any.
     own_ages: Array | None
     #: Whether states change within an interval, unseen by the chain's matrix.
@@ -41,20 +41,53 @@ class States(Protocol):
 def gains_of(states: States, chain: Transitions, rewards: Any, order: int) -> Gains:
     """The rewards on `chain`, which is an engine written out."""
     if on_transitions(rewards):
-        values = np.array([_transition_values(spec, chain) for spec in specs(rewards)])
-        return Gains.by_transition(chain, cumulants(rewards, values, order))
-    layer, rows = len(states.start), []
-    varying = states.clock == "intervals" and bool(functions_in(rewards))
+        return gains_on_transitions(chain, rewards, order)
+    if states.clock == "intervals" and functions_in(rewards):
+        ages = chain.axes["age"] + chain.fractions[:, None] * chain.durations
+        rows = [
+            cumulants_by_state(states, chain.axes | {"age": row}, rewards, order) for row in ages
+        ]
+        return Gains.by_age(chain, np.stack(rows, axis=1), states.drifting)
+    if "age" in states.axes and states.own_ages is not None and depends_on_age(rewards, states):
+        _check_open_age(states, chain, rewards)
+    found = cumulants_by_state(states, chain.axes, rewards, order)
+    return Gains.by_state(chain, found, states.drifting)
+
+
+def gains_on_transitions(chain: Transitions, rewards: Any, order: int) -> Gains:
+    values = np.array([_transition_values(spec, chain) for spec in specs(rewards)])
+    return Gains.by_transition(chain, cumulants(rewards, values, order))
+
+
+def cumulants_by_state(states: States, axes: Axes, rewards: Any, order: int) -> Array:
+    """Per unit of time in each state of `axes`, which may cover many ages."""
+    size, layer, rows = len(next(iter(axes.values()))), len(states.start), []
     for spec in specs(rewards):
-        if np.shape(spec) != (layer,) or isinstance(spec, pd.Series):
-            series = series_by_age(spec, states)
-            spec = spec if series is None else series.rename_axis("age")
-        ageing = callable(spec) or (isinstance(spec, pd.Series) and spec.index.name == "age")
-        if "age" in states.axes and states.own_ages is not None and ageing:
-            _check_open_age(spec, chain)
-        rows.append((_within_intervals if varying else _state_values)(spec, chain, layer))
-    found = cumulants(rewards, np.array(rows), order)
-    return (Gains.by_age if varying else Gains.by_state)(chain, found, states.drifting)
+        if callable(spec):
+            rows.append(OfAxes.of(spec)(axes, size))
+        elif (series := series_by_age(spec, states)) is not None:
+            passed = np.searchsorted(series.index, axes["age"], side="right")
+            rows.append(np.append(0.0, numbers(series, "rewards"))[passed])
+        elif (
+            size > layer
+            and not isinstance(spec, Mapping | pd.Series)
+            and np.shape(spec) == (layer,)
+        ):
+            rows.append(np.tile(numbers(spec, "rewards"), size // layer))
+        else:
+            rows.append(by_state(spec, axes, size, "rewards"))
+    return cumulants(rewards, np.array(rows), order)
+
+
+def depends_on_age(rewards: Any, states: States) -> bool:
+    named = any("age" in own.names for own in functions_in(rewards))
+    return named or bool(len(steps_in(rewards, states)))
+
+
+def steps_in(rewards: Any, states: States) -> Array:
+    """The ages at which a reward given as a table changes."""
+    found = (series_by_age(spec, states) for spec in specs(rewards) if not on_transitions(rewards))
+    return np.unique(np.concatenate([[], *(own.index for own in found if own is not None)]))
 
 
 def series_by_age(spec: Any, states: States) -> pd.Series | None:
@@ -62,45 +95,33 @@ def series_by_age(spec: Any, states: States) -> pd.Series | None:
     others = [labels for name, labels in states.axes.items() if name != "age"]
     if isinstance(spec, Mapping) and not states.axes:
         spec = pd.Series(spec)
-    if isinstance(spec, pd.Series):
-        index = spec.index
-        aged = index.dtype.kind in "iuf" and "age" in states.dimensions
-        named = any(index.isin(x).all() or index.equals(pd.RangeIndex(len(x))) for x in others)
-        return spec.sort_index() if aged and (index.name == "age" or not named) else None
-    own_ages = states.own_ages
-    if own_ages is not None and not callable(spec) and np.shape(spec) == own_ages.shape:
-        return pd.Series(spec, own_ages)
-    return None
+    if not isinstance(spec, pd.Series):
+        own_ages, shape = states.own_ages, None if callable(spec) else np.shape(spec)
+        by_age = own_ages is not None and shape == own_ages.shape != states.start.shape
+        return pd.Series(spec, own_ages) if by_age else None
+    index = spec.index
+    named = any(index.isin(x).all() or index.equals(pd.RangeIndex(len(x))) for x in others)
+    if index.dtype.kind not in "iuf" or not len(index):
+        return None
+    if index.name != "age" and (named or "age" not in states.dimensions):
+        return None
+    if index.name != "age" and index.max() < states.first_age and len(index) > 1:
+        raise InputError(
+            f"The reward's ages, {index.min():g} to {index.max():g}, all lie before the first, "
+            f"{states.first_age:g}. Index the Series by age, or pass its .to_numpy()."
+        )
+    return spec.sort_index()
 
 
-def _state_values(spec: Any, chain: Transitions, layer: int) -> Array:
-    """The reward per unit of time in each state. `layer` is the number of states of one age."""
-    if callable(spec):
-        return OfAxes.of(spec)(chain.axes, chain.size)
-    if isinstance(spec, pd.Series) and spec.index.name == "age" and "age" in chain.axes:
-        rows = np.searchsorted(spec.index, chain.axes["age"], side="right")
-        return np.append(0.0, numbers(spec, "rewards"))[rows]
-    if not isinstance(spec, Mapping | pd.Series) and np.shape(spec) == (layer,):
-        spec = np.tile(spec, chain.size // layer)
-    return by_state(spec, chain.axes, chain.size, "rewards")
-
-
-def _within_intervals(spec: Any, chain: Transitions, layer: int) -> Array:
-    """`_state_values` at each of the moments within a visit at which deaths fall."""
-    ages = chain.axes["age"] + chain.fractions[:, None] * chain.durations
-    moved = (replace(chain, axes=chain.axes | {"age": row}) for row in ages)
-    return np.array([_state_values(spec, own, layer) for own in moved])
-
-
-def _check_open_age(spec: Any, chain: Transitions) -> None:
+def _check_open_age(states: States, chain: Transitions, rewards: Any) -> None:
     """One state for all ages from the last on can hold only one reward."""
     ages, moves = chain.axes["age"], chain.moves
     last = ages == ages.max()
     if not (last[moves.sources] & last[moves.targets] & (moves.weights != 0)).any():
         return
     here, *later = (
-        _state_values(spec, replace(chain, axes=chain.axes | {"age": ages + gap}), chain.size)[last]
-        for gap in chain.durations * np.append(0, 2.0 ** np.arange(8))
+        cumulants_by_state(states, chain.axes | {"age": ages + gap}, rewards, 1)[0, last]
+        for gap in (chain.durations or 1.0) * np.append(0, 2.0 ** np.arange(8))
     )
     if (later != here).any():
         raise InputError(
@@ -115,6 +136,7 @@ def _transition_values(spec: Any, chain: Transitions) -> Array:
     size, causes = chain.size, len(chain.causes)
     sources = np.append(chain.moves.sources, np.tile(np.arange(size), causes))
     targets = np.append(chain.moves.targets, size + np.repeat(np.arange(causes), size))
+    possible = np.append(chain.moves.weights, chain.exits.sum(axis=1)) != 0
     if isinstance(spec, Mapping):
         values: Any = np.zeros(len(sources))
         hidden = np.ndim(chain.durations) > 0  # a model's ages are its grid's, and no one's labels
@@ -126,13 +148,16 @@ def _transition_values(spec: Any, chain: Transitions) -> Array:
             if not into.any():
                 into[:size] = select(axes, [key[1]])
             chosen = into[targets] & (key[0] is None or select(axes, [key[0]])[sources])
+            if value and not (chosen & possible).any():
+                _warn_impossible(quoted(key))
             values = values + chosen * numbers(value, "rewards")
         return values
     if isinstance(spec, pd.DataFrame) and not spec.columns.equals(pd.RangeIndex(size)):
         pairs = {
             (source, target): v for source, column in spec.items() for target, v in column.items()
         }
-        return _transition_values(pairs, chain)
+        with held_warnings():  # a full table lists every pair
+            return _transition_values(pairs, chain)
     matrix = spec.tocsr() if hasattr(spec, "tocsr") else numbers(spec, "rewards")
     if matrix.shape not in [(size, size), (size + causes, size)]:
         raise InputError(
@@ -140,4 +165,16 @@ def _transition_values(spec: Any, chain: Transitions) -> Array:
             f"rows, or {size + causes} with the causes of death."
         )
     inside = targets < matrix.shape[0]
-    return np.where(inside, np.asarray(matrix[targets * inside, sources]).ravel(), 0.0)
+    values = np.where(inside, np.asarray(matrix[targets * inside, sources]).ravel(), 0.0)
+    given = matrix.count_nonzero() if hasattr(matrix, "nnz") else np.count_nonzero(matrix)
+    if np.count_nonzero(values[possible]) < given < matrix.shape[0] * size:
+        _warn_impossible("some entries of the matrix")
+    return values
+
+
+def _warn_impossible(place: str) -> None:
+    warn(
+        f"The reward on {place} is never gained: that move cannot happen. Offspring are a reward "
+        "on the parent's state; for a matrix of fertility, see reproduction().",
+        DataWarning,
+    )

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, at_least
 from lifechain.models.distributions.standard import Continuous, Gamma, scipy_family
 from lifechain.models.parameters import positive
-from lifechain.models.special import at_least, softplus
+from lifechain.models.special import softplus
 
 
 @dataclass(frozen=True)

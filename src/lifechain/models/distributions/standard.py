@@ -13,6 +13,8 @@ from scipy import special
 
 from lifechain.arrays import (
     Array,
+    at_least,
+    at_most,
     count,
     lifted,
     log,
@@ -37,7 +39,7 @@ from lifechain.models.parameters import (
     require_known,
     scaled_to_one,
 )
-from lifechain.models.special import at_least, at_most, expit, softplus
+from lifechain.models.special import expit, softplus
 
 Spacing = Literal["log", "quantile"]
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array, times
+from lifechain.chain.asymptote import Asymptote, asymptote, probe
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
-from lifechain.models.asymptote import Asymptote, asymptote, probe
 from lifechain.models.distributions.standard import Distribution, InverseGaussian
 from lifechain.models.law import checked_rates
 

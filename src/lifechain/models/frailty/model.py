@@ -10,11 +10,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from lifechain.arrays import Array, count
+from lifechain.arrays import Array, count, normalised
+from lifechain.chain.asymptote import asymptote
 from lifechain.chain.chain import Chain, ProcessOrMatrix
 from lifechain.chain.layers.ages import check_layers
+from lifechain.chain.processes.by_move import ByMove
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.chain.processes.rates import Rates
+from lifechain.chain.processes.process import Process
+from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError, unknown
@@ -25,6 +28,7 @@ from lifechain.models.frailty import effects
 from lifechain.models.frailty.dynamics import Jumps, Matrices, TwoStates
 from lifechain.models.frailty.over_states import StatesGrid, choose_classes, in_classes
 from lifechain.models.grids import MAX_CLASSES
+from lifechain.models.law import Law
 from lifechain.models.model import Model, as_given, as_model
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import Parameterised, guesses_of_parts
@@ -239,7 +243,7 @@ class Frailty(Model):
             tail = tail if tail.hazard in (0, inf) else Tail()
         still = _Frail(effect, values, np.maximum(log_weights, -1e250), tail, grid.reach)
         if isinstance(self.dynamics, TwoStates):
-            return _Switching(still, self.dynamics)
+            return _switching(still, self.dynamics)
         if self.dynamics is not None:
             return _Jumping(still, self.dynamics._moves(len(values)), grid.step)
         return still
@@ -317,23 +321,37 @@ class _Jumping(_Frail):
         ]
 
 
-class _Switching(Rates):
-    def __init__(self, still: _Frail, dynamics: TwoStates) -> None:
-        self._still, self._dynamics = still, dynamics
-        self.log_start, self.causes, self.tail = still.log_start, still.causes, still.tail
-        self.first_age, self.own_ages, self.axes = still.first_age, still.own_ages, still.axes
+def _switching(still: _Frail, dynamics: TwoStates) -> Process:
+    onset = dynamics.onset._discretise(None) if isinstance(dynamics.onset, Law) else still
+    hazards = {(0, 1): _OneRate(dynamics._hazard, onset.kinks, still)}
+    for cause, state in np.ndindex(len(still.causes), 2):
+        hazards[state, 2 + cause] = _OneRate(
+            partial(_entry, still, cause, state), still.kinks, still
+        )
+    start = normalised(still.log_start)[1]
+    return ByMove(hazards, start, still.axes, still.causes, still.first_age)
+
+
+def _entry(process: Process, cause: int, state: int, ages: Array) -> Array:
+    return process.exit_rates(ages)[:, cause, state]
+
+
+class _OneRate(Hazards):
+    log_start = np.zeros(1)
+
+    def __init__(self, rate: Callable[[Array], Array], kinks: Any, whole: Process) -> None:
+        self._rate, self._kinks = rate, kinks
+        self.first_age, self.own_ages = whole.first_age, whole.own_ages
 
     @cached_property
-    def timescale(self) -> float:
-        return self._still.effect.baseline.timescale
+    def tail(self) -> Tail:  # type: ignore[override]
+        return asymptote(self._rate, self.first_age).tail
 
     def kinks(self, lo: float, hi: float) -> Array:
-        return self._still.kinks(lo, hi)
+        return self._kinks(lo, hi)
 
     def exit_rates(self, ages: Array) -> Array:
-        with np.errstate(over="ignore", divide="ignore"):
-            rates = self._still.exit_rates(ages)
-        return np.where(rates.real < 1e100, rates, 1e100)
+        return self._rate(ages)[:, None, None]
 
-    def move_rates(self, ages: Array) -> Array:
-        return self._dynamics._hazard(ages)[:, None, None] * np.eye(2, k=-1)
+    def cumulative(self, ages: Array) -> Array:
+        return integrate(self.exit_rates, self.first_age, ages)

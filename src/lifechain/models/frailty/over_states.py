@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, normalised
+from lifechain.chain.asymptote import probe
 from lifechain.chain.axes import product
 from lifechain.chain.chain import ProcessOrMatrix
 from lifechain.chain.engine import Engine, log_survival_at
@@ -17,7 +18,6 @@ from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError, held_warnings
-from lifechain.models.asymptote import probe
 from lifechain.models.distributions.lattice import Panels, lattice
 from lifechain.models.model import Model
 

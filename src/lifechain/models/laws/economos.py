@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifechain.arrays import Array, log1p, number, ratio
+from lifechain.arrays import Array, at_most, log1p, number, ratio
 from lifechain.errors import InputError
 from lifechain.models.law import Law
 from lifechain.models.outline import Guesses, Outline, TableLike
 from lifechain.models.parameters import Domain, nonnegative, parameter, positive
-from lifechain.models.special import at_most
 
 _LEAST_POINTS = 3
 _TRIED_AT_ONCE = 200

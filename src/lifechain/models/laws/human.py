@@ -5,12 +5,12 @@ from math import exp
 
 import numpy as np
 
-from lifechain.arrays import Array, exprel, log, log1p
+from lifechain.arrays import Array, at_most, exprel, log, log1p
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.models.law import Law
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import Domain, nonnegative, parameter, positive, real
-from lifechain.models.special import at_most, normal_below
+from lifechain.models.special import normal_below
 
 # Heligman and Pollard's years are summed one by one up to this age.
 _YEARS = 500

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifechain.arrays import Array, exprel, log1p, log1p_ratio
+from lifechain.arrays import Array, at_most, exprel, log1p, log1p_ratio
 from lifechain.models.law import Law
 from lifechain.models.outline import Guesses, Outline, together
 from lifechain.models.parameters import nonnegative, positive, real
-from lifechain.models.special import at_most, expit, softplus
+from lifechain.models.special import expit, softplus
 
 
 @dataclass(frozen=True)

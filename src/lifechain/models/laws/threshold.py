@@ -5,18 +5,11 @@ from math import exp
 
 import numpy as np
 
-from lifechain.arrays import Array, log, log1p
+from lifechain.arrays import Array, at_least, at_most, log, log1p
 from lifechain.models.law import Law
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import positive
-from lifechain.models.special import (
-    at_least,
-    at_most,
-    log_complement,
-    mills_ratio,
-    normal_below,
-    normal_density,
-)
+from lifechain.models.special import log_complement, mills_ratio, normal_below, normal_density
 
 # After this many mean lives of a target, a survivor has exactly one left, to rounding.
 _LAST_TARGET = 200.0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array, exprel, log
+from lifechain.arrays import Array, at_most, exprel, log
 from lifechain.chain.processes.process import Process
 from lifechain.errors import InputError
 from lifechain.models.distributions.heavy_tailed import InverseGamma
@@ -22,7 +22,6 @@ from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real, re
 from lifechain.models.shocks.dated import CROSS_SECTION, Dated, Reading
 from lifechain.models.shocks.lives import ContinuousStress
 from lifechain.models.shocks.population import Population
-from lifechain.models.special import at_most
 
 
 @dataclass(frozen=True, repr=False)

@@ -15,14 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array, exprel, log, ratio
+from lifechain.arrays import Array, at_least, at_most, exprel, log, ratio
+from lifechain.chain.asymptote import probe
 from lifechain.chain.quadrature.cumulative import RunningIntegral, integrate_rows
 from lifechain.chain.quadrature.jumps import jumps
 from lifechain.errors import InputError
-from lifechain.models.asymptote import probe
 from lifechain.models.distributions.heavy_tailed import Pareto
 from lifechain.models.law import checked_rates, of_age
-from lifechain.models.special import at_least, at_most
 
 
 @dataclass

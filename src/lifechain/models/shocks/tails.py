@@ -7,8 +7,8 @@ from math import inf
 import numpy as np
 
 from lifechain.arrays import Array
+from lifechain.chain.asymptote import asymptote
 from lifechain.chain.tail import Tail
-from lifechain.models.asymptote import asymptote
 from lifechain.models.distributions.standard import Classes, Continuous
 from lifechain.models.shocks.average import VitalityAverage
 from lifechain.models.shocks.lives import ContinuousStress, DiscreteShocks

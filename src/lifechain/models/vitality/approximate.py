@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array, exprel, log, log1p
+from lifechain.chain.asymptote import asymptote
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
-from lifechain.models.asymptote import asymptote
 from lifechain.models.special import mills_fall, mills_ratio
 from lifechain.models.vitality.forces import CAUSES, Forces, first_passage_tail
 

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from lifechain.arrays import Array
+from lifechain.chain.asymptote import asymptote, probe
 from lifechain.chain.quadrature.jumps import jumps
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
-from lifechain.models.asymptote import asymptote, probe
 from lifechain.models.distributions.standard import Distribution
 from lifechain.models.law import as_function, of_age
 from lifechain.models.parameters import NONNEGATIVE, POSITIVE, REAL, SHARE
