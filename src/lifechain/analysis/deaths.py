@@ -13,6 +13,7 @@ from lifechain.arrays import Array, group_sum
 from lifechain.chain.axes import group
 from lifechain.chain.chain import as_chain
 from lifechain.chain.engine import Engine
+from lifechain.errors import InputError
 from lifechain.models.access import Subject
 
 
@@ -50,6 +51,11 @@ def deaths(
 
 def interval_ages(engine: Engine, names: list[str], ages: Any) -> Array | None:
     """The intervals of a table by age; None if it has no age, or the states carry their own."""
+    if "age" not in names and ages is not None:
+        raise InputError(
+            'ages bounds the rows of a table by "age", which by does not name. Add it; or, for '
+            "time in states from one age on, pass age= to occupancy."
+        )
     if "age" not in names or ("age" in engine.axes and ages is None):
         return None
     return np.union1d([engine.first_age], table_ages(as_chain(engine), ages))

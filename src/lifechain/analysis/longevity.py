@@ -172,7 +172,11 @@ def _by_state(engine: Engine, names: list[str]) -> tuple[pd.Index, Array]:
     groups, index = group(axes, names)
     if len(index) == len(groups):
         return index, moments[:, np.argsort(groups)]
-    weights = engine.presence if weights is None else weights
+    if weights is None:
+        weights = engine.presence
+        if "age" in axes and engine.own_ages is not None:  # an open last age also holds the older
+            arrivals = next(engine.cohort(engine.own_ages[-1:]))[1][0]
+            weights = np.where(axes["age"] == engine.own_ages[-1], arrivals, weights)
     return index, _pooled(moments, weights, groups, len(index))
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from lifechain.analysis.curves import survival_of
 from lifechain.analysis.deaths import interval_ages
 from lifechain.analysis.results import columns
-from lifechain.analysis.subject import engine_for, read_by, survivors, warn_if_infinite
+from lifechain.analysis.subject import engine_for, read_age, read_by, survivors, warn_if_infinite
 from lifechain.analysis.tables import age_index, crossed, in_order, table_ages
 from lifechain.arrays import Array, group_sum, ratio
 from lifechain.chain.axes import group
@@ -29,6 +29,7 @@ def occupancy(
     x: Subject,
     by: str | Sequence[str] | None = None,
     *,
+    age: float | None = None,
     ages: ArrayLike | None = None,
     moments: bool = True,
 ) -> pd.DataFrame:
@@ -40,6 +41,10 @@ def occupancy(
     ----------
     by
         One or more axes. By default a model's age, or every state of a matrix.
+    age
+        Count from this age, for those then alive.
+    ages
+        Where the intervals of a table by age start.
     moments
         With False, give only the mean, which costs one solve for all rows together.
 
@@ -61,9 +66,12 @@ def occupancy(
     engine = engine_for(x)
     names = read_by(by or engine.table_axes, ["age", *engine.axes])
     at = interval_ages(engine, names, ages)
-    engine = engine if at is None else engine_for(x, at)
-    index, mean = occupancy_of(engine, names, at)
-    table = _moments(engine, names, at) if moments else mean[None]
+    start = read_age(x, age)
+    if at is not None:
+        at = np.union1d(start, at[at > start[0]])
+    engine = engine if at is None and age is None else engine_for(x, start if at is None else at)
+    index, mean = occupancy_of(engine, names, at, start)
+    table = _moments(engine, names, at, start) if moments else mean[None]
     if table is None:
         warn(
             f"Higher moments for these {len(index):,} rows are out of reach, and are NaN. Pass "
@@ -75,34 +83,44 @@ def occupancy(
     return in_order(pd.DataFrame(columns(table) if moments else {"mean": mean}, index), names)
 
 
-def occupancy_of(engine: Engine, names: list[str], ages: Array | None) -> tuple[pd.Index, Array]:
+def occupancy_of(
+    engine: Engine, names: list[str], ages: Array | None, start: Array
+) -> tuple[pd.Index, Array]:
+    """For those alive at the age `start`, which is the first of any `ages`."""
     states = [name for name in names if name != "age" or ages is None]
-    at = np.array([engine.first_age]) if ages is None else ages
     indexes = [] if ages is None else [age_index(ages)]
+    at = start if ages is None else ages
     if not states:
-        return indexes[0], engine.time_between(at, 1)[0]
-    time = engine.exposure(at)[0]
+        return indexes[0], _by_age(engine, at, 1)[0]
+    survivors(engine, start)
+    time = engine.exposure(at)[0] / survival_of(engine, start)
     groups, index = group(engine.axes, states)
     return crossed(*indexes, index), group_sum(groups, time, len(index)).ravel()
 
 
-def _moments(
-    engine: Engine,
-    names: list[str],
-    ages: Array | None,
-) -> Array | None:
+def _by_age(engine: Engine, ages: Array, order: int) -> Array:
+    """Those who died earlier add nothing to a moment about zero."""
+    moments = engine.time_between(np.union1d([engine.first_age], ages), order)[:, -len(ages) :]
+    if ages[0] == engine.first_age:
+        return moments
+    survivors(engine, ages[:1])
+    with np.errstate(invalid="ignore"):
+        found = centred(about(moments, 0.0) / survival_of(engine, ages[:1]))
+    return np.where(np.isinf(moments), moments, found)
+
+
+def _moments(engine: Engine, names: list[str], ages: Array | None, start: Array) -> Array | None:
     """Each row takes four solves. None if that is too many."""
     if ages is not None and names == ["age"]:
-        return engine.time_between(ages, 4)
+        return _by_age(engine, ages, 4)
     if "age" not in names and not engine.moving:
-        return _whole_lives(engine, names)
+        return _whole_lives(engine, names, start)
     groups = group(engine.axes, [name for name in names if name != "age" or ages is None])[0]
-    return engine.time_in(groups, np.array([engine.first_age]) if ages is None else ages, 4)
+    return engine.time_in(groups, start if ages is None else ages, 4)
 
 
-def _whole_lives(engine: Engine, names: list[str]) -> Array:
+def _whole_lives(engine: Engine, names: list[str], first: Array) -> Array:
     """Where states are fixed, the time in one is a whole life or nothing."""
-    first = np.array([engine.first_age])
     groups, index = group(engine.axes, names)
     by_state, weights = engine.state_moments(first, 4)[0], survivors(engine, first)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -6,6 +6,7 @@ from lifechain.arrays import Array
 from lifechain.chain.engine import Engine
 from lifechain.chain.lifetime import Lifetime
 from lifechain.chain.quadrature.gauss import nodes_between
+from lifechain.errors import AccuracyWarning, warn
 
 _MOST_STEPS = 4096
 
@@ -32,6 +33,8 @@ def quantiles(lifetime: Lifetime, age: float, shares: Array) -> Array:
         search = _first_step if lifetime.step else _crossing
         lo, hi = panels[after[inside] - 1], panels[after[inside]]
         result[inside] = search(lifetime, lo, hi, targets[inside] + slack * shares[inside]) - age
+    if (inside & (result.real < 1e-9 * age) & (shares > 0.01)).any():
+        warn(f"Life at age {age:g} is too short for a float to resolve.", AccuracyWarning)
     return result
 
 

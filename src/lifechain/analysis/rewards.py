@@ -13,8 +13,8 @@ from lifechain.arrays import Array, numbers
 from lifechain.chain.engine import Engine
 from lifechain.chain.moments import mixture
 from lifechain.chain.request import Estimate
-from lifechain.chain.rewards.kinds import Moments, functions_in
-from lifechain.errors import InputError
+from lifechain.chain.rewards.kinds import Bernoulli, Moments, functions_in
+from lifechain.errors import AccuracyWarning, InputError, warn
 from lifechain.models.access import Subject
 
 
@@ -65,6 +65,16 @@ def _total(x: Subject, rewards: Any, age: Array, breaks: Any, order: int) -> Est
     moments, error = reward_moments(engine, rewards, age, order)
     reason = engine.tail.reason or "the reward grows too fast with age"
     warn_if_infinite(moments, reason, "the total")
+    if (
+        order >= 4
+        and isinstance(rewards, Bernoulli | Moments)
+        and moments[3] < 0.999 * moments[1] ** 2
+    ):
+        warn(
+            "Lives are so short, beside a unit of time, that no distribution has these moments: a "
+            "random reward is drawn once a unit. Use a shorter unit, or Poisson.",
+            AccuracyWarning,
+        )
     return Estimate(moments, error + engine.error)
 
 

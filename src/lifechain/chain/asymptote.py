@@ -37,6 +37,9 @@ def asymptote(hazard: Callable[[Array], Array], first_age: float = 0.0) -> Asymp
         return Asymptote(Tail.immortal(_FADING))
     usable = np.flatnonzero(np.isfinite(values) & (values > 0))
     overflows = len(known) > 0 and values[known[-1]] == inf
+    failed = False
+    if overflows and (steady := _steady_fall(ages[usable], values[usable])):
+        usable, overflows, failed = usable[:steady], False, True
     if len(usable) < 3 or (overflows and values[usable[-1]] < 1e100):
         return Asymptote(Tail(inf), inf, inf)
     ages, logs = ages[usable], np.log(values[usable])
@@ -49,14 +52,26 @@ def asymptote(hazard: Callable[[Array], Array], first_age: float = 0.0) -> Asymp
         if abs(trend) < 0.1 and np.ptp(np.diff(logs[-10:])) > 0.01:  # it oscillates for ever
             return Asymptote(Tail(), 1.0, 0.0, np.nan)
         slope = trend
-    power = round(1 + float(slope), 10)
+    power = round(1 + float(slope), 4 if failed else 10)
     scale = float(np.exp(logs[-1] - (power - 1) * np.log(ages[-1])))
     if power < 0:
         return Asymptote(Tail.immortal(_FADING))
     if power == 0:
-        return Asymptote(Tail.power(round(scale, 10)))
+        return Asymptote(Tail.power(round(scale, 4 if failed else 10)))
     limit = inf if power > 1 else float(values[usable[-1]]) if power == 1 else 0.0
     return Asymptote(Tail(limit), power, 0.0, scale)
+
+
+def _steady_fall(ages: Array, values: Array) -> int:
+    """How many values to trust in a hazard that falls as a power and then turns infinite; or 0.
+
+    Such a hazard has not ended life: it was a density over a survival that rounded to 0.
+    """
+    slopes = np.diff(np.log2(values))
+    bends = np.where(slopes[1:] < -0.01, np.abs(np.diff(slopes)), inf)[-12:]
+    if len(bends) < 12 or bends.min() > 1e-5 or values[-1] * ages[-1] > 1e3:
+        return 0
+    return len(values) - 11 + int(bends.argmin())
 
 
 def _overflows(function: Callable[[Array], Array], ages: Array) -> bool:

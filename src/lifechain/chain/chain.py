@@ -151,6 +151,24 @@ class Chain:
         return cls._of(split_stochastic(P, start, states, step, orientation, rounding))
 
     @classmethod
+    def from_generator(
+        cls, Q: Any, start: Any = 0, *, states: Any = None, orientation: Orientation | None = None
+    ) -> Self:
+        """From a full generator of rates. Its absorbing states become the causes of death.
+
+        The orientation is whichever makes the rates sum to 0.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lc.longevity(lc.Chain.from_generator([[-0.25, 0.25], [0, 0]])).mean
+        4.0
+        """
+        from lifechain.chain.convert.stochastic import split_generator
+
+        return cls._of(split_generator(Q, start, states, orientation))
+
+    @classmethod
     def from_graph(
         cls,
         graph: networkx.DiGraph,
@@ -309,6 +327,9 @@ class Chain:
             == (other.size, other.step, other.causes, other.axes)
             and self.start.equals(other.start)
             and self.exits.equals(other.exits)
+            and to_index(self._engine.axes_at_death(0)).equals(
+                to_index(other._engine.axes_at_death(0))
+            )
             and not (self.matrix != other.matrix).nnz
         )
 

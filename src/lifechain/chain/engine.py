@@ -79,7 +79,8 @@ class Engine(States, Lifetime, Protocol):
     def time_in(self, groups: Array, ages: Array, order: int) -> Array | None:
         """Moments of the time in each group of states, from each age to the next.
 
-        The result is by order, then by age and group. It is None if that would take too long.
+        They are for those alive at the first, by order and then by age and group. None if that
+        would take too long.
         """
 
     def passage(self, to: Any, order: int) -> tuple[Array, Array, Axes]:

@@ -12,7 +12,7 @@ from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.errors import InputError
 from lifechain.models.model import Model
-from lifechain.models.parameters import snake_case
+from lifechain.models.parameters import owners_in, snake_case
 
 
 class Law(Model):
@@ -123,3 +123,11 @@ def _hazard_of(model: Model, place: str, ages: Array) -> Array:
             "or a law."
         )
     return form[1].reshape(np.shape(ages))
+
+
+def breaks_in(given: Any) -> Array:
+    """The ages at which a law that stands for a function of age says that it jumps."""
+    parts = owners_in(given) if isinstance(given, Model) else []
+    return np.unique(
+        np.concatenate([[], *(own._kinks() for _, own in parts if isinstance(own, Law))])
+    )

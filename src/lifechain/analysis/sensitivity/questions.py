@@ -119,10 +119,10 @@ class Question:
             if self.of == "survival":
                 return age_index(self.ages), survival_of(engine, self.ages)
             return age_index(self.ages), hazard_of(engine, self.ages, self.cause)
+        if self.of == "occupancy":
+            return occupancy_of(engine, self.by, self.ages, self.age)
         if self.of in TABLES:
-            return (occupancy_of if self.of == "occupancy" else deaths_of)(
-                engine, self.by, self.ages
-            )
+            return deaths_of(engine, self.by, self.ages)
         if self.of in INDICES:
             heavy = self.of != "iqr" and engine.tail.highest_order(1) == 0
             return None, np.array([np.inf if heavy else index_of(engine, self.age[0], self.of)])

@@ -5,6 +5,7 @@ import numpy as np
 from lifechain.arrays import EPS, Array
 from lifechain.chain.axes import Axes, describe
 from lifechain.chain.moves import Moves
+from lifechain.chain.solvers.solver import Solver
 from lifechain.compiled import compiled
 from lifechain.errors import DataWarning, InputError, warn
 
@@ -48,16 +49,28 @@ def probabilities(
         elif off < 0.02:
             remedy += f" If the entries were rounded, pass rounding={1.5 * off:.1g}."
         raise InputError(f"Survival out of {place} sums to {1 - gaps.real[worst]:.6g}. {remedy}")
+    if off <= 4 * EPS and excess.dtype.kind == "f":
+        return moves, exits  # rescaling would only add rounding of its own
+    moves, exits = moves.weighted(moves.weights / (1 + excess)[moves.sources]), exits / (1 + excess)
     if off > _SILENT:
         others = np.count_nonzero(np.abs(excess.real) > _SILENT) - 1
         warn(
             f"The probabilities out of {place} sum to {total:.12g}, and were rescaled to 1"
-            + (f", as were those of {others} more states." if others else "."),
+            + (f", as were those of {others} more states." if others else ".")
+            + _effect_of_rescaling(moves, exits, excess),
             DataWarning,
         )
-    elif off <= 4 * EPS and excess.dtype.kind == "f":
-        return moves, exits  # rescaling would only add rounding of its own
-    return moves.weighted(moves.weights / (1 + excess)[moves.sources]), exits / (1 + excess)
+    return moves, exits
+
+
+def _effect_of_rescaling(moves: Moves, exits: Array, excess: Array) -> str:
+    """To first order, from the state where it matters most."""
+    solver = Solver(moves, exits.sum(axis=0))
+    if solver.any_closed:
+        return ""
+    life = solver.backward(np.ones(moves.size))
+    change = np.abs((solver.backward(excess * (life - 1)) / life).real).max()
+    return f" That moves life expectancy by up to about {100 * change:.2g}%."
 
 
 def rates(

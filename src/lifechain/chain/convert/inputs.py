@@ -19,6 +19,7 @@ def read_matrix(matrix: Any, states: Any, orientation: str) -> tuple[Moves, Axes
     if isinstance(matrix, pd.DataFrame):
         matrix, labels = _from_frame(matrix)
         states = labels if states is None else states
+    kind: Any = getattr(matrix, "dtype", np.dtype(float))
     stored_sparse = hasattr(matrix, "nnz")
     if not stored_sparse:
         matrix = numbers(matrix, "The matrix")
@@ -32,8 +33,22 @@ def read_matrix(matrix: Any, states: Any, orientation: str) -> tuple[Moves, Axes
         check_entries(shape[0])
         matrix = _from_sparse(matrix)
     moves = Moves.of(matrix.T if orientation == "rows" else matrix)
+    if kind.kind == "f" and kind.itemsize < 8:
+        moves = _within_precision(moves, float(np.finfo(kind).eps))
     axes = {"stage": np.arange(shape[0])} if states is None else from_labels(states, shape[0])
     return moves, axes
+
+
+def _within_precision(moves: Moves, eps: float) -> Moves:
+    """Make exact the columns that sum to 1, or for a generator to 0, in their own precision."""
+    weights, sources = moves.weights, moves.sources
+    total, size = (
+        np.bincount(sources, own, moves.size)[sources] for own in (weights, abs(weights))
+    )
+    if (weights < 0).any():
+        balanced = (np.abs(total) <= eps * size) & (moves.targets == sources)
+        return moves.weighted(np.where(balanced, -moves.outflow()[sources], weights))
+    return moves.weighted(weights / np.where(np.abs(total - 1) <= 2 * eps, total, 1))
 
 
 def _from_sparse(matrix: Any) -> Any:

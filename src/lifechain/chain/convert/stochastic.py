@@ -1,10 +1,10 @@
-"""Split a full stochastic matrix into its living and its absorbing states."""
+"""Split a full stochastic matrix or generator into its living and its absorbing states."""
 
 from typing import Any
 
 import numpy as np
 
-from lifechain.chain.axes import describe, to_index
+from lifechain.chain.axes import Axes, describe, to_index
 from lifechain.chain.convert import checks
 from lifechain.chain.convert.inputs import read_matrix, read_start
 from lifechain.chain.matrix.engine import Matrix
@@ -29,12 +29,23 @@ def split_stochastic(
             "not 1. If the matrix leaves out the absorbing states, use Chain(...)."
         )
     moves, _ = checks.probabilities(moves, np.zeros((1, moves.size)), axes, rounding, "rows")
+    return _split(moves, axes, start, step)
 
+
+def split_generator(matrix: Any, start: Any, states: Any, orientation: str | None) -> Matrix:
+    moves, axes = read_matrix(matrix, states, orientation or "columns")
+    misses = [np.abs(np.nan_to_num(moves.to_scipy().real.sum(axis=side))).max() for side in (0, 1)]
+    if orientation is None and misses[1] < misses[0]:
+        moves, axes = read_matrix(matrix, states, "rows")
+    return _split(checks.rates(moves, np.zeros((1, moves.size)), axes, "rows")[0], axes, start, 0)
+
+
+def _split(moves: Moves, axes: Axes, start: Any, step: float) -> Matrix:
     absorbing = moves.outflow().real == 0
     if absorbing.all() or not absorbing.any():
         raise InputError(
             f"{'Every' if absorbing.all() else 'No'} state of the matrix is absorbing. It needs a "
-            "state that can be left, and one with a 1 on the diagonal."
+            "state that can be left, and one that cannot."
         )
     weights = read_start(start, axes, moves.size)
     if weights[absorbing].any():

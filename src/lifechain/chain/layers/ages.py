@@ -64,9 +64,16 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
             counts, slack = counts | early, np.where(early, 1.0, slack)
         allowed = tolerance * _allowance(marginal) * slack[:-1]
         rough = counts[:-1] & (defect > np.maximum(allowed, _noise(marginal)))
-        if request.cause in process.causes and len(process.causes) > 1:
+        if rough.sum() > 50:  # perhaps noise, in a hazard found as density over survival
+            drop = (
+                np.interp(anchors[-1], breaks, marginal.log_survival.real)
+                - marginal.log_survival.real
+            )
+            rough &= defect > 16 * EPS * np.exp(np.clip(drop[1:], 0, 40))
+        if request.cause in process.causes:
             own = marginal.given(process.causes.index(request.cause))
             share = _importance(own, anchors, own.tail.highest_order(order))
+            share[-1] = share[-2]  # the last interval stands for those beyond the grid
             counts |= share > tolerance * 1e-8
             rough |= np.minimum(share[:-1], 1) * roughness(own.deaths[..., 0].real) > 30 * tolerance
         rough &= np.diff(breaks) > 1e-13 * breaks[1:] + 1e-280

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property, partial
+from math import factorial
 from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array, finite, normalised
+from lifechain.arrays import Array, finite, normalised, ratio
 from lifechain.chain.axes import Axes
 from lifechain.chain.layers.ages import fit_ages, refined
 from lifechain.chain.layers.assembly import assemble
@@ -20,16 +21,19 @@ from lifechain.chain.layers.sampling import draw_deaths
 from lifechain.chain.layers.sweep import before_moves, sweep_ages
 from lifechain.chain.layers.totals import time_in_groups, total_on
 from lifechain.chain.lifetime import Clock, Sampler, Table
-from lifechain.chain.moments import Summary
+from lifechain.chain.moments import Summary, from_cumulants, mixture
 from lifechain.chain.propagate.propagator import joined
 from lifechain.chain.request import Estimate, Request
 from lifechain.chain.rewards.gains import Gains, total_moments
 from lifechain.chain.rewards.gradient import Gradient
 from lifechain.chain.tail import with_infinite
 from lifechain.chain.transitions import Transitions
+from lifechain.errors import AccuracyWarning, warn
 
 #: What quadrature and rounding leave in a moment, however fine the grid.
 _ROUNDING = 1e-10
+#: A shorter life, beside the age, is lost in the rounding of ages.
+_INSTANT = 1e-8
 
 
 class Layers:
@@ -70,7 +74,21 @@ class Layers:
         return self if grid is self.grid else Layers(grid)
 
     def remaining(self, ages: Array, order: int) -> Array:
-        return refined(self.grid, ages, order).marginal.remaining(ages, order)
+        moments = refined(self.grid, ages, order).marginal.remaining(ages, order)
+        for k in np.flatnonzero(moments[0].real < _INSTANT * ages) if not self.step else ():
+            moments[:, k] = self._instant_lives(ages[k], moments[0, k].real, order)
+        return moments
+
+    def _instant_lives(self, age: float, rough_mean: float, order: int) -> Array:
+        """Lives too short for the digits of an age are exponential, if the hazard holds still."""
+        shares = next(self.cohort(np.array([age])))[1][0]
+        with np.errstate(all="ignore"):
+            now, later = self.process.exit_rates(age + np.array([0, rough_mean])).sum(axis=1)
+            if (np.abs(shares * (later / now - 1)).real > 1e-6).any():
+                warn(f"Life at age {age:g} is too short for a float to resolve.", AccuracyWarning)
+            means = ratio(1.0, now)
+            cumulants = [factorial(k) * means ** (k + 1) for k in range(order)]
+        return mixture(from_cumulants(np.array(cumulants)), shares)
 
     def table(self, ages: Array) -> Table:
         return refined(self.grid, ages).marginal.table(ages)

@@ -80,9 +80,8 @@ def moments_of_totals(
                 after = np.stack(
                     [before_moves(own, moves[k]) for own in np.moveaxis(after, 2, 0)], 2
                 )
-            after = _step_back(
-                steps, after, *(width * own for own in (rates[k], exits[k], cumulants[:, k])), lumps
-            )
+            per_step = width * rates[k], width * exits[k], width * cumulants[:, k]
+            after = _step_back(steps, after, *per_step, lumps)
     return after
 
 

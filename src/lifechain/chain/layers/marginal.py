@@ -116,14 +116,16 @@ class Marginal:
             ratio(deaths, chance[:-1, None])[..., None],
             self.defect,
             0.0,
-            self._tail_given(chance.real),
+            self._tail_given(chance.real, deaths.real),
             self.step,
         )
 
-    def _tail_given(self, chance: Array) -> Tail:
+    def _tail_given(self, chance: Array, deaths: Array) -> Tail:
         """A cause whose share of the deaths to come fades has a lighter tail than life."""
-        if self.tail.index in (0, np.inf):
-            return self.tail if self.tail.index else Tail()
+        if self.tail.index == np.inf:
+            return self.tail
+        if self.tail.index == 0:
+            return self._tail_of_deaths(deaths)
         late = np.minimum(np.searchsorted(-self.log_survival.real, [9, 13]), len(chance) - 2)
         if not chance[late].all() or late[0] == late[1]:
             return self.tail if chance[late].all() else Tail()
@@ -132,6 +134,16 @@ class Marginal:
         )
         extra = round(fading.item(), 1)
         return Tail.power(self.tail.index + extra) if extra > 0 else self.tail
+
+    def _tail_of_deaths(self, deaths: Array) -> Tail:
+        """Where some never die, the density of the others' deaths may still fall as a power."""
+        times = self.breaks[:-1] + np.diff(self.breaks) * self.nodes[-1] - self.first_age
+        late = np.searchsorted(times, times[-1] / np.array([64, 8, 1]))
+        density = deaths[late, -1] / np.diff(self.breaks)[late]
+        if not (density > 0).all() or not np.diff(late).all():
+            return Tail()
+        near, far = -np.diff(np.log(density)) / np.diff(np.log(times[late]))
+        return Tail.power(round(far - 1, 3)) if abs(far - near) < 1e-2 * far and far > 1 else Tail()
 
     def curve(self, ages: Array) -> tuple[Array, Array]:
         """Exact in steps; between the nodes of continuous time, interpolated."""

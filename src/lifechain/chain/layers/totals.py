@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array, normalised
+from lifechain.arrays import Array
 from lifechain.chain.axes import product
 from lifechain.chain.layers.assembly import assemble
+from lifechain.chain.layers.cohort import follow
 from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.layers.horizon import follow_reward, reaching
 from lifechain.chain.layers.kolmogorov import moments_of_totals, steps_for, until_agreed
@@ -46,7 +47,7 @@ def total_on(
     )
     sign = -1.0 if late.real.sum() < 0 else 1.0
 
-    def finished(moments: Array, earning: Array) -> Array:
+    def finished(moments: Array, earning: Any) -> Array:
         """`earning` marks the states that still gain at the end of the grid."""
         if index is not None:
             moments = with_infinite(moments, index, sign)
@@ -113,7 +114,7 @@ def _lumps(grid: AgeGrid, steps: SparseSteps, rewards: Any, order: int) -> Gains
 def time_in_groups(grid: AgeGrid, groups: Array, ages: Array, order: int) -> Array | None:
     """See `Engine.time_in`."""
     process, count = grid.process, groups.max() + 1
-    start, steps = normalised(process.log_start)[1], steps_for(process)
+    start, steps = next(follow(grid, ages[:1]))[1][0], steps_for(process)
 
     def rows(at: Array) -> Array:
         """By age and state."""
@@ -123,7 +124,10 @@ def time_in_groups(grid: AgeGrid, groups: Array, ages: Array, order: int) -> Arr
 
     def from_matrix(grid: AgeGrid, chain: Transitions) -> Array:
         blend = process.drifting and not process.step and len(ages) == 1
-        return time_by_group(chain, rows(grid.breaks[:-1]).ravel(), len(ages) * count, order, blend)
+        shares = np.zeros(chain.size)
+        shares[grid.states_at(ages[0])] = start
+        each = rows(grid.breaks[:-1]).ravel()
+        return time_by_group(chain, shares, each, len(ages) * count, order, blend)
 
     if steps is None:
         chain = assemble(grid)
@@ -143,7 +147,7 @@ def time_in_groups(grid: AgeGrid, groups: Array, ages: Array, order: int) -> Arr
         return np.eye(order, 1)[..., None, None] * marks
 
     def from_rates(grid: AgeGrid) -> Array:
-        found = moments_of_totals(grid, steps, flows, None, process.first_age)
+        found = moments_of_totals(grid, steps, flows, None, ages[0])
         return np.array([mixture(own, start) for own in np.moveaxis(found, 2, 0)]).T
 
     moments = until_agreed(grid, steps, from_rates).value

@@ -130,7 +130,11 @@ class Matrix:
         return self.start + 1e-200 * visits if self.start_first else visits
 
     def _trap(self, state: int) -> str:
-        return f"death cannot be reached from {describe(self.axes, state)}"
+        reason = f"death cannot be reached from {describe(self.axes, state)}"
+        if self.exits.any() or self.moves.outflow()[state]:
+            return reason
+        call = "from_stochastic" if self.step else "from_generator"
+        return f"{reason}. If that state is death itself, use Chain.{call}(...)"
 
     def transitions(self) -> Transitions:
         return self._transitions
@@ -321,7 +325,9 @@ class Matrix:
         chain, count = self._transitions, groups.max() + 1
         if len(ages) > 1 or not is_affordable(chain, count):
             return None
-        return self._existing(time_by_group(chain, groups, count, order))
+        return self._existing(
+            time_by_group(chain, next(self.cohort(ages))[1][0], groups, count, order)
+        )
 
     def passage(self, to: Any, order: int) -> tuple[Array, Array, Axes]:
         if isinstance(to, Mapping) and "age" in to and "age" not in self.axes:

@@ -34,7 +34,7 @@ def stacked_matrices(
     axes = beside(labels, [part.axes for part in parts], sizes)
     at_death = beside(labels, [part.axes_at_death(0) for part in parts], sizes)
     relabel = (
-        partial(_relabelled, at_death) if any(p.transitions().at_death for p in parts) else None
+        partial(relabelled, at_death) if any(p.transitions().at_death for p in parts) else None
     )
     mixed = Matrix.of(
         moves, np.hstack(exits), start, axes, causes, step=parts[0].step, at_death=relabel
@@ -45,7 +45,7 @@ def stacked_matrices(
     return mixed
 
 
-def _relabelled(labels: Axes, axes: Axes) -> Axes:
+def relabelled(labels: Axes, axes: Axes) -> Axes:
     return labels
 
 

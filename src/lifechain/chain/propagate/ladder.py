@@ -50,9 +50,10 @@ class Ladder:
     def follow(self, lo: float, ages: Array, shares: Array) -> Iterator[tuple[Array, Array]]:
         """Ages that agree in their leading binary digits share the work of getting that far."""
         whole, rest = np.divmod(ages - lo, self._base)
+        kind = np.result_type(self.dtype, shares)
         top = max(frexp(whole[-1])[1] - _STRIDE_BITS, 0)
         reached = np.arange(whole[-1] // 2.0**top + 1)
-        strides = [(np.zeros((), self.dtype), shares.astype(self.dtype))]
+        strides = [(np.zeros((), kind), shares.astype(kind))]
         for _ in reached[1:]:
             strides.append(without_dead(strides[-1][0], self._rung(top) @ strides[-1][1]))
         logs, columns = (np.array(part).T for part in zip(*strides, strict=True))

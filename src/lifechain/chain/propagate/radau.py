@@ -37,7 +37,7 @@ STAGE_WEIGHTS = _BUTCHER[-1]
 _CACHED_BYTES = 60e6
 
 #: Solves for the stages, by state, stage and column; transposed if its flag is 1.
-Solver: TypeAlias = Callable[[Array, int], Array]
+StageSolver: TypeAlias = Callable[[Array, int], Array]
 
 
 class Radau:
@@ -63,7 +63,7 @@ class Radau:
         self.dtype, self._causes = exits(cuts[1:2]).dtype, exits(cuts[1:2]).shape[1]
         each = (3 * _STAGES * half + 1) * _STAGES * self._size * self.dtype.itemsize
         self._capacity = int(_CACHED_BYTES / each) + 1
-        self._solvers: dict[bytes, Solver] = {}
+        self._solvers: dict[bytes, StageSolver] = {}
         self._keys: dict[tuple[float, float], bytes] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -81,7 +81,7 @@ class Radau:
         return np.vstack([columns[0], gains + columns[0]]).reshape(values.shape)
 
     def follow(self, lo: float, ages: Array, shares: Array) -> Iterator[tuple[Array, Array]]:
-        found = [(np.zeros((), self.dtype), shares)]
+        found = [(np.zeros((), np.result_type(self.dtype, shares)), shares)]
         for start, end in pairwise([lo, *ages]):
             state = found[-1]
             for step in self._steps(start, end):
@@ -121,7 +121,7 @@ class Radau:
         inside = self._cuts[(self._cuts > lo) & (self._cuts < hi)]
         return list(pairwise([lo, *inside, hi])) if hi > lo else []
 
-    def _step(self, lo: float, hi: float) -> Solver:
+    def _step(self, lo: float, hi: float) -> StageSolver:
         """Steps of equal length and forces, as between two jumps, share one factorisation."""
         if (key := self._keys.get((lo, hi))) not in self._solvers:
             scaled = self._factors(stage_ages(np.array([lo, hi]))[0]).astype(self.dtype) * (hi - lo)
@@ -133,7 +133,7 @@ class Radau:
         assert key is not None
         return self._solvers[key]
 
-    def _factorise(self, factors: Array, killing: Array) -> Solver:
+    def _factorise(self, factors: Array, killing: Array) -> StageSolver:
         """Both are by stage, and multiplied by the length of the step."""
         from scipy.linalg import get_lapack_funcs
 

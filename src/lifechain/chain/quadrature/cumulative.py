@@ -16,6 +16,7 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _DEGREE))
 _WEIGHTS = chebyshev.chebint(_TO_SERIES, lbnd=-1).sum(axis=0) / 2
 _MOST_NUMBERS = 5_000_000
 _AT_ONCE = 4096
+_MANY_PANELS = 300
 _FIRST_CUTS = np.concatenate([np.arange(32) / 32, 4.0 ** -np.arange(3, 16)])
 
 
@@ -101,7 +102,9 @@ def integrate(function: Callable[[Array], Array], first: float, ages: Array) -> 
     if len(edges) == 1:
         return np.zeros((len(ages), *function(np.array([first + 1.0])).shape[1:]))
     rows = np.arange(1, len(edges))
-    panels = _panels(lambda at, _: function(at), edges[:-1], edges[1:], 1e-12, 1e-16, rows, 4)
+    panels = _panels(
+        lambda at, _: function(at), edges[:-1], edges[1:], 1e-12, 1e-16, rows, hazard=True
+    )
     return np.cumsum(_areas(panels, len(edges)), axis=0)[np.searchsorted(edges, ages)]
 
 
@@ -130,12 +133,13 @@ def _panels(
     tolerance: float,
     floor: float,
     rows: Array | None = None,
-    pieces: int = 2,
+    hazard: bool = False,
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """Divide panels until each is smooth. Yields their ends, rows and values at `_POINTS`."""
     rows = np.zeros(len(lo), int) if rows is None else rows
+    pieces, first_rows, noise = 4 if hazard else 2, rows, None
     even = np.linspace(0, 1, pieces + 1)
-    graded = even**12 if pieces > 2 else even  # a hazard may be infinite at age 0
+    graded = even**12 if hazard else even  # a hazard may be infinite at age 0
     while len(lo):
         ages = lo[:, None] + (hi - lo)[:, None] * (_POINTS + 1) / 2
         values = function(ages.ravel(), np.repeat(rows, len(_POINTS)))
@@ -148,7 +152,14 @@ def _panels(
             rounding = (
                 4 * EPS * hi[:, None] * np.abs(last - first)
             )  # from that of the ages themselves
-            rough = (misfit * (hi - lo)[:, None] > floor + rounding).any(axis=1)
+            excess = np.fmax.reduce(misfit * (hi - lo)[:, None] - rounding, axis=1)
+            rough = excess > floor
+            if hazard and noise is None:
+                spent = np.cumsum(_WEIGHTS @ real * (hi - lo)[:, None], axis=0).min(axis=1)
+                noise = 4 * EPS * np.exp(np.fmin(spent, 40))
+        if noise is not None and rough.sum() > _MANY_PANELS:
+            # A hazard found as density over survival is noise where survival nears rounding.
+            rough &= excess > noise[rows - first_rows[0]]
         rough &= (hi - lo > 1e-13 * hi) & (hi > 1e-280)
         if rough.sum() * values[0].size > _MOST_NUMBERS:
             warn("A rate varies too sharply to integrate to full accuracy.", AccuracyWarning)

@@ -95,11 +95,11 @@ def total_moments(chain: Transitions, gains: Gains) -> Array:
 
 
 def time_by_group(
-    chain: Transitions, groups: Array, count: int, order: int, blend: bool = False
+    chain: Transitions, start: Array, groups: Array, count: int, order: int, blend: bool = False
 ) -> Array:
     """Moments of the time that a life spends in each group of states. Each takes its own solves."""
     gains = (Gains.by_state(chain, np.eye(order, 1) * (groups == k), blend) for k in range(count))
-    return np.array([mixture(total_moments(chain, own), chain.start) for own in gains]).T
+    return np.array([mixture(total_moments(chain, own), start) for own in gains]).T
 
 
 def is_affordable(chain: Transitions, totals: int) -> bool:

@@ -12,7 +12,9 @@ from lifechain.chain.lifetime import Clock
 from lifechain.chain.rewards.functions import OfAxes
 from lifechain.chain.rewards.gains import Gains
 from lifechain.chain.rewards.kinds import (
+    Bernoulli,
     ByTransition,
+    Moments,
     cumulants,
     functions_in,
     on_transitions,
@@ -51,6 +53,10 @@ def gains_of(states: States, chain: Transitions, rewards: Any, order: int) -> Ga
     if "age" in states.axes and states.own_ages is not None and depends_on_age(rewards, states):
         _check_open_age(states, chain, rewards)
     found = cumulants_by_state(states, chain.axes, rewards, order)
+    if states.clock == "steps" and isinstance(rewards, Bernoulli | Moments):
+        # One draw for each whole unit of time, and one that counts in proportion for the rest.
+        whole, rest = np.divmod(chain.durations, 1)
+        found = found * (whole + rest ** np.arange(1, order + 1)[:, None]) / chain.durations
     return Gains.by_state(chain, found, states.drifting)
 
 
@@ -158,7 +164,7 @@ def _transition_values(spec: Any, chain: Transitions) -> Array:
         }
         with held_warnings():  # a full table lists every pair
             return _transition_values(pairs, chain)
-    matrix = spec.tocsr() if hasattr(spec, "tocsr") else numbers(spec, "rewards")
+    matrix: Any = spec.tocsr() if hasattr(spec, "tocsr") else numbers(spec, "rewards")
     if matrix.shape not in [(size, size), (size + causes, size)]:
         raise InputError(
             f"The matrix of rewards has shape {matrix.shape}. It needs {size} columns and {size} "

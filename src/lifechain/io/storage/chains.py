@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import number, numbers
-from lifechain.chain.axes import to_index
+from lifechain.chain.axes import Axes, to_index
 from lifechain.chain.chain import Chain, as_chain, engine_of
 from lifechain.chain.convert import checks
 from lifechain.chain.convert.inputs import read_start
 from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.matrix.groups import relabelled
 from lifechain.chain.moves import Moves
+from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.access import homogeneous_version
 
@@ -24,6 +26,11 @@ def describe(chain: Chain) -> dict[str, Any]:
             "Cannot save a chain that a model laid out by age, because it computes its ages from "
             "that model as they are needed. Save the model, and call chain() after loading it."
         )
+    extras: dict[str, Any] = {}
+    if engine.transitions().at_death is not None:
+        extras["labels_at_death"] = list(engine.axes_at_death(0).values())
+    if engine.start_first:
+        extras["tail_index"] = engine.tail.index
     return {
         "type": "Chain",
         "clock": chain.clock,
@@ -39,7 +46,7 @@ def describe(chain: Chain) -> dict[str, Any]:
         "limiting_hazard": engine.limit,
         "homogeneous": homogeneous_version(chain),
         "notes": chain.notes,
-    }
+    } | extras
 
 
 def build(
@@ -56,6 +63,8 @@ def build(
     limiting_hazard: Any = None,
     homogeneous: Any = None,
     notes: Any = (),
+    labels_at_death: Any = None,
+    tail_index: Any = None,
 ) -> Chain:
     """The numbers are checked, then kept to the last bit."""
     from scipy.sparse import coo_array
@@ -66,10 +75,7 @@ def build(
         )
     start, exits = numbers(start, "start"), numbers(exits, "exits")
     size = len(start)
-    named = {
-        str(axis): pd.Index(list(own), tupleize_cols=False).to_numpy()
-        for axis, own in zip(axes, labels, strict=True)
-    }
+    named = _named(axes, labels)
     if exits.shape != (len(causes), size) or {len(own) for own in named.values()} != {size}:
         raise InputError(f"start has {size} states, and the labels or the exits do not match it.")
     if to_index(named).has_duplicates or len(set(causes)) < len(causes):
@@ -92,6 +98,15 @@ def build(
         causes,
         step=0 if step is None else number(step, "step", above=0),
         limit=None if limiting_hazard is None else float(limiting_hazard),
+        at_death=labels_at_death and partial(relabelled, _named(axes, labels_at_death)),
     )
+    if tail_index is not None:  # a chain of groups, whose classes may stand for a heavier tail
+        engine.start_first = True
+        engine.tail = Tail.power(tail_index) if 0 < tail_index < np.inf else engine.tail
     twin = None if homogeneous is None else partial(as_chain, engine_of(homogeneous))
     return as_chain(engine, tuple(map(str, notes)), twin)
+
+
+def _named(axes: Any, labels: Any) -> Axes:
+    pairs = zip(axes, labels, strict=True)
+    return {str(axis): pd.Index(list(own), tupleize_cols=False).to_numpy() for axis, own in pairs}

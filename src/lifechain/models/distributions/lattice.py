@@ -1,7 +1,7 @@
 """Choose classes for a continuous distribution: evenly spaced in u, wherever survivors remain."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -88,18 +88,23 @@ def _window(scans: Sequence[tuple[Array, Array, Array]], depth: float) -> tuple[
 
 
 class Panels(NamedTuple):
-    """Gauss's rule in u, for a question that jumps at some values. The trapezoid rule cannot."""
+    """Gauss's rule in u, where a question jumps or a density is too rough for even spacing."""
 
     edges: Array
     thresholds: Array
 
-    @classmethod
-    def spanning(cls, points: Array, thresholds: Array) -> Self:
-        """Eight nodes do the work of four evenly spaced points."""
-        return cls(np.linspace(points[0], points[-1], len(points) // 4 + 2), thresholds)
-
     def classes(self, distribution: Continuous) -> tuple[Array, Array]:
         """Values and log weights. A threshold keeps its value when the parameters move."""
         edges = np.append(self.edges, distribution._coordinate(self.thresholds))
-        u, widths = map(np.ravel, nodes_between(edges[np.argsort(edges.real)]))
-        return distribution._value(u), distribution._log_weight(u) + log(widths)
+        u, widths = map(np.ravel, nodes_between(edges := edges[np.argsort(edges.real)]))
+        log_weights = distribution._log_weight(u) + log(widths)
+        return distribution._value(u), distribution._with_exact_mass(edges, log_weights)
+
+
+def fit_for(points: Array, distribution: Continuous, request: Request) -> Array | Panels:
+    """The points of a `lattice` if they serve, or else panels. Eight nodes replace four points."""
+    thresholds = request.thresholds_on("frailty")
+    if not len(thresholds) and distribution._is_matched(points):
+        return points
+    edges = np.linspace(points[0], points[-1], len(points) // 4 + 2)
+    return Panels(distribution._resolving(edges), thresholds)

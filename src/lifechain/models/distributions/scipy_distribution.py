@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lifechain.arrays import Array
+from lifechain.arrays import LOG_ZERO, Array, log, normalised
+from lifechain.chain.quadrature.gauss import nodes_between
 from lifechain.errors import InputError
 from lifechain.models.distributions.standard import Classes, Continuous, Distribution
+from lifechain.models.grids import MAX_CLASSES
 from lifechain.models.parameters import ByValue
 
 
@@ -40,8 +42,17 @@ def as_distribution(given: Any, place: str) -> Distribution:
         return wrapped
     values = getattr(getattr(given, "dist", given), "xk", None)
     if values is None:
-        values = np.arange(max(low, 0), min(high, low + 1e6) + 1)
-    return Classes(values, given.pmf(values))
+        values = np.arange(max(low, 0), min(high, low + MAX_CLASSES - 1) + 1)
+        weights = given.pmf(values)
+    else:  # the listed values leave out any loc
+        weights = getattr(given, "dist", given).pk
+        values = values + (given.support()[0] - values[0])
+    if abs(weights.sum() - 1) > 1e-9:
+        raise InputError(
+            f"{place} has only {weights.sum():.9g} of its mass on its first {len(values):,} "
+            "values. Pass Classes, or a continuous distribution."
+        )
+    return Classes(values, weights)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -98,10 +109,46 @@ class SciPy(ByValue, Continuous):
         return np.log((z - low) / (1 if high == inf else high - z))
 
     def _log_weight(self, u: Array) -> Array:
-        stretch = u if self._support[1] == inf else special.log_expit(u) + special.log_expit(-u)
+        width = self._support[1] - self._support[0]
+        stretch = (
+            u if width == inf else special.log_expit(u) + special.log_expit(-u) + np.log(width)
+        )
         with np.errstate(all="ignore"):
             log_weight = self.distribution.logpdf(self._value(u)) + stretch
         return np.where(np.isfinite(log_weight), log_weight, -inf)
+
+    def _is_matched(self, points: Array) -> bool:
+        weights = np.exp(self._log_weight(points)) * (points[1] - points[0])
+        inside = self._masses(points[[0, -1]])[0]
+        mean = weights @ self._value(points) / self.mean if np.isfinite(self.mean) else 1.0
+        return bool(abs(weights.sum() - 1) < 1e-5 and abs(mean - 1) < 1e-5 and inside > 1 - 1e-9)
+
+    def _resolving(self, edges: Array) -> Array:
+        with np.errstate(all="ignore"):
+            ends = self._coordinate(self._quantile(np.array([1e-12, 1 - 1e-12])))
+        ends = np.clip(
+            np.nan_to_num(ends), -30 if self._lowest else -600, 30 if self._highest < inf else 600
+        )
+        edges = np.union1d(edges, ends[(ends < edges[0]) | (ends > edges[-1])])
+        for _ in range(40):
+            nodes, widths = nodes_between(edges)
+            missed = (np.exp(self._log_weight(nodes)) * widths).sum(axis=1) - self._masses(edges)
+            z = self._value(edges)
+            rough = np.abs(missed) * np.diff(z) > 1e-10 * z[1:]  # within one value it moves nothing
+            if not rough.any() or len(edges) > 1000:
+                break
+            edges = np.union1d(edges, (edges[:-1] + edges[1:])[rough] / 2)
+        return edges
+
+    def _with_exact_mass(self, edges: Array, log_weights: Array) -> Array:
+        """Values too near an end of the range for a float to tell apart join the panel there."""
+        masses = self._masses(np.concatenate([[-inf], edges[1:-1], [inf]]))
+        by_panel = np.maximum(log_weights.reshape(len(masses), -1), LOG_ZERO)
+        exact = log(normalised(by_panel)[1]) + log(masses)[:, None]
+        return np.where(masses[:, None] > 1e-9, exact, by_panel).ravel()
+
+    def _masses(self, edges: Array) -> Array:
+        return np.diff(self.distribution.cdf(self._value(edges)))
 
     def _quantile(self, p: Array) -> Array:
         inner = self.distribution

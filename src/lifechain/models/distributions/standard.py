@@ -177,6 +177,17 @@ class Continuous(Distribution):
     def _coordinate(self, z: Array) -> Array:
         return np.log(z)
 
+    def _is_matched(self, points: Array) -> bool:
+        """Whether evenly spaced points hold its mass and mean. Our own densities are smooth."""
+        return True
+
+    def _resolving(self, edges: Array) -> Array:
+        """Edges in u, with more wherever Gauss's rule would miss some of the mass."""
+        return edges
+
+    def _with_exact_mass(self, edges: Array, log_weights: Array) -> Array:
+        return log_weights
+
     def _log_weight(self, u: Array) -> Array:
         """The log density of u, up to a constant."""
         raise NotImplementedError
@@ -378,6 +389,10 @@ class Classes(Distribution):
     @property
     def _lowest(self) -> float:
         return np.real(self.values)[np.real(self.weights) > 0].min()
+
+    @property
+    def _highest(self) -> float:
+        return np.real(self.values).max()
 
     @property
     def _near_zero(self) -> float:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array, times
+from lifechain.arrays import LOG_ZERO, Array, times
 from lifechain.chain.asymptote import Asymptote, asymptote, probe
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.quadrature.cumulative import integrate
-from lifechain.chain.tail import Tail
+from lifechain.chain.tail import Tail, heaviest
 from lifechain.errors import InputError
 from lifechain.models.distributions.standard import Distribution, InverseGaussian
 from lifechain.models.law import checked_rates
@@ -21,6 +21,9 @@ _FEW_CLASSES = 20
 
 class Effect:
     """Arrays are by age, cause and class. Where time is scaled, it is time since the first age."""
+
+    #: A frailty within the distribution's range, at which to read a class's tail.
+    typical = 1.0
 
     def __init__(self, baseline: Hazards) -> None:
         self.baseline = baseline
@@ -45,7 +48,7 @@ class Effect:
 
     def state_index(self, z: Array) -> Array:
         if len(z) > _FEW_CLASSES:
-            return np.full(len(z), self.of_class(1.0).tail.index)
+            return np.full(len(z), self.of_class(self.typical).tail.index)
         return np.array([self.of_class(value).tail.index for value in z.real])
 
     @cached_property
@@ -72,7 +75,7 @@ class Effect:
         return high
 
     def tail(self, distribution: Distribution) -> Tail:
-        lowest, typical = distribution._lowest, self.of_class(1.0).tail
+        lowest, typical = distribution._lowest, self.of_class(self.typical).tail
         if lowest or not distribution._near_zero:
             own = self.of_class(lowest).tail
             return own if lowest or own.index else Tail.immortal("frailty 0 never dies")
@@ -166,13 +169,28 @@ class AcceleratedFailure(AcceleratedAging):
 class Custom(Effect):
     """``function(hazard, z, age)``, applied to the baseline's hazard of each cause."""
 
-    def __init__(self, baseline: Hazards, function: Callable[..., Any]) -> None:
+    def __init__(
+        self, baseline: Hazards, function: Callable[..., Any], distribution: Distribution
+    ) -> None:
         super().__init__(baseline)
         self._function = function
+        low, high = distribution._lowest, distribution._highest
+        self.typical = 1.0 if low < 1 < high else (low + high) / 2 if high < inf else 2 * low
 
     def rates(self, z: Array, ages: Array) -> Array:
         causes = [self._of_cause(cause, z, ages) for cause in range(len(self.baseline.causes))]
         return checked_rates(np.stack(causes, axis=1), ages, "The hazard from the effect")
+
+    def tail(self, distribution: Distribution) -> Tail:
+        """The hazard may fall with frailty, so every listed class counts, and both ends."""
+        if distribution._discrete and len(distribution._corners) <= _FEW_CLASSES:
+            values, log_weights = distribution._classes()  # type: ignore[attr-defined]
+            return heaviest(
+                [self.of_class(z).tail for z in values.real[log_weights.real > LOG_ZERO]]
+            )
+        low, high = super().tail(distribution), distribution._highest
+        top = self.of_class(high).tail if high < inf else low
+        return heaviest([low, top]) if top.index else low  # one value has no mass
 
     def _of_cause(self, cause: int, z: Array, ages: Array) -> Array:
         def hazard(age: Any) -> Array:

@@ -21,7 +21,7 @@ from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError, unknown
-from lifechain.models.distributions.lattice import Panels, lattice
+from lifechain.models.distributions.lattice import Panels, fit_for, lattice
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Classes, Spacing
 from lifechain.models.frailty import effects
@@ -140,7 +140,7 @@ class Frailty(Model):
         baseline = self._baseline._discretise(grid)
         if isinstance(baseline, Hazards) and not baseline.axes:
             if callable(self.effect):
-                return effects.Custom(baseline, self.effect)
+                return effects.Custom(baseline, self.effect, self.distribution)
             return effects.NAMED[self.effect](baseline)
         if self.effect != "proportional" or self.dynamics is not None:
             raise InputError(
@@ -183,9 +183,7 @@ class Frailty(Model):
             request = request._replace(level=request.level + 6)
         points = lattice(densities, tilt, request, classes)
         reach = inf if classes else self._reach(effect, points, oldest)
-        if len(thresholds := request.thresholds_on("frailty")) and not classes:
-            return _Grid(Panels.spanning(points, thresholds), reach)
-        return _Grid(points, reach)
+        return _Grid(points if classes else fit_for(points, distribution, request), reach)
 
     def _resolvable(self, effect: effects.Effect, age: float) -> float:
         """The age, or the last before it at which a float can hold the survivors' frailty."""

@@ -18,7 +18,7 @@ from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError, held_warnings
-from lifechain.models.distributions.lattice import Panels, lattice
+from lifechain.models.distributions.lattice import Panels, fit_for, lattice
 from lifechain.models.model import Model
 
 _MOST_STATES = 5_000_000
@@ -57,9 +57,7 @@ def choose_classes(
             dose = -max(log_survival_at(_engine(source, request.oldest), ages)[0].real, -1e100)
         densities.append(lambda u: distribution._log_weight(u) - dose * distribution._value(u))
     points = lattice(densities, tail.highest_order(request.order) * stretch, request, classes)
-    if len(thresholds := request.thresholds_on("frailty")) and not classes:
-        return StatesGrid(grid, Panels.spanning(points, thresholds), tail)
-    return StatesGrid(grid, points, tail)
+    return StatesGrid(grid, points if classes else fit_for(points, distribution, request), tail)
 
 
 def in_classes(

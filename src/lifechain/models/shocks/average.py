@@ -42,12 +42,12 @@ class InitialDensity:
         own = self.distribution
         return 0 * u if isinstance(own, Uniform) else _floored(own._log_weight(u))
 
-    def coordinate(self, z: Array) -> Array:
-        own = self.distribution
+    def coordinate(self, z: Array, with_step: bool = False) -> Array:
+        own, part = self.distribution, np.asarray if with_step else np.real
         if isinstance(own, Uniform):
-            return np.real((z - own.low) / (own.high - own.low))
+            return part((z - own.low) / (own.high - own.low))
         with np.errstate(all="ignore"):
-            u = np.real(own._coordinate(z))
+            u = part(own._coordinate(z))
         return np.where(z <= own._lowest, -inf, np.where(z >= self.highest, inf, u))
 
     @cached_property
@@ -64,7 +64,7 @@ class InitialDensity:
         u = np.unique(np.clip(u, low + 1, high - 1))
         further = 2.0 ** np.arange(1, 40) - 1
         below, above = u[0] - (u[1] - u[0]) * further, u[-1] + (u[-1] - u[-2]) * further
-        return np.unique(np.clip(np.concatenate([below, u, above]), low, high))
+        return own._resolving(np.unique(np.clip(np.concatenate([below, u, above]), low, high)))
 
 
 @dataclass

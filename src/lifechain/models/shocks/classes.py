@@ -40,6 +40,18 @@ class ClassGrid(NamedTuple):
     edges: Array = np.empty(0)
     correctable: Array = np.empty(0, bool)
     reach: float = inf
+    thresholds: Array = np.empty(0)
+
+    def following(self, spread: InitialDensity) -> tuple[Array, Array]:
+        """Points and widths, once each threshold's edge has moved with the parameters."""
+        if not len(self.thresholds):
+            return self.points, self.widths
+        moved = spread.coordinate(self.thresholds, with_step=True)
+        moved = moved[(moved.real > self.edges[0]) & (moved.real < self.edges[-1])]
+        edges = self.edges.astype(moved.dtype)
+        edges[np.abs(self.edges - moved.real[:, None]).argmin(axis=1)] = moved
+        points, widths = nodes_between(edges)
+        return points.ravel(), widths.ravel()
 
 
 class Cohort(Hazards):
@@ -65,8 +77,11 @@ class Cohort(Hazards):
             self._values, self.log_start = spread._classes()
         else:
             assert grid is not None
-            self._values, self.reach = spread.value(grid.points), grid.reach
-            self.log_start = spread.log_weight(grid.points) + np.log(grid.widths)
+            points, widths = grid.following(spread)
+            self._values, self.reach = spread.value(points), grid.reach
+            self.log_start = spread.log_weight(points) + np.log(widths)
+            if len(grid.edges):
+                self.log_start = spread.distribution._with_exact_mass(grid.edges, self.log_start)
         self.axes = {"initial_vitality": self._values}
         self._cumulative = average.lives.by_class(self._values, average.year)
 
@@ -186,6 +201,10 @@ def choose(average: VitalityAverage, request: Request, tail: Tail) -> ClassGrid 
         return np.minimum(request.tolerance / 30 * np.exp(np.clip(drop, 0, 50)), rough)
 
     edges = average.resolve(ages, allowed(ages), spread.edges)[0]
+    thresholds = request.thresholds_on("initial_vitality")
+    edges = np.union1d(edges, np.clip(spread.coordinate(thresholds), edges[0], edges[-1]))
+    for _ in range(min(request.level, 3)):
+        edges = np.union1d(edges, (edges[:-1] + edges[1:]) / 2)
     if tail.index < inf:  # a moment weighs the far panels, which are wide, by a power of z
         edges = np.union1d(edges, np.arange(max(edges[0], 4), edges[-1], 4.0))
     for remaining in reversed(range(_ROUNDS)):
@@ -201,7 +220,7 @@ def choose(average: VitalityAverage, request: Request, tail: Tail) -> ClassGrid 
     trusted = ages[allowed(ages) < 1e-2].max(initial=request.oldest)
     points, widths = nodes_between(edges)
     reach = trusted if spread.highest == inf else inf
-    return ClassGrid(points.ravel(), widths.ravel(), edges, correctable, reach)
+    return ClassGrid(points.ravel(), widths.ravel(), edges, correctable, reach, thresholds)
 
 
 def _correctable(

@@ -35,6 +35,7 @@ class DiscreteShocks:
     rate_trend: Any
     size_trend: Any
     pace: float
+    breaks: Array = field(default_factory=lambda: np.empty(0))
     _jumps: dict[float, Array] = field(default_factory=dict, init=False)
 
     def hazard(self, age: Array, z: Array, born: Any) -> Array:
@@ -108,9 +109,9 @@ class DiscreteShocks:
         """The ages before `end` at which a rate given as a function changes abruptly."""
         top = np.ceil(np.log2(max(end, 1e-30)))
         if top not in self._jumps:
-            ages = 2.0 ** np.arange(min(top, 0) - 8, top + 0.001, 2.0**-7)
+            ages = 2.0 ** np.arange(min(top, 0) - 8, top + 0.001, 2.0**-10)
             found = (jumps(each.function, ages) for each in self._running.values())
-            self._jumps[top] = np.concatenate([[], *found])
+            self._jumps[top] = np.concatenate([self.breaks[self.breaks > 0], *found])
         return self._jumps[top][self._jumps[top] < end]
 
     def kinks(self, z: Array, end: float, born: Any) -> Array:
@@ -145,11 +146,8 @@ class DiscreteShocks:
     @cached_property
     def _running(self) -> dict[str, RunningIntegral]:
         given = {"rate": self._rate, "decline": self._decline}
-        return {
-            k: RunningIntegral(f, search=True)
-            for k, f in given.items()
-            if callable(getattr(self, k))
-        }
+        varying = (name for name in given if callable(getattr(self, name)))
+        return {name: RunningIntegral(given[name], self.jumps, search=True) for name in varying}
 
     @cached_property
     def _loss(self) -> Callable[[Any], Array]:

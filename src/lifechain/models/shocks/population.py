@@ -73,6 +73,12 @@ class Population(Dated):
         varied = isinstance(self._initial, Distribution)
         return self.reading == "cross_section" or (varied and not self._selects)
 
+    def _refines(self, request: Request) -> bool:
+        """Its classes suit longevity as they are chosen, but a function of them needs checking."""
+        spread_out = isinstance(_spread(self._initial), InitialDensity) and not self._pooled
+        by_class = any(name != "age" for own in request.functions for name in own.names)
+        return spread_out and by_class and request.classes is None
+
     def _grid(self, request: Request) -> ClassGrid | None:
         if self._pooled:
             return None

@@ -11,7 +11,7 @@ from lifechain.arrays import number
 from lifechain.errors import InputError, unknown
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Distribution
-from lifechain.models.law import as_function
+from lifechain.models.law import as_function, breaks_in
 from lifechain.models.laws import Gompertz
 from lifechain.models.model import Model
 from lifechain.models.outline import Guesses, Outline
@@ -154,8 +154,9 @@ class StrehlerMildvan(Population):
             for name in ("challenge_rate", "decline")
         )
         shocks = (rate, self.challenge_size, decline, self.path == "linear")
+        breaks = np.union1d(breaks_in(self.challenge_rate), breaks_in(self.decline))
         pace = self._pace if pace is None else pace
-        return DiscreteShocks(*shocks, self.rate_trend, self.size_trend, pace)
+        return DiscreteShocks(*shocks, self.rate_trend, self.size_trend, pace, breaks)
 
     @property
     def _selects(self) -> bool:

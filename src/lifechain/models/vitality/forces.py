@@ -13,7 +13,7 @@ from lifechain.chain.quadrature.jumps import jumps
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.distributions.standard import Distribution
-from lifechain.models.law import as_function, of_age
+from lifechain.models.law import as_function, breaks_in, of_age
 from lifechain.models.parameters import NONNEGATIVE, POSITIVE, REAL, SHARE
 
 DOMAINS = {
@@ -45,6 +45,10 @@ class Forces:
     def sizes(self) -> Distribution | None:
         """The distribution of challenge sizes, unless it is the exponential."""
         return self.challenge_size if isinstance(self.challenge_size, Distribution) else None
+
+    @property
+    def breaks(self) -> Array:
+        return np.unique(np.concatenate([breaks_in(getattr(self, name)) for name in DOMAINS]))
 
     def at(self, name: str, ages: Array) -> Array:
         """One parameter by age, checked against its domain."""
@@ -88,8 +92,9 @@ class Forces:
 
     def jumps(self, ages: Array) -> Array:
         """Where a parameter jumps, if it does so at most once between neighbouring `ages`."""
+        stated = self.breaks[(self.breaks > 0) & (self.breaks < ages[-1])]
         found = [jumps(partial(self.at, name), ages) for name in self.varying]
-        return np.unique(np.concatenate([[], *found]))
+        return np.unique(np.concatenate([stated, *found]))
 
     def tail(self) -> Tail:
         """Challenges that high vitality escapes leave the limit of the hazard as it is.

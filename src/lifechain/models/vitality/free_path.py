@@ -40,9 +40,10 @@ class FreePath(NamedTuple):
         pace = np.abs(forces.at("decline", birth)) + forces.at("spread", birth) ** 2
         guess = 1 / max(pace[0], forces.killing(birth, birth + 1)[0])
         ladder = guess * 2.0 ** (np.arange(-20 * _PER_OCTAVE, 90 * _PER_OCTAVE) / _PER_OCTAVE)
+        breaks = forces.breaks
         counts = range(8 * _PER_OCTAVE, len(ladder), _PER_OCTAVE // 4) if forces.varying else []
         for count in [*counts, len(ladder)]:
-            ages = ladder[:count]
+            ages = np.union1d(ladder[:count], breaks[(breaks > 0) & (breaks < ladder[count - 1])])
             spans = np.diff(ages, prepend=0)
             middles = ages - spans / 2
             mean = 1 - np.cumsum(forces.at("decline", middles) * spans)
@@ -89,7 +90,7 @@ class FreePath(NamedTuple):
         Steps start short at birth and at each jump, and lengthen again in old age.
         """
         timescale, end = self.timescale(forces), self.ages[-1]
-        jumps = forces.jumps(np.union1d(self.ages, np.linspace(0, min(end, 4 * timescale), 4097)))
+        jumps = forces.jumps(np.union1d(self.ages, np.linspace(0, min(end, 4 * timescale), 32_769)))
         step = timescale / to_a_life
         opening = step * 2.0 ** np.arange(-8, 1.1, 0.5)
         even = step * np.arange(2 * to_a_life)

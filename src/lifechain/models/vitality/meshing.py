@@ -22,6 +22,7 @@ _WIDTH = 3.0
 _GROWTH = 0.8
 _MARGIN_SDS = 7.0
 _MOST_CORNERS = 60
+_SLIVER = 2e-8
 
 
 def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
@@ -49,6 +50,10 @@ def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
     if forces.sizes is not None:
         bends = forces.sizes._corners
         fixed = np.union1d(fixed, _checked_corners(bends[(bends > 0) & (bends < top)]))
+    # An edge's node belongs to two elements, so each side of a threshold gets an edge of its own.
+    cuts = request.thresholds_on("vitality")
+    cuts = cuts[(cuts > 2 * _SLIVER) & (cuts < top)]
+    fixed = np.union1d(fixed, np.append(cuts - _SLIVER, cuts + _SLIVER))
     smooth = 10 if path.mean.min() >= 1 else inf  # only a decline makes the far tail steep
     edges, degrees = _elements(fixed, centres, widths, smooth, degree, request.classes)
 
@@ -187,4 +192,5 @@ def _elements(
         for (v, needed), count in zip(tables, counts, strict=True)
     ]
     degrees = np.diff(np.arange(counts.sum() + 1) * gaps // counts.sum())
-    return np.concatenate([*edges, fixed[-1:]]), degrees
+    bounds = np.concatenate([*edges, fixed[-1:]])
+    return bounds, np.where(np.diff(bounds) < 3 * _SLIVER, 1, degrees)
