@@ -23,11 +23,14 @@ from lifechain.chain.processes.process import Process
 from lifechain.chain.processes.product import competing
 from lifechain.chain.request import Request
 from lifechain.chain.transitions import Transitions
+from lifechain.errors import AccuracyWarning, warn
 
 if TYPE_CHECKING:
     import networkx
     import scipy.sparse
     import sparse
+
+    from lifechain.chain.convert.blocks import Blocks
 
 Orientation = Literal["columns", "rows"]
 _OTHER = {"columns": "rows", "rows": "columns"}
@@ -279,10 +282,38 @@ class Chain:
 
     @property
     def matrix(self) -> scipy.sparse.csc_array:
-        """A copy of the moves between living states, from column to row."""
+        """A copy of the moves between living states, from column to row.
+
+        A high-order grid, such as vitality's, has negative entries, and then this warns.
+        """
         matrix = self._engine.transitions().moves.to_scipy().copy()
         matrix.eliminate_zeros()
+        if matrix.data.real.min(initial=0) < -1e-12:
+            warn(
+                "This matrix has negative entries. It is a high-order grid: sums over a cohort are "
+                "right, but single entries are not chances. For a true Markov chain, call the "
+                'model\'s chain(scheme="rates") or chain(scheme="steps").',
+                AccuracyWarning,
+            )
         return matrix
+
+    def blocks(self) -> Blocks:
+        """Caswell's (2014) ``U``, ``D`` and ``K``, with ``matrix == D @ K @ U @ K.T``.
+
+        ``U`` has a block for each stage, of survival to the next age. ``D`` has one for each age,
+        of the changes of stage on reaching it. ``K`` is the vec-permutation between the two orders.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> chain = lc.age_by_stage([[0.5, 0.0], [0.5, 1.0]], survival=[0.9, 0.8, 0.0])
+        >>> U, D, K = chain.blocks()
+        >>> U.diagonal(-1).tolist(), D[2:4, 2:4].toarray().tolist()
+        ([0.9, 0.8, 0.0, 0.9, 0.8], [[0.5, 0.0], [0.5, 1.0]])
+        """
+        from lifechain.chain.convert.blocks import factor
+
+        return factor(self.matrix, {} if self.clock == "rates" else self._engine.transitions().axes)
 
     @property
     def exits(self) -> pd.DataFrame:

@@ -89,6 +89,9 @@ def derivatives(
         "sensitivity": found.slopes.ravel(),
         "elasticity": ratio(scaled, found.values[:, None], np.nan).ravel(),
     }
+    if found.errors is not None and found.relative_errors is not None:
+        columns["sensitivity_error"] = found.errors.ravel()
+        columns["elasticity_error"] = found.relative_errors.ravel()
     return float(found.values[0]) if found.rows is None else None, pd.DataFrame(columns, index)
 
 

@@ -20,6 +20,7 @@ from lifechain.chain.processes.stepped import Stepped
 from lifechain.chain.request import Request, relative_change
 from lifechain.chain.rewards.functions import OfAxes
 from lifechain.errors import AccuracyWarning, InputError, unknown, warn
+from lifechain.models.kernels import Kernels, KernelSteps, has_kernels, steps_needed
 from lifechain.models.parameters import require_known
 
 MAX_CLASSES = 1_000_000
@@ -69,8 +70,10 @@ def read_request(
     model: Discretisable, ages: Any, classes: Any, scheme: Any, step: Any, tolerance: Any
 ) -> Request:
     """Check the arguments of `Model.chain`."""
-    if scheme not in (None, "intervals", "steps"):
-        raise unknown("scheme", scheme, ["intervals", "steps"])
+    if scheme not in (None, "intervals", "steps", "rates"):
+        raise unknown("scheme", scheme, ["intervals", "steps", "rates"])
+    if scheme == "rates" and ages is not None:
+        raise InputError('scheme="rates" is one matrix for all ages. Leave out ages.')
     step, tolerance = number(step, "step", above=0), number(tolerance, "tolerance", above=0)
     if not 1e-11 <= tolerance <= 0.1:
         raise InputError(f"tolerance is {tolerance:g}. Pass a relative error from 1e-11 to 0.1.")
@@ -173,6 +176,13 @@ def _engine(source: ProcessOrMatrix, request: Request, breaks: Array | None) -> 
         source.clock == request.scheme or (request.scheme is None and breaks is None)
     ):
         return source
+    if request.scheme == "rates":
+        raise InputError(
+            'scheme="rates" is one matrix for all ages, which this model does not have: it changes '
+            'with age, is a sum, or moves in steps. Use scheme="steps", or the default.'
+        )
+    if isinstance(source, Kernels) and source.steady and breaks is None:
+        return source.as_matrix()
     process = source.as_process()
     if request.scheme == "steps":
         return _in_steps(process, request)
@@ -190,12 +200,14 @@ def _in_steps(process: Process, request: Request) -> Layers:
         steps = len(request.breaks) - 1
     elif process.tail.index <= request.order:
         raise InputError(f"In steps this model needs ages=, because {process.tail.reason}.")
+    elif has_kernels(process):
+        steps = steps_needed(process, request.step, request.tolerance)
     else:
         horizon = fit_ages(process, request).breaks[-1] - process.first_age
         check_layers(horizon / request.step)
         steps = int(horizon / request.step) + 2
     _check_states(steps, process.size)
-    stepped = Stepped(process, steps, request.step)
+    stepped = (KernelSteps if has_kernels(process) else Stepped)(process, steps, request.step)
     if steps > 1 and (stepped.exit_rates(stepped.breaks[:1]).real.sum(axis=1) > 1e200).all():
         raise InputError(
             "The hazard is infinite at the first age, so in steps everyone would die in the first. "

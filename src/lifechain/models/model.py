@@ -85,7 +85,7 @@ class Model(Parameterised):
         *,
         ages: Any = None,
         classes: int | None = None,
-        scheme: Literal["intervals", "steps"] | None = None,
+        scheme: Literal["intervals", "steps", "rates"] | None = None,
         step: float = 1,
         tolerance: float = TOLERANCE,
     ) -> Chain:
@@ -102,7 +102,8 @@ class Model(Parameterised):
         scheme
             ``"intervals"`` is continuous life by age intervals. ``"steps"`` is Caswell's (2014)
             scheme: a step is survived with ``exp(-hazard at its start)``, whole steps are counted,
-            and everyone ends at the last age. By default, the model's own clock.
+            and everyone ends at the last age. ``"rates"`` is one matrix in continuous time, for a
+            model that has one; see `Vitality` for its two. By default, the model's own clock.
         tolerance
             The relative error allowed in the mean and the variance.
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from lifechain.analysis.curves import life_table
-from lifechain.analysis.sensitivity import entries, table_rates
-from lifechain.analysis.sensitivity.questions import CURVES, TABLES, Question
+from lifechain.analysis.sensitivity import entries, estimates, table_rates
+from lifechain.analysis.sensitivity.questions import Question
 from lifechain.analysis.sensitivity.tangents import by_parameters, is_trusted, plan_for
 from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array
@@ -60,6 +60,7 @@ def contributions(
     -------
     Series
         By parameter, by age, or by ``(from, to)``. A DataFrame if the statistic is a table.
+        A model measured on simulated lives gives estimates, with a ``standard_error``.
 
     Examples
     --------
@@ -80,6 +81,22 @@ def contributions(
     trace = _between_tables if tables else trace
     path = trace(before, after, question)
 
+    def shaped(rows: pd.Index | None, parts: Array) -> Any:
+        if rows is None:
+            return pd.Series(parts[0], path.inputs, name="contribution")
+        return pd.DataFrame(parts, rows, path.inputs)
+
+    if isinstance(before, Model) and estimates.is_simulated(
+        before.replace, before.parameters, before
+    ):
+        if path.inputs.name != "parameter":
+            raise InputError(
+                "A model measured on simulated lives has contributions by parameter only. Give "
+                "both models the same life table."
+            )
+        rows, parts, errors = estimates.between(before, after, question, method)  # type: ignore[arg-type]
+        return estimates.with_errors(shaped(rows, parts), shaped(rows, errors))
+
     def answer(t: float) -> tuple[pd.Index | None, Array]:
         return question.finite_answer(plan_for(path.subject(t), question).engine)
 
@@ -92,9 +109,7 @@ def contributions(
         parts = _integral(path, lambda t: answer(t)[1], whole, scale)
         if (miss := np.abs(parts.sum(axis=1) - (last - first)).max()) > 1e-6 * scale:
             warn(f"The contributions miss the whole change by {miss:.2g}.", AccuracyWarning)
-    if of in (*CURVES, *TABLES):
-        return pd.DataFrame(parts, rows, path.inputs)
-    return pd.Series(parts[0], path.inputs, name="contribution")
+    return shaped(rows, parts)
 
 
 class _Piece(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.sensitivity import entries, table_rates
+from lifechain.analysis.sensitivity import entries, estimates, table_rates
 from lifechain.analysis.sensitivity.questions import Question
 from lifechain.analysis.sensitivity.tangents import (
     by_parameters,
@@ -38,8 +38,13 @@ class Jacobian(NamedTuple):
     values: Array
     inputs: pd.Index | Transitions
     sizes: Array
+    #: Of the slopes and of the elasticities, where they are estimated by simulation.
+    errors: Array | None = None
+    relative_errors: Array | None = None
 
-    def shaped(self, slopes: Array, name: str) -> Any:
+    def shaped(self, slopes: Array, name: str, errors: Array | None = None) -> Any:
+        if errors is not None:
+            return estimates.with_errors(self.shaped(slopes, name), self.shaped(errors, name))
         if isinstance(self.inputs, Transitions):
             return entries.as_array(self.inputs, slopes, self.rows is None)
         if self.rows is None:
@@ -84,7 +89,8 @@ def sensitivity(
     -------
     Series, DataFrame or sparse array
         A Series by parameter, age or state, or a SciPy sparse array by entry. For a table, a
-        DataFrame with the table's rows, or a pydata ``sparse`` tensor by row and entry.
+        DataFrame with the table's rows, or a pydata ``sparse`` tensor by row and entry. A model
+        measured on simulated lives gives estimates, and the result has a ``standard_error``.
 
     Examples
     --------
@@ -98,7 +104,7 @@ def sensitivity(
            [2.5   , 2.    ]])
     """
     found = jacobian(x, of, wrt, parameters, compensation, zeros, options)
-    return found.shaped(found.slopes, "sensitivity")
+    return found.shaped(found.slopes, "sensitivity", found.errors)
 
 
 def elasticity(
@@ -122,7 +128,9 @@ def elasticity(
     """
     found = jacobian(x, of, wrt, parameters, compensation, False, options)
     scaled = np.where(found.sizes == 0, 0, found.slopes) * found.sizes
-    return found.shaped(ratio(scaled, found.values[:, None], np.nan), "elasticity")
+    return found.shaped(
+        ratio(scaled, found.values[:, None], np.nan), "elasticity", found.relative_errors
+    )
 
 
 def standard_error(
@@ -214,6 +222,10 @@ def jacobian(
         if name not in known:
             raise unknown("parameter", name, known)
     chosen, maker = {name: known[name] for name in names}, build or x.replace
+    inputs, sizes = pd.Index(names, name="parameter"), np.array([*chosen.values()])
+    if estimates.is_simulated(maker, known, None if build else x):
+        slopes, *errors = estimates.Replicates(maker, known, question, values).slopes(names)
+        return Jacobian(slopes, rows, values, inputs, sizes, *errors)
     slopes = by_parameters(
         lambda **changes: maker(**known | changes),
         chosen,
@@ -222,9 +234,7 @@ def jacobian(
         values,
         not build and is_trusted(x),
     )
-    return Jacobian(
-        slopes, rows, values, pd.Index(names, name="parameter"), np.array([*chosen.values()])
-    )
+    return Jacobian(slopes, rows, values, inputs, sizes)
 
 
 def _usual_inputs(x: Subject) -> str:

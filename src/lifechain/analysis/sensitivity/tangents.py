@@ -14,7 +14,7 @@ from lifechain.arrays import Array
 from lifechain.chain.chain import engine_of, process_or_matrix
 from lifechain.derivatives import checked_step, complex_step, difference
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, warn
-from lifechain.models.access import Subject, first_age, has_users_code, is_deterministic
+from lifechain.models.access import Subject, first_age, has_users_code
 from lifechain.models.grids import Plan, settle_for_derivatives
 from lifechain.models.model import Model, as_model
 from lifechain.models.parameters import require_known
@@ -77,8 +77,7 @@ def by_parameters(
 
 
 def is_trusted(model: Model) -> bool:
-    """A simulated chain is left to give its own refusal."""
-    return not (is_deterministic(model) and has_users_code(model))
+    return not has_users_code(model)
 
 
 def require_parameters(x: Model) -> dict[str, float]:

@@ -12,7 +12,9 @@ from lifechain.models.network.flips import CAUSES, Flips, with_fatal_flip
 from lifechain.models.network.graph import Graph
 
 
-def exact_chain(flips: Flips, graph: Graph, mortality: Array) -> Matrix:
+def exact_chain(
+    flips: Flips, graph: Graph, mortality: Array, frailty: Array | None = None
+) -> Matrix:
     """A state is a bit for each node. The mortality nodes take the top bits, so the dead come last.
 
     The axis ``pattern`` has the same bits in the order of the graph's own nodes.
@@ -34,6 +36,12 @@ def exact_chain(flips: Flips, graph: Graph, mortality: Array) -> Matrix:
 
     pattern = sum((states >> bit & 1) << node for bit, node in enumerate(order))
     axes = {"damage": damaged / nodes, "mortality_nodes": hit, "pattern": np.asarray(pattern)}
+    index = None
+    if frailty is not None:
+        axes["frailty_index"], index = (
+            np.bitwise_count(own & bits[frailty].sum()) / len(frailty)
+            for own in (states, states | bits[mortality].sum())
+        )
     return Matrix.of(
         moves,
         exits,
@@ -41,7 +49,7 @@ def exact_chain(flips: Flips, graph: Graph, mortality: Array) -> Matrix:
         axes,
         CAUSES,
         step=0,
-        at_death=partial(with_fatal_flip, nodes=nodes),
+        at_death=partial(with_fatal_flip, nodes=nodes, index=index),
     )
 
 

@@ -36,9 +36,13 @@ class Flips(NamedTuple):
         return rates, firsts[kind].astype(np.int32)
 
 
-def with_fatal_flip(axes: Axes, nodes: int) -> Axes:
-    """The labels of a finite graph's states, once the last mortality node is damaged too."""
+def with_fatal_flip(axes: Axes, nodes: int, index: Array | None = None) -> Axes:
+    """The labels of a finite graph's states, once the last mortality node is damaged too.
+
+    `index` is each state's frailty index then.
+    """
     hit = axes["mortality_nodes"]
+    axes = axes if index is None else axes | {"frailty_index": index}
     return axes | {
         "damage": (np.rint(axes["damage"] * nodes) + 1) / nodes,
         "mortality_nodes": np.full_like(hit, hit.max() + 1),

@@ -15,29 +15,37 @@ from lifechain.chain.layers.ages import fit_ages
 from lifechain.chain.layers.engine import Layers
 from lifechain.chain.request import Request
 from lifechain.errors import InputError, unknown
+from lifechain.models import coupling
 from lifechain.models.grids import settle
+from lifechain.models.marks import read_marks
 from lifechain.models.model import Model
-from lifechain.models.network.aggregated import CLASSES, Aggregated
 from lifechain.models.network.complete import complete_chain
 from lifechain.models.network.exact import exact_chain
 from lifechain.models.network.flips import Flips
 from lifechain.models.network.graph import Graph, hubs, positions, read_graph, read_nodes, size_of
+from lifechain.models.network.indexed import indexed_chain
 from lifechain.models.network.infinite import Published, Selected, WithDamage
 from lifechain.models.network.line import fitted_line
 from lifechain.models.network.mean_field import MeanField, hazard_bounds
 from lifechain.models.network.methods import MEAN_FIELDS, MEANINGS, Method, choose
-from lifechain.models.network.simulated_lives import SimulatedLives
-from lifechain.models.network.simulator import (
+from lifechain.models.network.simulated.aggregated import CLASSES, Aggregated
+from lifechain.models.network.simulated.clocks import ClockSimulator
+from lifechain.models.network.simulated.lives import SimulatedLives, draw_ages, scaled_marks
+from lifechain.models.network.simulated.pooled import Pooled
+from lifechain.models.network.simulated.simulator import (
     FieldSampler,
     GraphSampler,
     Simulator,
-    read_marks,
     read_threads,
 )
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import UNKNOWN, nonnegative, positive, require_known
 
 _FEWEST_LIVES = 100
+_NO_SINGLE_NODES = (
+    "The mean field has no single nodes, so it takes no frailty_nodes. Pass a graph, with "
+    'method="auto".'
+)
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,8 @@ class Network(Model):
     lives, seed
         How many lives the aggregated method simulates, on first use, and from which seed. By
         default 50,000 on a small graph, falling to 10,000 on one of 5,000 nodes or more.
+    frailty_nodes
+        Labels of nodes whose damaged share is the axis ``frailty_index``. A mean field has none.
 
     Notes
     -----
@@ -92,17 +102,19 @@ class Network(Model):
     method: Method = "auto"
     lives: int | None = field(default=None, kw_only=True)
     seed: int = field(default=0, kw_only=True)
+    frailty_nodes: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "graph", read_graph(self.graph))
-        if self.mortality_nodes is not None:
-            nodes = read_nodes(self.graph, self.mortality_nodes, "mortality_nodes")
-            object.__setattr__(self, "mortality_nodes", nodes)
+        for name in ("mortality_nodes", "frailty_nodes"):
+            if (labels := getattr(self, name)) is not None:
+                object.__setattr__(self, name, read_nodes(self.graph, labels, name))
         if self.lives is not None:
             object.__setattr__(self, "lives", count(self.lives, "lives", least=_FEWEST_LIVES))
         object.__setattr__(self, "seed", count(self.seed, "seed", least=0))
-        choose(self.method, self.graph, len(self.chosen_nodes))
+        if self._in_mean_field and self.frailty_nodes is not None:
+            raise InputError(_NO_SINGLE_NODES)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is cached, which can be many megabytes of simulated lives."""
@@ -177,7 +189,10 @@ class Network(Model):
         at = np.atleast_1d(numbers(ages, "ages"))
         if at.ndim > 1 or not (at >= 0).all():
             raise InputError(f"ages is {ages!r}. Pass a list of ages from 0 on.")
-        paper, finite = self.replace(method="published")._field, np.minimum(at, 1e200)
+        paper, finite = (
+            self.replace(method="published", frailty_nodes=None)._field,
+            np.minimum(at, 1e200),
+        )
         table = pd.DataFrame(paper.course(finite)._asdict(), pd.Index(at, name="age"))
         if paper.vital == 2:
             table["lower"], table["upper"] = hazard_bounds(paper.flips, finite)
@@ -234,9 +249,9 @@ class Network(Model):
     def _sample(self) -> SimulatedLives:
         if any(isinstance(value, complex) for value in self._flips):
             raise InputError(
-                "An aggregated network has no derivatives, so no sensitivities or fits: its rates "
-                "are counts of simulated events, which jump as a parameter moves. Compare two "
-                'models made with replace(), or use a smaller graph or method="infinite".'
+                "An aggregated network has no exact derivatives: its rates are counts of simulated "
+                "events, which jump as a parameter moves. sensitivity() estimates them; for exact "
+                'ones, use a smaller graph or method="infinite".'
             )
         return SimulatedLives.draw(self._simulator(), self.lives, self.seed)
 
@@ -246,7 +261,7 @@ class Network(Model):
 
     def _notes(self) -> tuple[str, ...]:
         method = f'Network method "{self.chosen_method}": {MEANINGS[self.chosen_method]}.'
-        if self._deterministic or UNKNOWN in self.parameters.values():
+        if self._deterministic or coupling.current.get() or UNKNOWN in self.parameters.values():
             return (method,)
         error = self.sampling_error()
         return (
@@ -269,12 +284,33 @@ class Network(Model):
         if self._in_mean_field:
             plain = (Published if method == "published" else Selected)(self._field)
             return plain if grid is False else WithDamage(plain, self._field)
+        mortality = positions(self.graph, self.chosen_nodes)
+        frailty = self.frailty_nodes and positions(self.graph, self.frailty_nodes)
+        if method == "complete" and frailty is not None:
+            return indexed_chain(self._flips, size_of(self.graph), mortality, frailty)
         if method == "complete":
             return complete_chain(self._flips, size_of(self.graph), len(self.chosen_nodes))
         if method == "exact":
             graph = self.graph if isinstance(self.graph, Graph) else Graph.complete(self.graph)
-            return exact_chain(self._flips, graph, positions(graph, self.chosen_nodes))
+            return exact_chain(self._flips, graph, mortality, frailty)
+        if (asked := coupling.current.get()) is not None:
+            return self._coupled(asked, grid or CLASSES)
         return self._aggregated if grid is None else Aggregated(self._sample, grid)
+
+    def _coupled(self, asked: coupling.Coupling, classes: int) -> ProcessOrMatrix:
+        def drawn(draw: Any, model: "Network") -> Any:
+            return draw(model._simulator(kind=ClockSimulator), self.lives, self.seed)
+
+        if asked.common and not asked.states:  # base_rate only sets the clock
+            unit = self.replace(base_rate=1.0)
+            ages = asked.once(unit, lambda: drawn(draw_ages, unit)) / self.base_rate
+            return Pooled(ages[asked.kept(len(ages))], scaled_marks(ages))
+        sample = asked.once(
+            self, lambda: drawn(SimulatedLives.draw, self) if asked.common else self._sample
+        )
+        if not asked.states:
+            return Pooled(sample.ages, sample.marks)
+        return Aggregated(sample.only(asked.kept(len(sample.ages))), classes)
 
     def _sampler(
         self, ages: Any = None, frailty_nodes: Any = None, threads: Any = None, **others: Any
@@ -285,19 +321,21 @@ class Network(Model):
         if not self._in_mean_field:
             return GraphSampler(self._simulator(frailty_nodes, threads), marks)
         if frailty_nodes is not None:
-            raise InputError(
-                "The mean field has no single nodes, so it takes no frailty_nodes. Pass a graph, "
-                'with method="auto".'
-            )
+            raise InputError(_NO_SINGLE_NODES)
         plain = Layers(fit_ages(Published(self._field), Request(order=2)))
         return FieldSampler(plain.sampler(), self._field, marks)
 
-    def _simulator(self, frailty_nodes: Any = None, threads: int | None = None) -> Simulator:
-        frailty = None
+    def _simulator(
+        self,
+        frailty_nodes: Any = None,
+        threads: int | None = None,
+        kind: type[Simulator] = Simulator,
+    ) -> Simulator:
+        frailty = self.frailty_nodes and positions(self.graph, self.frailty_nodes)
         if frailty_nodes is not None:
             frailty = positions(self.graph, read_nodes(self.graph, frailty_nodes, "frailty_nodes"))
         mortality = positions(self.graph, self.chosen_nodes)
-        return Simulator(self._flips, self.graph, mortality, frailty, threads)
+        return kind(self._flips, self.graph, mortality, frailty, threads)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
         if not self._in_mean_field:

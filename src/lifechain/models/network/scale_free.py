@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+from collections.abc import Callable
 from itertools import combinations
 from math import ceil
 from typing import TYPE_CHECKING
@@ -17,10 +18,17 @@ if TYPE_CHECKING:
 
 _MOST_EDGES = 20_000_000
 _MOST_ASSORTATIVITY = -0.02
+_WITHIN = 1e-3
 
 
 def scale_free_graph(
-    n: int, *, exponent: float = 2.27, mean_degree: float = 4, seed: int | None = None
+    n: int,
+    *,
+    exponent: float = 2.27,
+    mean_degree: float = 4,
+    assortativity: float | None = None,
+    separate_hubs: int = 0,
+    seed: int | None = None,
 ) -> networkx.Graph:
     """A random graph whose hubs are linked mostly to nodes of low degree.
 
@@ -37,6 +45,12 @@ def scale_free_graph(
         A greater exponent gives weaker hubs.
     mean_degree
         2 or more. It is met to the nearest edge.
+    assortativity
+        The correlation of degrees to reach instead, within 0.001, by such swaps. The degrees allow
+        only a range of them, and an error gives its end.
+    separate_hubs
+        Swap edges until no two of this many nodes of highest degree are neighbours. With 2, those
+        are `Network`'s default mortality nodes.
 
     Examples
     --------
@@ -52,10 +66,24 @@ def scale_free_graph(
         raise InputError(f"mean_degree is {mean_degree!r}. For {n:,} nodes pass 2 to {n / 2:g}.")
     total = count(round(n * mean_degree / 2), "The number of edges", most=_MOST_EDGES)
     generator = random.Random(None if seed is None else count(seed, "seed", least=0))
-    edges = _grow(n, total, exponent, generator)
-    _separate_hubs(edges, generator)
+    hubs = count(separate_hubs, "separate_hubs", least=0, most=n // 2)
+    if assortativity is not None and not -1 < number(assortativity, "assortativity") < 1:
+        raise InputError(f"assortativity is {assortativity!r}. Pass a correlation, such as -0.2.")
+    swaps = _Swaps(_grow(n, total, exponent, generator), hubs, generator)
+    swaps.separate_hubs()
+    if assortativity is None:
+        if not swaps.correlate(-np.inf, _MOST_ASSORTATIVITY, 20):
+            warn(
+                "No swap of edges makes this graph disassortative. Ask for more nodes.", DataWarning
+            )
+    elif not swaps.correlate(assortativity - _WITHIN, assortativity + _WITHIN, 100):
+        raise InputError(
+            f"assortativity is {assortativity:g}, and swaps that keep this graph's degrees get no "
+            f"nearer than {swaps.correlation:.3f}. Pass that, or a greater exponent, whose weaker "
+            "hubs allow a wider range."
+        )
     graph = networkx.empty_graph(n)
-    graph.add_edges_from(edges)
+    graph.add_edges_from(swaps.edges)
     return graph
 
 
@@ -83,21 +111,51 @@ def _grow(n: int, total: int, exponent: float, generator: random.Random) -> list
     return edges
 
 
-def _separate_hubs(edges: list[tuple[int, int]], generator: random.Random) -> None:
-    """Swap the ends of pairs of edges wherever that lowers the correlation of degrees."""
-    ends = np.array(edges)
-    degrees = np.bincount(ends.ravel())
-    gaps = degrees - degrees[ends].mean()
-    excess = gaps[ends].prod(axis=1).sum() - _MOST_ASSORTATIVITY * (gaps[ends] ** 2).sum() / 2
-    present, gap = set(edges), gaps.tolist()
-    for _ in range(20 * len(edges) + 1000):
-        if excess < 0:
-            return
-        i, j = generator.randrange(len(edges)), generator.randrange(len(edges))
-        (a, b), (c, d) = edges[i], edges[j][:: generator.choice((1, -1))]
-        change = (gap[a] - gap[c]) * (gap[d] - gap[b])
-        first, second = (min(a, d), max(a, d)), (min(c, b), max(c, b))
-        if change < 0 and a != d and c != b and present.isdisjoint((first, second)):
-            present ^= {edges[i], edges[j], first, second}
-            edges[i], edges[j], excess = first, second, excess + change
-    warn("No swap of edges makes this graph disassortative. Ask for more nodes.", DataWarning)
+class _Swaps:
+    """Swap the ends of pairs of edges, which keeps every degree. No swap links two of the hubs."""
+
+    def __init__(self, edges: list[tuple[int, int]], hubs: int, generator: random.Random) -> None:
+        self.edges, self._present, self._generator = edges, set(edges), generator
+        ends = np.array(edges)
+        degrees = np.bincount(ends.ravel())
+        self._hubs = set(np.argsort(-degrees, kind="stable")[:hubs].tolist())
+        gaps = degrees - degrees[ends].mean()
+        self._gaps, self._scale = gaps.tolist(), float((gaps[ends] ** 2).sum() / 2) or 1.0
+        self.correlation = float(gaps[ends].prod(axis=1).sum()) / self._scale
+
+    def separate_hubs(self) -> None:
+        for i in range(len(self.edges)):
+            tries = iter(range(20 * len(self.edges)))
+            while self._hubs.issuperset(self.edges[i]):
+                if next(tries, None) is None:
+                    raise InputError(
+                        f"separate_hubs is {len(self._hubs)}, and the other nodes have too few "
+                        "edges to keep that many apart. Pass fewer, or more nodes."
+                    )
+                self._try(i, lambda _: True)
+
+    def correlate(self, low: float, high: float, tries_an_edge: int) -> bool:
+        """Take the swaps that bring the correlation nearer to a range; whether it gets there."""
+
+        def miss(correlation: float) -> float:
+            return max(low - correlation, correlation - high)
+
+        def nearer(change: float) -> bool:
+            return miss(self.correlation + change) < miss(self.correlation)
+
+        for _ in range(tries_an_edge * len(self.edges) + 1000):
+            if miss(self.correlation) < 0:
+                return True
+            self._try(self._generator.randrange(len(self.edges)), nearer)
+        return False
+
+    def _try(self, i: int, wanted: Callable[[float], bool]) -> None:
+        edges, gap, j = self.edges, self._gaps, self._generator.randrange(len(self.edges))
+        (a, b), (c, d) = edges[i], edges[j][:: self._generator.choice((1, -1))]
+        change = (gap[a] - gap[c]) * (gap[d] - gap[b]) / self._scale
+        new = (min(a, d), max(a, d)), (min(c, b), max(c, b))
+        simple = a != d and c != b and self._present.isdisjoint(new)
+        if simple and wanted(change) and not any(map(self._hubs.issuperset, new)):
+            self._present ^= {edges[i], edges[j], *new}
+            edges[i], edges[j] = new
+            self.correlation += change

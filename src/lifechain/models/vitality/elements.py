@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -117,15 +117,35 @@ class Elements:
         """From shares by node, on the last axis, to the density at any vitalities."""
         at_nodes = shares / self.weights
         at_nodes[..., 0] = 0
-        density, first = np.zeros((*shares.shape[:-1], len(vitality))), 0
-        for (lo, hi), degree in zip(pairwise(self._mesh.edges), self._mesh.degrees, strict=True):
-            inside = (lo <= vitality) & (vitality < hi)
+        inside = (vitality >= 0) & (vitality < self._mesh.edges[-1])
+        density = at_nodes @ self._basis(vitality).T * inside
+        return np.maximum(density, 0)
+
+    def shifted(self, change: Any) -> Array:
+        """The moves between nodes when vitality changes at once, by Galerkin's projection."""
+        edges = self._mesh.edges
+        cuts = np.append(edges, [own for own in edges - change if 0 < own.real < edges[-1].real])
+        cuts = cuts[np.argsort(cuts.real)]
+        points, weights = special.roots_legendre(self.bandwidth + 1)
+        widths = np.diff(cuts)[:, None] / 2
+        at = (cuts[:-1, None] + widths * (points + 1)).ravel()
+        overlaps = self._basis(at + change).T * (widths * weights).ravel() @ self._basis(at)
+        moves, held = overlaps / self.weights, [0, -1][: 1 + self._mesh.escape]
+        moves[:, held] = np.eye(len(moves))[:, held]
+        return moves
+
+    def _basis(self, vitality: Array) -> Array:
+        """Each node's polynomial, by vitality and node. The end nodes take all beyond them."""
+        edges, first = self._mesh.edges, 0
+        basis = np.zeros((len(vitality), len(self.weights)), np.result_type(vitality, edges))
+        basis[vitality.real < 0, 0] = basis[vitality.real >= edges[-1].real, -1] = 1
+        for (lo, hi), degree in zip(pairwise(edges), self._mesh.degrees, strict=True):
+            inside = (lo.real <= vitality.real) & (vitality.real < hi.real)
             known = legvander(2 * _lobatto(degree)[0] - 1, degree)
             wanted = legvander(2 * (vitality[inside] - lo) / (hi - lo) - 1, degree)
-            own = at_nodes[..., first : first + degree + 1]
-            density[..., inside] = own @ np.linalg.solve(known.T, wanted.T)
+            basis[inside, first : first + degree + 1] = wanted @ np.linalg.inv(known)
             first += degree
-        return np.maximum(density, 0)
+        return basis
 
     def generator(self, forces: Forces) -> Array:
         """All rates, for forces that do not vary. Columns sum to 0."""

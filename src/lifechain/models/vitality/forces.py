@@ -35,6 +35,12 @@ class Forces:
     challenge_rate: Any
     challenge_size: Any
     lethal_share: Any
+    jump: Any = 0.0
+    jump_age: float | None = None
+
+    @property
+    def steady(self) -> bool:
+        return not self.varying and self.jump_age is None
 
     @property
     def varying(self) -> list[str]:
@@ -94,7 +100,7 @@ class Forces:
         """Where a parameter jumps, if it does so at most once between neighbouring `ages`."""
         stated = self.breaks[(self.breaks > 0) & (self.breaks < ages[-1])]
         found = [jumps(partial(self.at, name), ages) for name in self.varying]
-        return np.unique(np.concatenate([stated, *found]))
+        return np.unique(np.concatenate([stated, [self.jump_age] if self.jump_age else [], *found]))
 
     def tail(self) -> Tail:
         """Challenges that high vitality escapes leave the limit of the hazard as it is.

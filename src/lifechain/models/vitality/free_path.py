@@ -47,6 +47,7 @@ class FreePath(NamedTuple):
             spans = np.diff(ages, prepend=0)
             middles = ages - spans / 2
             mean = 1 - np.cumsum(forces.at("decline", middles) * spans)
+            mean += forces.jump * (ages > (forces.jump_age or inf))
             sd = np.sqrt(np.cumsum(forces.at("spread", middles) ** 2 * spans))
             width = np.hypot(sd, initial_sd)
             passage = -special.log_ndtr(mean / width)
@@ -59,6 +60,7 @@ class FreePath(NamedTuple):
             gone = np.where(mean >= 1, sd / (1 + ages / guess) ** order, sd) > 1e8
             adrift = (mean >= 1) | (np.diff(mean / sd, prepend=inf) > 0)
             done |= away if escape else gone & adrift & (ages > 16 * oldest)
+            done &= (ages > (forces.jump_age or 0)) | (depth > MARGIN)
             if done.any():
                 break
         return cls(ages, mean, sd, width, depth).until(ages[np.argmax(done)] if done.any() else inf)

@@ -135,6 +135,13 @@ def _features(
     layer = min(3 / (pull + 1e-300), 200 * request.tolerance / newborn)
     features.append((np.zeros(1), np.array([max(layer, 1e-5)])))
 
+    if forces.jump_age is not None:  # that layer moves with a rise, and a fall needs a thinner one
+        at = np.array([forces.jump_age])
+        mean, width = (np.interp(0.95 * at, path.ages, own) for own in (path.mean, path.width))
+        if mean + min(forces.jump, 0) < _MARGIN_SDS * width:
+            thin = min(layer, 30 * request.tolerance) if forces.jump < 0 else layer
+            features.append((np.array([abs(forces.jump), 0]), np.maximum([layer, thin], 1e-5)))
+
     # The last survivors are so few that oscillations anywhere on the mesh would outweigh them.
     if steepness := path.steepness(request.oldest):
         span = np.linspace(0, top, 200)

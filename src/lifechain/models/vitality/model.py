@@ -1,7 +1,7 @@
 """`Vitality`: a diffusion that is absorbed at zero and killed by challenges."""
 
 from collections.abc import Hashable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from math import exp
 from typing import Any
 
@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifechain.arrays import Array, numbers
-from lifechain.chain.processes.process import Process
+from lifechain.arrays import Array, number, numbers
+from lifechain.chain.chain import ProcessOrMatrix
 from lifechain.chain.propagate.propagator import joined
 from lifechain.chain.request import Request
-from lifechain.errors import InputError
+from lifechain.errors import InputError, unknown
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Distribution
 from lifechain.models.grids import settle
+from lifechain.models.marks import read_marks
 from lifechain.models.model import Model
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import (
@@ -32,20 +33,24 @@ from lifechain.models.parameters import (
 from lifechain.models.vitality.approximate import ApproximateProcess
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
 from lifechain.models.vitality.forces import DOMAINS, Forces
+from lifechain.models.vitality.jump import JumpProcess
 from lifechain.models.vitality.meshing import choose_mesh
 from lifechain.models.vitality.process import VitalityProcess
+from lifechain.models.vitality.schemes.birth_death import birth_death
+from lifechain.models.vitality.schemes.cells import Cells, choose_cells
+from lifechain.models.vitality.schemes.one_step import OneStep
 from lifechain.models.vitality.simulation import Paths
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Vitality(Model):
     """Vitality that starts at 1 and follows ``dv = -decline * dx + spread * dW`` (Li 2011).
 
     Reaching zero is ``intrinsic`` death. Challenges come at random, and one that exceeds the
     vitality of the moment is ``extrinsic`` death. The hidden axis is ``vitality``.
 
-    Every parameter but `initial_sd` may be a function of age, or a law whose hazard is that
-    function.
+    Every parameter but `initial_sd` and `jump` may be a function of age, or a law whose hazard is
+    that function.
 
     Parameters
     ----------
@@ -64,6 +69,17 @@ class Vitality(Model):
         ``challenge_rate * exp(-(1 - decline * age) / challenge_size)``.
     lethal_share
         The share of challenges that kill at any vitality.
+    jump, jump_age
+        Everyone's vitality changes by `jump` just after `jump_age`, and those whom it takes to zero
+        die. The age is a setting: a fit never estimates it.
+
+    Notes
+    -----
+    The default chain is a high-order grid with negative entries. ``chain(scheme="rates")`` is a
+    birth-death chain, and ``chain(scheme="steps")`` holds the chances over one whole step.
+
+    `simulate` adds the column ``vitality``, at death. ``ages=[25]`` adds ``vitality_25``, which is
+    NaN for the dead.
 
     Examples
     --------
@@ -83,6 +99,8 @@ class Vitality(Model):
     approximate: bool = False
     _: KW_ONLY
     lethal_share: Any = parameter(SHARE, 0.0, varies=True)
+    jump: float = real(0.0)
+    jump_age: float | None = None
 
     def __post_init__(self) -> None:
         if hasattr(self.challenge_size, "support"):
@@ -91,6 +109,12 @@ class Vitality(Model):
         super().__post_init__()
         if not isinstance(self.approximate, bool | np.bool_):
             raise InputError(f"Vitality's approximate is {self.approximate!r}. Pass True or False.")
+        if self.jump_age is not None:
+            object.__setattr__(self, "jump_age", number(self.jump_age, "jump_age", above=0))
+            if self.approximate:
+                raise InputError("Vitality's approximation has no jump. Use the exact model.")
+        elif self.jump != 0:
+            raise InputError(f"Vitality's jump is {self.jump!r}, at no age. Pass jump_age too.")
         for name in DOMAINS:
             value = getattr(self, name)
             allowed = Model | Distribution if name == "challenge_size" else Model
@@ -104,6 +128,10 @@ class Vitality(Model):
                     f"Vitality's approximation has no formula for a {name} that varies with age. "
                     "Use the exact model."
                 )
+
+    def __repr__(self) -> str:
+        shown = (f.name for f in fields(self) if self.jump_age or not f.name.startswith("jump"))
+        return f"{type(self).__name__}({', '.join(f'{k}={getattr(self, k)!r}' for k in shown)})"
 
     def hazard_variance(self, ages: ArrayLike, *, relative: bool = False) -> pd.Series:
         """The variance of the hazard between the individuals alive at each age (Li's 3.1.3).
@@ -156,7 +184,7 @@ class Vitality(Model):
 
     @property
     def _forces(self) -> Forces:
-        values = {name: getattr(self, name) for name in DOMAINS}
+        values = {name: getattr(self, name) for name in (*DOMAINS, "jump", "jump_age")}
         return Forces(**values | ({"challenge_size": 1.0} if self._unchallenged else {}))
 
     @property
@@ -165,19 +193,25 @@ class Vitality(Model):
 
     def _own(self) -> dict[str, tuple[Any, Domain]]:
         """With no challenges and no size given for them, they are no part of the model."""
-        absent = ("challenge_rate", "challenge_size", "lethal_share") if self._unchallenged else ()
+        absent = ["challenge_rate", "challenge_size", "lethal_share"] * self._unchallenged
+        absent += ["jump"] * (self.jump_age is None)
         return {name: pair for name, pair in super()._own().items() if name not in absent}
 
     def _refines(self, request: Request) -> bool:
-        return not self.approximate and request.classes is None
+        return not self.approximate and (request.classes is None or request.scheme == "steps")
 
-    def _grid(self, request: Request) -> Mesh | None:
+    def _grid(self, request: Request) -> Mesh | Cells | None:
+        if request.scheme in ("rates", "steps") and not self.approximate:
+            return choose_cells(self._forces, self.initial_sd, request)
         return None if self.approximate else choose_mesh(self._forces, self.initial_sd, request)
 
-    def _discretise(self, grid: Any) -> Process:
+    def _discretise(self, grid: Any) -> ProcessOrMatrix:
         if self.approximate:
             return ApproximateProcess(self._forces, self.initial_sd)
-        return VitalityProcess(self._forces, self.initial_sd, grid)
+        if isinstance(grid, Cells):
+            return (OneStep if grid.step else birth_death)(self._forces, self.initial_sd, grid)
+        kind = VitalityProcess if self.jump_age is None else JumpProcess
+        return kind(self._forces, self.initial_sd, grid)
 
     def _homogeneous(self) -> Model | None:
         return self.replace(initial_sd=0.0) if self.initial_sd else None
@@ -188,7 +222,7 @@ class Vitality(Model):
         return ApproximateProcess(self._forces, self.initial_sd).closed_form(ages)
 
     def _approximation(self) -> Model | None:
-        constant = {"decline", "spread"} <= self._own().keys()
+        constant = {"decline", "spread"} <= self._own().keys() and self.jump_age is None
         return self.replace(approximate=True) if constant and not self.approximate else None
 
     def _without(self, cause: Hashable) -> Model | None:
@@ -200,7 +234,12 @@ class Vitality(Model):
         return self.replace(challenge_rate=0.0)
 
     def _sampler(self, **options: Any) -> Paths | None:
-        return None if self.approximate or options else Paths(self._forces, self.initial_sd)
+        if self.approximate:
+            return None
+        marks = read_marks(options.pop("ages", None))
+        if options:
+            raise unknown("option", next(iter(options)), ["ages"])
+        return Paths(self._forces, self.initial_sd, marks)
 
     def _survivors(self, ages: ArrayLike) -> tuple[pd.Index, Elements, Array, Array]:
         """The ages and the nodes; then by age, the survivors' shares by node and their hazard."""
@@ -224,21 +263,18 @@ class Vitality(Model):
         """Intrinsic deaths gather near the age ``1 / decline``, and challenges take the younger.
 
         In the approximation they can change places, with a wide spread for a hump in young adults.
+        No guess leads there: the challenge rate then runs off to infinity, and means nothing.
         """
-        shapes = [
-            (1.15, 0.07, 0.85),
-            (1.05, 0.13, 0.3),
-            *[(3.0, 1.6, 2.0)] * bool(self.approximate),
-        ]
+        shapes = [(1.15, 0.07, 0.85), (1.05, 0.13, 0.3)]
         found = []
         for later, width, steeper in shapes:
             span, slope = later * seen.age, steeper * seen.slope
-            pivot = seen.age * (2 / 3 if steeper < 1 else 1.15)
+            pivot = seen.age * 2 / 3
             rate = seen.rate * exp(
                 min(seen.slope * (pivot - seen.age) + slope * (span - pivot), 100)
             )
             found.append(
-                {"decline": 1 / span, "spread": width / span**0.5, "initial_sd": 0.05}
+                {"decline": 1 / span, "spread": width / span**0.5, "initial_sd": 0.05, "jump": 0.0}
                 | {
                     "challenge_rate": rate,
                     "challenge_size": 1 / (slope * span),

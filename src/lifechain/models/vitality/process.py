@@ -63,6 +63,9 @@ class VitalityProcess(Process):
 
     @cached_property
     def propagator(self) -> IntervalPropagator:
+        return self._between_jumps()
+
+    def _between_jumps(self) -> IntervalPropagator:
         elements = self.elements
         if self._steady:
             return Ladder(elements.generator(self.forces), self._exits, self._pace)

@@ -21,7 +21,8 @@ _INTRINSIC, _EXTRINSIC, _NEVER = range(3)
 class Paths:
     """A simulator that holds tables and not the user's functions, so that it pickles."""
 
-    def __init__(self, forces: Forces, initial_sd: float) -> None:
+    def __init__(self, forces: Forces, initial_sd: float, marks: Array) -> None:
+        self._marks, self._jump, self._jump_age = marks, forces.jump, forces.jump_age or np.inf
         self._initial_sd, self._sizes = initial_sd, forces.sizes
         self._immortal = forces.tail().index == 0
         path = FreePath.of(forces, initial_sd, 0.0, self._immortal)
@@ -41,19 +42,29 @@ class Paths:
         )
         # The last window's forces go on, until whoever is left is far out of harm's reach.
         doublings = np.arange(1, max(np.log2(path.ages[-1] / edges[-1]), 0) + 16)
-        self._ends = np.append(edges[1:], edges[-1] * 2.0**doublings)
+        ends = np.append(edges[1:], edges[-1] * 2.0**doublings)
+        self._ends = np.union1d(ends, [age for age in (*marks, self._jump_age) if 0 < age < np.inf])
+        self._forces = self._forces.take(np.searchsorted(ends, self._ends), axis=1, mode="clip")
 
     def __call__(self, n: int, seed: np.random.SeedSequence) -> pd.DataFrame:
         random = np.random.default_rng(seed)
         vitality, ages, causes = np.zeros(n), np.zeros(n), np.full(n, _NEVER)
         while (unborn := vitality <= 0).any():
             vitality[unborn] = random.normal(1, self._initial_sd, unborn.sum())
-        who = np.arange(n)
+        who, paths = np.arange(n), np.full((len(self._marks), n), np.nan)
         while len(who):
-            ages[who], vitality[who], causes[who] = self._advance(ages[who], vitality[who], random)
+            seen = who[np.isin(ages[who], self._marks)]
+            paths[np.searchsorted(self._marks, ages[seen]), seen] = vitality[seen]
+            jumping = who[ages[who] == self._jump_age]
+            vitality[jumping] = np.maximum(vitality[jumping] + self._jump, 0)
+            causes[jumping[vitality[jumping] == 0]] = _INTRINSIC
             who = who[(causes[who] == _NEVER) & (ages[who] < self._ends[-1])]
+            ages[who], vitality[who], causes[who] = self._advance(ages[who], vitality[who], random)
+            who = who[causes[who] == _NEVER]
         ages[causes == _NEVER], vitality[causes == _NEVER] = np.inf, np.nan
-        return lives(ages, causes, CAUSES, self._immortal).assign(vitality=vitality)
+        columns = {f"vitality_{age:.12g}": own for age, own in zip(self._marks, paths, strict=True)}
+        table = pd.DataFrame({"vitality": vitality, **columns})
+        return pd.concat([lives(ages, causes, CAUSES, self._immortal), table], axis=1)
 
     def _advance(
         self, age: Array, vitality: Array, random: np.random.Generator

@@ -8,7 +8,6 @@ forgets a damaged hub, which speeds up all that follows; the axis ``pace`` remem
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from lifechain.arrays import Array, log, ratio
@@ -18,9 +17,10 @@ from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.network.flips import CAUSES
-from lifechain.models.network.simulated_lives import SimulatedLives
+from lifechain.models.network.simulated.lives import SimulatedLives
 
 CLASSES = 101
+_FRAILTY_CLASSES = 51
 _PACES = 3
 _MARKS_FOR_PACE = 3
 _MOST_STATES = 20_000_000
@@ -46,7 +46,8 @@ class Aggregated(Process):
         self._last_hazard = 1 / ahead[ahead > 0].mean()
 
         cells, vital = min(classes - 1, sample.size), int(sample.hit[-1, 0])
-        tallies = list(_tallies(sample, cells, vital))
+        grades = min(_FRAILTY_CLASSES - 1, sample.frail)
+        tallies = list(_tallies(sample, cells, vital, grades))
         visited = np.unique(np.concatenate([tally[:2] for tally in tallies], axis=1) // _PACES)
         codes = (visited[:, None] * _PACES + np.arange(_PACES)).ravel()
         if len(codes) * len(tallies) > _MOST_STATES:
@@ -54,9 +55,10 @@ class Aggregated(Process):
                 f"{len(tallies):,} ages by {len(codes):,} aggregated states are past the limit of "
                 f"{_MOST_STATES:,}. Use fewer classes or mortality nodes."
             )
-        level, hit, pace = np.unravel_index(codes, (cells + 1, vital, _PACES))
+        level, hit, grade, pace = np.unravel_index(codes, (cells + 1, vital, grades + 1, _PACES))
         self._vital = vital
-        self.axes = {"damage": level / cells, "mortality_nodes": hit, "pace": pace}
+        self.axes = {"damage": level / cells, "mortality_nodes": hit}
+        self.axes |= ({"frailty_index": grade / grades} if grades else {}) | {"pace": pace}
 
         self._chances = np.empty((len(tallies), len(codes)))
         self._moves, self._last_moves = [], []
@@ -119,30 +121,38 @@ class Aggregated(Process):
         return log_stay
 
 
-def _tallies(sample: SimulatedLives, cells: int, vital: int) -> Iterator[Array]:
+def _tallies(sample: SimulatedLives, cells: int, vital: int, grades: int) -> Iterator[Array]:
     """For each mark, four rows: a state, the next, whether in death, and how many lives did that.
 
     Those who die before the next mark end in the class of their damage at death.
     """
 
-    def cell(damaged: Array, hit: Array | int) -> Array:
-        return (damaged.astype(np.int64) * cells + sample.size // 2) // sample.size * vital + hit
+    def nearest(counts: Array, most: int, classes: int) -> Array:
+        return (counts.astype(np.int64) * classes + most // 2) // most
+
+    def cell(mark: int, who: Array, hit: Array | int) -> Array:
+        own = nearest(sample.damaged[mark, who], sample.size, cells) * vital + hit
+        grade = nearest(sample.counts[2, mark, who], sample.frail, grades) if grades else 0
+        return own * (grades + 1) + grade
 
     def states(mark: int, who: Array) -> Array:
         damaged = sample.damaged[mark, who]
-        own = cell(damaged, sample.hit[mark, who])
+        own = cell(mark, who, sample.hit[mark, who])
         rise = damaged - sample.damaged[max(mark - _MARKS_FOR_PACE, 0), who]
         return own * _PACES + _paces(own, rise)
 
     who = np.arange(len(sample.ages))
     now = states(0, who)
     for mark in range(1, len(sample.marks) + 1):
-        after = cell(sample.damaged[-1, who], vital - 1) * _PACES + now % _PACES
+        after = cell(-1, who, vital - 1) * _PACES + now % _PACES
         dead = (sample.damaged[mark, who] < 0) | (mark == len(sample.marks))
         if len(who := who[~dead]):
             after[~dead] = states(mark, who)
-        fates = pd.DataFrame({"now": now, "after": after, "dead": dead}).value_counts(sort=False)
-        yield fates.reset_index().to_numpy(np.int64).T
+        shape = (now.max(initial=0) + 1, after.max(initial=0) + 1, 2)
+        fates, lives = np.unique(
+            np.ravel_multi_index((now, after, dead), shape), return_counts=True
+        )
+        yield np.array([*np.unravel_index(fates, shape), lives])
         now = after[~dead]
 
 

@@ -9,14 +9,12 @@ import numba
 import numpy as np
 import pandas as pd
 
-from lifechain.arrays import Array, count, numbers
-from lifechain.errors import InputError
-from lifechain.models.network import events
+from lifechain.arrays import Array, count
 from lifechain.models.network.flips import CAUSES, Flips
 from lifechain.models.network.graph import Graph, size_of
 from lifechain.models.network.mean_field import MeanField
+from lifechain.models.network.simulated import events
 
-_MOST_MARKS = 10_000
 #: Nodes, edges and marks, times lives, in the share of work that has a random stream of its own.
 _CHUNK_WORK = 300_000
 _CHUNKS_IN_BATCH = 64
@@ -41,21 +39,26 @@ class Simulator:
         threads: int | None = None,
     ) -> None:
         self.size = size_of(graph)
-        self.vital, self._frail = len(mortality), 0 if frailty is None else len(frailty)
+        self.vital, self.frail = len(mortality), 0 if frailty is None else len(frailty)
         self._threads = read_threads(threads)
         roles = np.zeros(self.size, np.int8)
         roles[mortality] = events.MORTALITY
         if frailty is not None:
             roles[frailty] += events.FRAILTY
+        self._work = self.size + (len(graph.edges) if isinstance(graph, Graph) else 0)
         self._complete = not isinstance(graph, Graph)
-        self._tables: tuple[Array, ...]
+        self._tables = self._prepare(flips, graph, roles)
+
+    @property
+    def _kernel(self) -> Any:
+        return events.complete_lives if self._complete else events.graph_lives
+
+    def _prepare(self, flips: Flips, graph: Graph | int, roles: Array) -> tuple[Array, ...]:
+        """The kernel's leading arguments."""
         if isinstance(graph, Graph):
-            self._tables = (*graph.adjacency, *events.RateBins.of(flips, graph), roles)
-            self._work = self.size + len(graph.edges)
-        else:
-            shares = np.arange(graph) / (graph - 1)
-            sizes = np.bincount(roles, minlength=4)
-            self._tables, self._work = (flips.damage(shares), flips.repair(shares), sizes), graph
+            return (*graph.adjacency, *events.RateBins.of(flips, graph), roles)
+        shares = np.arange(graph) / (graph - 1)
+        return flips.damage(shares), flips.repair(shares), np.bincount(roles, minlength=4)
 
     def batch(self, marks: Array) -> int:
         """A number of lives that keeps many threads busy and yet ends within moments."""
@@ -64,13 +67,12 @@ class Simulator:
     def run(self, n: int, seed: np.random.SeedSequence, marks: Array) -> Lives:
         """Chunks and their seeds do not depend on the threads, so neither does the result."""
         lives = Lives(np.empty(n), np.full((n, len(marks) + 1, 3), -1, np.int32))
-        kernel: Any = events.complete_lives if self._complete else events.graph_lives
         chunk, stop = self._chunk(marks), np.zeros(1, bool)
 
         def fill(first: int) -> None:
             own = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, first))
             rows = (part[first : first + chunk] for part in lives)
-            kernel(*self._tables, marks, np.random.default_rng(own), stop, *rows)
+            self._kernel(*self._tables, marks, np.random.default_rng(own), stop, *rows)
 
         # Even one thread works apart from the caller's, which stays free to notice Ctrl-C.
         pool = ThreadPoolExecutor(self._threads or numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
@@ -87,8 +89,8 @@ class Simulator:
 
     def table(self, lives: Lives, marks: Array) -> pd.DataFrame:
         shares = {"damage": lives.counts[..., 0] / self.size}
-        if self._frail:
-            shares["frailty_index"] = lives.counts[..., 2] / self._frail
+        if self.frail:
+            shares["frailty_index"] = lives.counts[..., 2] / self.frail
         return _table(lives.ages, marks, shares)
 
     def _chunk(self, marks: Array) -> int:
@@ -130,17 +132,6 @@ def _table(ages: Array, marks: Array, shares: dict[str, Array]) -> pd.DataFrame:
         for mark, values in zip(marks, by_mark.T, strict=False):
             columns[f"{name}_{mark:.12g}"] = np.where(values < 0, np.nan, values)
     return pd.DataFrame(columns)
-
-
-def read_marks(ages: Any) -> Array:
-    marks = np.atleast_1d(numbers(() if ages is None else ages, "ages")).copy()
-    count(marks.size, "The number of ages", least=0, most=_MOST_MARKS)
-    usable = marks.ndim == 1 and ((marks >= 0) & (marks < np.inf)).all()
-    if not (usable and (np.diff(marks) > 1e-10 * marks[1:]).all()):
-        raise InputError(
-            f"ages is {ages!r}. List finite ages from 0 on, each above the one before."
-        )
-    return marks
 
 
 def read_threads(threads: Any) -> int | None:

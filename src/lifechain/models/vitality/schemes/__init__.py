@@ -1,0 +1,1 @@
+"""Vitality as a true Markov chain, whose every entry is a rate or a chance."""
