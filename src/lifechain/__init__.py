@@ -11,6 +11,7 @@ from lifechain.analysis.curves import hazard, life_table, survival
 from lifechain.analysis.deaths import deaths
 from lifechain.analysis.decompose import Decomposition, decompose
 from lifechain.analysis.inequality import Inequality, inequality
+from lifechain.analysis.inflexion import inflexion
 from lifechain.analysis.logrank import LogRank, logrank
 from lifechain.analysis.longevity import Longevity, longevity, remaining
 from lifechain.analysis.occupancy import fundamental, marginal_fundamental, occupancy
@@ -159,6 +160,7 @@ __all__ = [
     "fundamental",
     "hazard",
     "inequality",
+    "inflexion",
     "life_table",
     "load",
     "logrank",

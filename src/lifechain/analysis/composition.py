@@ -1,5 +1,6 @@
 """Selection: how the survivors' make-up changes with age."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from lifechain.analysis.results import statistic
 from lifechain.analysis.subject import engine_for, read_by
-from lifechain.analysis.tables import age_index, table_ages
-from lifechain.arrays import group_sum
+from lifechain.analysis.tables import age_index, crossed, table_ages
+from lifechain.arrays import Array, group_sum
 from lifechain.chain.axes import group
+from lifechain.chain.engine import Engine
 from lifechain.chain.request import check_reach
 from lifechain.errors import InputError
 from lifechain.models.access import Subject
+
+SUMMARIES = ("mean", "variance", "sd", "cv", "skewness")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,16 +37,9 @@ class Composition:
     def summary(self) -> pd.DataFrame:
         """``mean variance sd cv skewness`` by age, for an axis of numbers."""
         levels, shares = self.distribution.columns, self.distribution.to_numpy()
-        if levels.dtype.kind not in "iufb":
-            raise InputError(
-                f"The {levels.name} axis is not numeric, so it has only a distribution."
-            )
-        values = levels.to_numpy(float)
-        mean = shares @ values
-        gaps = values - mean[:, None]
-        moments = np.array([mean, *((shares * gaps**k).sum(axis=1) for k in (2, 3))])
-        names = ("mean", "variance", "sd", "cv", "skewness")
-        return pd.DataFrame({n: statistic(n, moments) for n in names}, self.distribution.index)
+        _require_numbers(levels, levels.name)
+        moments = _moments(shares, levels.to_numpy(float))
+        return pd.DataFrame({n: statistic(n, moments) for n in SUMMARIES}, self.distribution.index)
 
     @property
     def mean(self) -> pd.Series:
@@ -104,14 +101,48 @@ def composition(x: Subject, of: str | None = None, *, ages: ArrayLike | None = N
     at = table_ages(x, ages)
     engine = engine_for(x, reach=at[-1])
     check_reach(engine.reach, at[-1])
+    groups, levels = group(engine.axes, [read_axis(x, engine, of)])
+    shares = _shares(engine, at, groups)
+    return Composition(pd.DataFrame(np.maximum(shares, 0), age_index(at), levels))
+
+
+def read_axis(x: Subject, engine: Engine, name: str | None) -> str:
     axes = [name for name in engine.axes if name != "age"]
-    if of is None and not axes:
+    if name is None and not axes:
         remedy = " ".join(x.notes) or "Wrap the model in Frailty."
         raise InputError(f"These individuals differ only in age. {remedy}")
-    name = of or ("frailty" if "frailty" in axes else axes[0])
-    groups, levels = group(engine.axes, read_by(name, axes))
-    shares = [
-        np.where(log_survival[:, None] > -1e200, group_sum(groups, weights, len(levels)), np.nan)
-        for log_survival, weights in engine.cohort(at)
+    if not isinstance(name, str | None):
+        raise InputError(f"A composition has one axis, not {name!r}. Pass its name.")
+    return read_by(name or ("frailty" if "frailty" in axes else axes[0]), axes)[0]
+
+
+def composition_of(
+    engine: Engine, axis: str, ages: Array, summary: str | None
+) -> tuple[pd.Index, Array]:
+    """Rows and values, complex or not: the shares by age and level, or one summary by age."""
+    groups, levels = group(engine.axes, [axis])
+    if summary is None:
+        return crossed(age_index(ages), levels), _shares(engine, ages, groups).ravel()
+    values = engine.axes[axis]
+    _require_numbers(values, axis)
+    shares = _shares(engine, ages, np.arange(len(values)))
+    return age_index(ages), statistic(summary, _moments(shares, values * 1.0))
+
+
+def _shares(engine: Engine, ages: Array, groups: Array) -> Array:
+    blocks = [
+        np.where(logs.real[:, None] > -1e200, group_sum(groups, weights, groups.max() + 1), np.nan)
+        for logs, weights in engine.cohort(ages)
     ]
-    return Composition(pd.DataFrame(np.maximum(np.vstack(shares), 0), age_index(at), levels))
+    return np.vstack(blocks)
+
+
+def _moments(shares: Array, values: Array) -> Array:
+    mean = shares @ values
+    gaps = values - mean[:, None]
+    return np.array([mean, *((shares * gaps**k).sum(axis=1) for k in (2, 3))])
+
+
+def _require_numbers(levels: Array | pd.Index, axis: Hashable) -> None:
+    if levels.dtype.kind not in "iufbc":
+        raise InputError(f"The {axis} axis is not numeric, so it has only a distribution.")

@@ -147,11 +147,6 @@ def test_classes_that_nobody_is_in_have_no_remaining_life(small):
     assert (means.isna() == (shares == 0)).all()
 
 
-def test_the_aggregated_chain_refuses_sensitivities(small):
-    with pytest.raises(lc.InputError, match="counts of simulated events"):
-        lc.sensitivity(small)
-
-
 @given(st.integers(30, 300), st.floats(2.01, 6), st.floats(2, 9), st.integers(0, 99))
 def test_the_generator_meets_its_terms(size, exponent, degree, seed):
     graph = lc.scale_free_graph(size, exponent=exponent, mean_degree=degree, seed=seed)

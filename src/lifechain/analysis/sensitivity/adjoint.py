@@ -27,7 +27,8 @@ def gradients(question: Question, engine: Engine, chain: Transitions) -> list[Gr
     """One for each row of the statistic. `chain` is the engine written out."""
     if question.of in (*MOMENTS, *SPLITS) and question.cause is None:
         return [_of_total(question, engine, chain)]
-    if engine.clock == "intervals":  # the rest depend on when deaths fall within an interval
+    # In intervals, the rest depend on when deaths fall within an interval.
+    if engine.clock == "intervals" or question.of == "composition":
         raise NoAdjoint
     if question.of in INDICES:
         return _of_log_survival(engine, *_inequality(question, engine))

@@ -70,8 +70,8 @@ def sensitivity(
         A model, a chain, or a function that builds either from `parameters`, given as keywords.
     of
         ``mean variance sd cv skewness kurtosis``, or ``moment`` with ``k=``; ``between within
-        share``; ``disparity entropy gini theil iqr``; or a table: ``survival hazard deaths causes
-        occupancy``.
+        share homogeneous``; ``disparity entropy gini theil iqr``; or a table: ``survival hazard
+        deaths causes occupancy composition``.
     wrt
         For a model, ``"parameters"``, a list of their names, or ``"rates"``: a life table's mx at
         each age, with ax held. For a chain, ``"entries"``, ``"start"``, ``"exits"``, each stage's
@@ -83,7 +83,8 @@ def sensitivity(
         Include the entries that are now zero.
     options
         Those of the analysis behind the statistic: ``age``, ``ages``, ``by``, ``cause``,
-        ``rewards``.
+        ``rewards``. For the composition, ``by`` is the axis, and ``statistic="mean"`` or the like
+        takes that summary of it in place of its shares.
 
     Returns
     -------
@@ -207,6 +208,11 @@ def jacobian(
 
     kind = wrt if build is None and isinstance(wrt, str) else None
     if kind in _OF_CHAIN and kind not in getattr(x, "parameters", ()):
+        if of == "homogeneous":
+            raise InputError(
+                'The statistic "homogeneous" belongs to another chain than this one. Pass the '
+                "model, for its parameters."
+            )
         slopes, inputs, sizes = _by_chain(question, engine, wrt, compensation, zeros)
         return Jacobian(slopes, rows, values, inputs, sizes)
     if build is None and isinstance(x, Chain):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifechain.analysis.composition import SUMMARIES, composition_of, read_axis
 from lifechain.analysis.curves import hazard_of, survival_of
 from lifechain.analysis.deaths import deaths_of, interval_ages
 from lifechain.analysis.decompose import parts_of
@@ -29,13 +30,13 @@ from lifechain.arrays import Array, count
 from lifechain.chain.engine import Engine
 from lifechain.chain.request import Request
 from lifechain.errors import InputError, listing, unknown
-from lifechain.models.access import Subject
+from lifechain.models.access import Subject, homogeneous_version
 
 MOMENTS = (*COLUMNS, "moment")
 SPLITS = ("between", "within", "share")
 CURVES = ("survival", "hazard")
 TABLES = ("deaths", "causes", "occupancy")
-STATISTICS = (*MOMENTS, *SPLITS, *CURVES, *TABLES, *INDICES)
+STATISTICS = (*MOMENTS, *SPLITS, "homogeneous", *CURVES, *TABLES, "composition", *INDICES)
 
 _ORDERS = {"mean": 1, "skewness": 3, "kurtosis": 4} | dict.fromkeys((*INDICES, *CURVES, *TABLES), 1)
 _OPTIONS = {
@@ -47,6 +48,8 @@ _OPTIONS = {
     "survival": ("ages",),
     "hazard": ("ages", "cause"),
     "causes": (),
+    "homogeneous": ("age",),
+    "composition": ("by", "ages", "statistic"),
 }
 
 
@@ -63,6 +66,7 @@ class Question:
     rewards: Any = None
     breaks: Any = None
     from_start: bool = False
+    statistic: str | None = None
 
     @classmethod
     def of_subject(cls, x: Subject, of: str, options: dict[str, Any]) -> Question:
@@ -87,6 +91,11 @@ class Question:
                 table_ages(x, None) if self.ages is None else read_ages(x, self.ages, rising=True)
             )
             return replace(self, ages=ages)
+        if self.of == "composition":
+            if self.statistic not in (None, *SUMMARIES):
+                raise unknown("statistic", self.statistic, SUMMARIES)
+            by = self.by[0] if isinstance(self.by, list | tuple) and len(self.by) == 1 else self.by
+            return replace(self, by=read_axis(x, engine_for(x), by), ages=table_ages(x, self.ages))
         if self.of in TABLES:
             engine = engine_for(x)
             choices: Sequence[str] = ["age", "cause", *engine.axes]
@@ -99,6 +108,16 @@ class Question:
             return replace(self, by=read_by(self.by, list(engine_for(x).axes)))
         return self
 
+    def subject(self, x: Subject) -> Subject:
+        """What the statistic is read from."""
+        if self.of != "homogeneous":
+            return x
+        if (plain := homogeneous_version(x)) is None:
+            raise InputError(
+                f'This {type(x).__name__} has no homogeneous version. Ask for "variance".'
+            )
+        return plain
+
     @property
     def order(self) -> int:
         """The highest moment that the statistic needs."""
@@ -106,8 +125,9 @@ class Question:
 
     def request(self, first_age: float) -> Request:
         """Derivatives converge later than values, so the grid allows for a higher order."""
-        anchors = self.age if self.ages is None or self.of in CURVES else self.ages
-        reach = float(self.ages[-1]) if self.of in CURVES else 0.0
+        by_age = self.of in (*CURVES, "composition")
+        anchors = self.age if self.ages is None or by_age else self.ages
+        reach = float(self.ages[-1]) if by_age else 0.0
         later, order = tuple(anchors[anchors > first_age].tolist()), max(self.order + 1, 4)
         return Request(later, reach, order, cause=self.cause, **needs_of(self.rewards, self.breaks))
 
@@ -123,6 +143,8 @@ class Question:
             return occupancy_of(engine, self.by, self.ages, self.age)
         if self.of in TABLES:
             return deaths_of(engine, self.by, self.ages)
+        if self.of == "composition":
+            return composition_of(engine, self.by, self.ages, self.statistic)
         if self.of in INDICES:
             heavy = self.of != "iqr" and engine.tail.highest_order(1) == 0
             return None, np.array([np.inf if heavy else index_of(engine, self.age[0], self.of)])
@@ -139,6 +161,8 @@ class Question:
         return None, np.array([self.of_moments(moments)])
 
     def of_moments(self, moments: Array) -> Any:
+        if self.of == "homogeneous":
+            return moments[1]
         return raw_moment(moments) if self.of == "moment" else statistic(self.of, moments)
 
     def of_split(self, between: Any, within: Any) -> Any:
@@ -149,7 +173,7 @@ class Question:
     def finite_answer(self, engine: Engine) -> tuple[pd.Index | None, Array]:
         """The answer, or a refusal if it has no derivative. A table may have rows without one."""
         index, values = self.answer(engine)
-        if not np.isfinite(values).all() and (self.of not in CURVES):
+        if not np.isfinite(values).all() and self.of not in (*CURVES, "composition"):
             if engine.tail.reason:
                 raise InputError(
                     f"The statistic {self.of!r} is infinite here, because {engine.tail.reason}, so "

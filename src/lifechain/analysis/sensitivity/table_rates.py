@@ -14,7 +14,7 @@ from lifechain.data.life_table import LifeTable, changed
 from lifechain.derivatives import COMPLEX_STEP, complex_numbers, complex_step
 from lifechain.errors import InputError
 from lifechain.models.grids import Plan
-from lifechain.models.model import Model
+from lifechain.models.model import Model, as_model
 from lifechain.models.parameters import owners_in, placed
 
 
@@ -42,7 +42,9 @@ def by_age(model: Model, question: Question, plan: Plan, dq: Array, da: Array) -
 
     def stepped(ages: Any, change: complex) -> Engine:
         moved = changed(table, qx=table.qx + change * dq * ages, ax=table.ax + change * da * ages)
-        return plan.rebuild(placed(model, {path: moved}) if path else moved)
+        return plan.rebuild(
+            as_model(question.subject(placed(model, {path: moved}) if path else moved))
+        )
 
     def answer(row: int, change: complex) -> Array:
         return question.answer(stepped(np.arange(len(dq)) == row, change))[1]

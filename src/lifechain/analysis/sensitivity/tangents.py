@@ -21,7 +21,7 @@ from lifechain.models.parameters import require_known
 
 
 def plan_for(x: Subject, question: Question) -> Plan:
-    request = question.request(first_age(x))
+    request, x = question.request(first_age(x)), question.subject(x)
     if isinstance(x, Model):
         return settle_for_derivatives(x, request)
     engine = engine_of(x)
@@ -46,7 +46,8 @@ def by_parameters(
     def answer(name: str, value: complex) -> Array:
         real = isinstance(value, float)
         with held_warnings() as raised:
-            engine = plan.rebuild(as_model(build(**{**parameters, name: value})), refine=real)
+            changed = question.subject(build(**{**parameters, name: value}))
+            engine = plan.rebuild(as_model(changed), refine=real)
         if real and len(raised) > len(usual):  # chances were rescaled, which flattens the slope
             raise InputError(raised[-1])
         return question.answer(engine)[1]
@@ -54,7 +55,7 @@ def by_parameters(
     columns, differenced = [], []
     with held_warnings() as usual:
         if not trusted:
-            plan.rebuild(as_model(build(**parameters)), refine=True)
+            plan.rebuild(as_model(question.subject(build(**parameters))), refine=True)
     with held_warnings():
         for name, value in parameters.items():
             at, unit = partial(answer, name), abs(value) or 1e-2

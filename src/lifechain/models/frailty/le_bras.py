@@ -1,20 +1,30 @@
 """Le Bras's (1976) model of frailty that only rises."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifechain.arrays import Array, exprel, log1p_ratio
+from lifechain.arrays import Array, exprel, log1p, log1p_ratio, normalised
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.chain.request import Request
 from lifechain.errors import InputError
+from lifechain.models.distributions.lattice import lattice
+from lifechain.models.distributions.scipy_distribution import as_distribution
+from lifechain.models.distributions.standard import Classes
 from lifechain.models.model import Model
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import nonnegative
 
 _MOST_LEVELS = 5_000_000
+
+
+class _Grid(NamedTuple):
+    """The number of levels above each initial class, and the points of a continuous one."""
+
+    levels: list[int]
+    points: Array | None
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,12 @@ class LeBras(Model):
     Level ``i`` dies at the rate ``mortality + i * mortality_step`` and rises at the rate
     ``damage + i * damage_step``. The cohort's hazard is that of a gamma-Makeham model, and levels
     off at ``mortality + damage``.
+
+    Parameters
+    ----------
+    initial
+        A distribution of the level at birth, in place of 0: `Classes`, `Gamma`, one from
+        scipy.stats, and so on. Levels need not be whole. It adds the axis ``initial_frailty``.
 
     Examples
     --------
@@ -36,46 +52,97 @@ class LeBras(Model):
     mortality_step: float = nonnegative()
     damage: float = nonnegative()
     damage_step: float = nonnegative()
+    initial: Any = field(default=None, kw_only=True)
 
-    def _closed_form(self, ages: Array) -> tuple[Array, Array]:
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.initial is not None:
+            object.__setattr__(self, "initial", as_distribution(self.initial, "LeBras's initial"))
+
+    def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
+        """Each level at birth multiplies survival by one factor, so they mix as frailty does."""
         if not self.mortality_step:
             return -self.mortality * ages, self.mortality + 0 * ages
         total = self.mortality_step + self.damage_step
         span = ages * exprel(-total * ages)
         spared = span * log1p_ratio(-self.damage_step * span) - ages
         level = self.damage * span / (1 - self.damage_step * span)
-        return (
-            self.damage * spared - self.mortality * ages,
-            self.mortality + self.mortality_step * level,
-        )
+        log_survival = self.damage * spared - self.mortality * ages
+        if self.initial is not None:
+            mixed = self.initial._laplace(total * ages + log1p(-self.damage_step * span))
+            if mixed is None:
+                return None
+            log_survival = log_survival + mixed[0]
+            level = level + mixed[1] / (1 - self.damage_step * span)
+        return log_survival, self.mortality + self.mortality_step * level
 
-    def _grid(self, request: Request) -> int:
+    def _homogeneous(self) -> Model | None:
+        return None if self.initial is None else self.replace(initial=Classes([self.initial.mean]))
+
+    def _refines(self, request: Request) -> bool:
+        return self.initial is not None and not self.initial._discrete
+
+    def _grid(self, request: Request) -> _Grid:
+        points = None
+        if self._refines(request):
+            if not self.mortality + self.damage and not self.initial._lowest:
+                raise InputError(
+                    "With no mortality or damage at level 0, LeBras's initial needs a lowest level "
+                    "above 0. Pass Classes, or a positive mortality."
+                )
+            points = lattice([self.initial._log_weight], 0.0, request, None)
+        rates = [
+            (self.mortality + z * self.mortality_step, self.damage + z * self.damage_step)
+            for z in self._classes(points)[0].tolist()
+        ]
+        levels = [
+            request.classes
+            or LeBras(mortality, self.mortality_step, damage, self.damage_step)._levels(request)
+            for mortality, damage in rates
+        ]
+        if not sum(levels) <= _MOST_LEVELS:
+            raise InputError(
+                f"LeBras's mortality_step, {self.mortality_step:g}, is so far below its damage "
+                f"rates that it needs {sum(levels):.3g} levels. The limit is {_MOST_LEVELS:,}."
+            )
+        return _Grid([int(own) for own in levels], points)
+
+    def _classes(self, points: Array | None) -> tuple[Array, Array]:
+        """The levels at birth, and their log weights."""
+        if (initial := self.initial) is None:
+            return np.zeros(1, np.int32), np.zeros(1)
+        if points is not None:
+            return initial._classes(points)
+        return (initial if isinstance(initial, Classes) else initial._as_classes())._classes()
+
+    def _levels(self, request: Request) -> float:
         """Enough levels for the last survivors who count, whose level is negative binomial."""
-        if request.classes:
-            return request.classes
         if not self.mortality_step or not self.damage:
             return 1 if not self.damage else 1000
         ages = request.oldest + np.append(0, 2.0 ** np.arange(-40, 100, 0.25))
-        log_survival, hazard = self._closed_form(ages)
+        log_survival, hazard = self._closed_form(ages)  # type: ignore[misc]
         past = np.flatnonzero(log_survival < log_survival[0] - 35 - 3 * request.order)
         mean = (hazard[past[0] if len(past) else -1] - self.mortality) / self.mortality_step
         scale = 1 + mean * self.damage_step / self.damage
-        levels = mean + 9 * np.sqrt(mean * scale) + 30 * scale
-        if not levels <= _MOST_LEVELS:
-            raise InputError(
-                f"LeBras's mortality_step, {self.mortality_step:g}, is so far below its damage "
-                f"rates that it needs {levels:.3g} levels. The limit is {_MOST_LEVELS:,}."
-            )
-        return int(levels)
+        return mean + 9 * np.sqrt(mean * scale) + 30 * scale
 
-    def _discretise(self, grid: Any) -> Matrix:
-        level = np.arange(grid, dtype=np.int32)
+    def _discretise(self, grid: _Grid) -> Matrix:
+        values, log_weights = self._classes(grid.points)
+        born = np.repeat(values, grid.levels)
+        risen = np.concatenate([np.arange(own, dtype=np.int32) for own in grid.levels])
+        level, rising = born + risen, np.append(risen[1:] > 0, False)
         rises = Moves(
-            np.append(level, level[-1]), level[1:], self.damage + level[:-1] * self.damage_step
+            np.append(0, np.cumsum(rising)).astype(np.int32),
+            np.flatnonzero(risen).astype(np.int32),
+            self.damage + level[rising] * self.damage_step,
         )
         exits = self.mortality + level * self.mortality_step
-        limit = self.mortality + (self.damage if self.mortality_step else 0)
-        start, axes = 1.0 * (level == 0), {"frailty": level}
+        start = np.repeat(normalised(log_weights)[1], grid.levels) * (risen == 0)
+        axes, lowest = {"frailty": level}, 0.0
+        if self.initial is not None:
+            axes["initial_frailty"], lowest = born, self.initial._lowest
+        onward = self.damage + lowest * (self.mortality_step + self.damage_step)
+        limit = self.mortality + (onward if self.mortality_step else 0)
         return Matrix.of(rises, exits[None], start, axes, ("le_bras",), step=0, limit=limit.real)
 
     def _guesses(self, seen: Outline) -> Guesses:

@@ -32,9 +32,9 @@ class Population(Dated):
     """Subclasses have a field ``initial_vitality`` and write `_lives`."""
 
     def __post_init__(self) -> None:
-        if not is_number(self._initial):
+        if not is_number(given := vars(self)["initial_vitality"]):
             place = f"{type(self).__name__}'s initial_vitality"
-            object.__setattr__(self, "initial_vitality", as_distribution(self._initial, place))
+            object.__setattr__(self, "initial_vitality", as_distribution(given, place))
         super().__post_init__()
 
     def _lives(self) -> Lives:

@@ -10,12 +10,12 @@ import numpy as np
 from lifechain.arrays import number
 from lifechain.errors import InputError, unknown
 from lifechain.models.distributions.scipy_distribution import as_distribution
-from lifechain.models.distributions.standard import Distribution
+from lifechain.models.distributions.standard import Distribution, Uniform
 from lifechain.models.law import as_function, breaks_in
 from lifechain.models.laws import Gompertz
 from lifechain.models.model import Model
 from lifechain.models.outline import Guesses, Outline
-from lifechain.models.parameters import nonnegative, positive, real, require_known
+from lifechain.models.parameters import UNKNOWN, Domain, nonnegative, positive, real, require_known
 from lifechain.models.shocks.lives import DiscreteShocks
 from lifechain.models.shocks.population import Population, is_number
 
@@ -44,6 +44,9 @@ class StrehlerMildvan(Population):
         ``initial * exp(-decline * age)``.
     rate_trend, size_trend
         The rate or the size of shocks is multiplied by ``exp(-trend * (year - base_year))``.
+    floor_trend
+        The ``low`` end of a `Uniform` vitality at birth rises by this much with each year from
+        `base_year` to `year`, as in Wagner's section 2.3.
     year, base_year
         The calendar year, by default `base_year`; and the year in which the values given hold.
     reading
@@ -71,6 +74,7 @@ class StrehlerMildvan(Population):
     rate_trend: float = real(0.0)
     size_trend: float = real(0.0)
     approximate: bool = False
+    floor_trend: Any = real(None)
 
     def __post_init__(self) -> None:
         if self.path not in ("linear", "exponential"):
@@ -93,6 +97,16 @@ class StrehlerMildvan(Population):
                     "shocks, or a continuous distribution: a narrow Uniform is nearly one size."
                 )
             object.__setattr__(self, "challenge_size", size)
+        if self.floor_trend is not None and not isinstance(self.initial_vitality, Uniform):
+            raise InputError(
+                f"floor_trend moves the low end of a Uniform, and initial_vitality is "
+                f"{self.initial_vitality!r}. Pass Uniform(low, high)."
+            )
+        if self.floor_trend is not None and self.reading == "cross_section":
+            raise InputError(
+                "floor_trend gives one floor to all ages, and a cross-section would need one for "
+                'each cohort. Use reading="frozen", as the paper does, or "cohort".'
+            )
         super().__post_init__()
 
     @classmethod
@@ -148,6 +162,33 @@ class StrehlerMildvan(Population):
         a = self.challenge_rate * self._fall("rate_trend") * np.exp(-line[0])
         return Gompertz(a, line[1] - self.rate_trend * lives.pace)
 
+    def _domains(self) -> dict[str, Domain]:
+        return {
+            k: own
+            for k, own in super()._domains().items()
+            if k != "floor_trend" or self.floor_trend is not None
+        }
+
+    @property
+    def _initial(self) -> Any:
+        """Vitality at birth, in `year`."""
+        given = self.initial_vitality
+        if self.floor_trend is None or UNKNOWN in (self.floor_trend, given.low, given.high):
+            return given
+        low = given.low + self.floor_trend * self._elapsed
+        if not 0 <= low.real < given.high.real:
+            raise InputError(
+                f"floor_trend takes the floor of vitality to {low.real:g} in the {self._elapsed:g} "
+                f"years from base_year, and it must lie from 0 to below {given.high.real:g}. Pass "
+                "the base_year in which low holds, or a nearer year."
+            )
+        return given.replace(low=low)
+
+    def _homogeneous(self) -> Model | None:
+        if self.floor_trend is None:
+            return super()._homogeneous()
+        return self.replace(initial_vitality=self._initial, floor_trend=None)._homogeneous()
+
     def _lives(self, pace: float | None = None) -> DiscreteShocks:
         rate, decline = (
             as_function(getattr(self, name), f"StrehlerMildvan's {name}")
@@ -180,7 +221,12 @@ class StrehlerMildvan(Population):
             sizes = {"challenge_size": 1.0, "initial_vitality": depth, "decline": line["b"]}
             unit = next((given / sizes[k] for k in sizes if (given := self._given(k))), 1 / depth)
             guess: dict[Any, float] = {name: unit * size for name, size in sizes.items()}
-            guess |= {"challenge_rate": ceiling, "rate_trend": 0.0, "size_trend": 0.0}
+            guess |= {
+                "challenge_rate": ceiling,
+                "rate_trend": 0.0,
+                "size_trend": 0.0,
+                "floor_trend": 0.0,
+            }
             for end, share in (("low", 0.9), ("high", 1.1)):
                 guess["initial_vitality", end] = share * guess["initial_vitality"]
             found.append(guess)
