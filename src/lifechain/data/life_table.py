@@ -147,7 +147,7 @@ class LifeTable(Readable, ByValue, Law):
     @property
     def lx(self) -> Array:
         """The share alive at each age."""
-        return np.append(1.0, np.cumprod(1 - self.qx[:-1]))
+        return np.concatenate([[1.0], (1 - self.qx[:-1]).cumprod()])
 
     @property
     def dx(self) -> Array:
@@ -245,7 +245,7 @@ def read_starts(ages: ArrayLike) -> Array:
         raise InputError(
             f"Age number {wrong[0] + 1} is {starts[wrong[0]]:g}. Ages must be 0 or more."
         )
-    if (wrong := np.flatnonzero(np.diff(starts) <= 0)).size:
+    if (wrong := (starts[1:] <= starts[:-1]).nonzero()[0]).size:
         raise InputError(
             f"Age {starts[wrong[0] + 1]:g} follows age {starts[wrong[0]]:g}. Sort the ages, and "
             "pass one table at a time."
@@ -259,14 +259,14 @@ def _read_column(name: str, values: ArrayLike, ages: Array) -> Array:
     if column.shape != ages.shape:
         raise InputError(f"{name} has {column.size} values for {len(ages)} ages. Give one an age.")
     chance = name in ("qx", "px")
-    if (wrong := np.flatnonzero((column < 0) | np.isinf(column) | (chance & (column > 1)))).size:
+    if (wrong := ((column < 0) | (column > 1 if chance else np.isinf(column))).nonzero()[0]).size:
         rule = (
             "lie from 0 to 1; divide if per 100 or 1,000" if chance else "be finite and 0 or more"
         )
         raise InputError(
             f"{name} at age {ages[wrong[0]]:g} is {column[wrong[0]]:g}. It must {rule}."
         )
-    if name == "lx" and (wrong := np.flatnonzero(np.diff(column) > 0)).size:
+    if name == "lx" and (wrong := (column[1:] > column[:-1]).nonzero()[0]).size:
         raise InputError(
             f"lx rises from {column[wrong[0]]:g} to {column[wrong[0] + 1]:g} at age "
             f"{ages[wrong[0] + 1]:g}. Survivors can only fall; if these are deaths, pass dx."

@@ -38,7 +38,7 @@ def complete(ages: Array, given: dict[str, Array], sex: str | None, last: str | 
         qx = values[:known].copy()
         with np.errstate(divide="ignore", over="ignore"):
             rates = -np.log1p(-values) / widths
-        rule = _ax_by_rule(ages, widths, rates, sex, from_rates=False)
+        rule = _ax_by_rule(ages, widths, rates, sex, from_rates=False) if np.isnan(ax).any() else ax
     if (qx[: len(ages) - 1] == 1).any():  # nobody reaches the rows after it
         rows = int(np.argmax(qx == 1)) + 1
         ax = ax if source == "mx" else np.where(np.isnan(ax), rule, ax)
@@ -103,7 +103,7 @@ def _given_ax(ages: Array, widths: Array, given: dict[str, Array]) -> Array:
             f"ax at age {ages[wrong[0]]:g} is {ax[wrong[0]]:g}, longer than the interval of "
             f"{widths[wrong[0]]:g}. It is the time lived in the interval by those who die in it."
         )
-    if "lx" in given and ("Lx" in given or "Tx" in given):
+    if "lx" in given and ("Lx" in given or "Tx" in given) and np.isnan(ax).any():
         lx = given["lx"]
         lived = given["Lx"] if "Lx" in given else -np.diff(given["Tx"], append=0)
         later = np.append(lx[1:], np.nan)
@@ -115,12 +115,17 @@ def _given_ax(ages: Array, widths: Array, given: dict[str, Array]) -> Array:
 
 def last_digit(values: Array) -> float:
     """The unit to which a column seems to have been rounded."""
-    known = values[np.isfinite(values) & (values > 0)]
+    known = values[(values > 0) & (values < np.inf)]
     if not len(known):
         return 0.0
-    scaled = known * 10.0 ** np.arange(10)[:, None]
-    whole = (np.abs(scaled - np.round(scaled)) <= 1e-12 * scaled).all(axis=1)
-    return 10.0 ** -int(whole.argmax()) if whole.any() else 1e-10
+    value = float(known[len(known) // 2])  # one value rules out most units cheaply
+    for digits in range(10):
+        scale = 10.0**digits
+        if abs((x := value * scale) - (x + 0.5) // 1) <= 1e-12 * x:
+            scaled = known * scale
+            if not np.count_nonzero(np.abs(scaled - np.rint(scaled)) > 1e-12 * scaled):
+                return 10.0**-digits
+    return 1e-10
 
 
 def _ax_by_rule(

@@ -145,7 +145,8 @@ def _build(frame: Frame, labels: dict[str, str], partners: _Partners | None) -> 
             exposure = None if partners is None else _partner(labels, partners)
             is_table = frame.kind == "table" or exposure is not None
             built = life_table_of(frame, labels, exposure) if is_table else lifespans_of(frame)
-            frame = replace(frame, notes=(*frame.notes, *repeated_ids(frame)))
+            if notes := repeated_ids(frame):
+                frame = replace(frame, notes=(*frame.notes, *notes))
     except Located:
         raise
     except Unsettled as error:

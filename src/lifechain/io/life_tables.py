@@ -1,5 +1,6 @@
 """Build a `LifeTable` from the rows and columns of one table."""
 
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -49,18 +50,19 @@ def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) 
     starts, padded = _with_end(ages, columns, np.inf if widths is None else widths[-1])
     table = LifeTable(starts, sex=sex, n=n, **padded)
     check_columns(table, {role: given[role] for role in TABLE_COLUMNS if role in given})
-    if table.lx[-1] > 0.25 and np.isnan(lasts[-1]) and "holding" in "".join(table.remarks):
+    if np.isnan(lasts[-1]) and "holding" in "".join(table.remarks) and table.lx[-1] > 0.25:
         alive = f"{table.lx[-1]:.0%} are still alive at the last age."  # perhaps a file cut short
         warn(f"{alive} {table.remarks[-1]}", DataWarning)
     roles = {id(widths): "width"} | {id(m.values): role for role, m in given.items()}
     used = tuple((m.heading, roles[id(m.values)]) for m in measures if id(m.values) in roles)
     scaled = [f"{quoted(m.heading)} was divided by {m.per:,g}." for m in measures if m.per != 1]
     reading = Reading(columns=used, notes=(*scaled, *notes))
-    return with_reading(changed(table, remarks=(*notes, *table.remarks)), reading)
+    table = changed(table, remarks=(*notes, *table.remarks)) if notes else table
+    return with_reading(table, reading)
 
 
 def _present(measures: list[Measure]) -> list[Measure]:
-    present = [measure for measure in measures if not np.isnan(measure.values).all()]
+    present = [m for m in measures if not (isnan(m.values[0]) and np.isnan(m.values).all())]
     roles = {measure.name.role for measure in present} & set(MEASURES)
     if not roles:
         raise InputError("Every value is missing, so there is no life table. Choose another.")
@@ -71,7 +73,8 @@ def _present(measures: list[Measure]) -> list[Measure]:
 
 def _first_row(measures: list[Measure]) -> int:
     """Annuitants and early cohorts are seen from a later age. One empty row is a likely slip."""
-    first = min(int(np.isnan(m.values).argmin()) for m in measures if m.name.role in MEASURES)
+    columns = [m.values for m in measures if m.name.role in MEASURES]
+    first = min(int(np.isnan(values).argmin()) if isnan(values[0]) else 0 for values in columns)
     return first if first > 1 else 0
 
 

@@ -81,7 +81,7 @@ def test_united_nations_workbook(tmp_path, abridged):
         Index=range(len(t)),
     )
     path = tmp_path / "un.xlsx"
-    with pd.ExcelWriter(path) as book:
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
         rows.to_excel(book, sheet_name="Estimates", startrow=16, index=False)
         book.sheets["Estimates"]["E10"] = "File 7: Female abridged life table, 1950-2100"
         pd.DataFrame({"Notes": ["(1) Invented."]}).to_excel(book, sheet_name="NOTES", index=False)

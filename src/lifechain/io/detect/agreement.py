@@ -12,13 +12,13 @@ from lifechain.io.options import Unsettled
 
 def check_ages(ages: Array, lasts: Array, widths: Array | None, by_interval: bool) -> None:
     """Refuse a missing row, which would pass for a wide interval, and groups that overlap."""
-    steps = np.diff(ages)
+    steps = ages[1:] - ages[:-1]
     if widths is not None:
         wrong = np.abs(widths[:-1] - steps) > 1e-6 * steps
     else:
         after = ages[1:] - lasts[:-1]  # 1-4 and 1-5 both come before 5
         wrong = (after < 0) | (after > 1)
-        if by_interval and len(steps) > 2:
+        if by_interval and len(steps) > 2 and (steps != steps[0]).any():
             usual = np.median(steps)
             regular = np.isclose(steps, usual)
             resumes = np.append(regular[1:], usual == 1 and len(steps) > 10)
@@ -38,9 +38,14 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
     rows = len(table.ages) - 1
     if source is None or not rows:
         return
-    qx, widths, alive = table.qx[:rows], table.widths[:rows], table.lx[:rows]
+    survivors = table.lx
+    qx, widths, alive = table.qx[:rows], table.ages[1:] - table.ages[:-1], survivors[:rows]
     column = {name: measure.values for name, measure in given.items()}
-    unit = {name: last_digit(values) for name, values in column.items()}
+    unit = {
+        name: last_digit(values)
+        for name, values in column.items()
+        if name not in ("ax", "Lx", "Tx")
+    }
     unit |= {name: min(unit[name], 0.01) for name in unit.keys() & {"qx", "px", "mx"}}
     own = unit[source] * (widths if source == "mx" else source in ("qx", "px"))
     slack = own + qx * (0.15 if source == "mx" else 0.02) + 1e-9
@@ -54,7 +59,7 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
             alive > 0.01
         )
     if "lx" in column:
-        lx, fall = column["lx"][:rows], -np.diff(column["lx"])[:rows]
+        lx, fall = column["lx"][:rows], column["lx"][:rows] - column["lx"][1 : rows + 1]
         wrong["lx"] = np.abs(fall - lx * qx) > lx * slack + 2 * unit["lx"]
         if "dx" in column:
             rounding = 2 * unit["lx"] + unit["dx"]
@@ -70,15 +75,18 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
                 "Neither is enough by itself.",
             )
     if "ex" in column:
-        _check_expectancy(table, column["ex"][: rows + 1], unit["ex"], source)
+        _check_expectancy(table, survivors, column["ex"][: rows + 1], unit["ex"], source)
 
 
-def _check_expectancy(table: LifeTable, printed: Array, unit: float, source: str) -> None:
+def _check_expectancy(
+    table: LifeTable, lx: Array, printed: Array, unit: float, source: str
+) -> None:
     """Only a warning: a publisher's ex may be curtate, or rest on an ax that is not printed."""
-    widths = np.append(np.diff(table.ages), 0.0)
-    lived = table.lx * (widths * (1 - table.qx) + table.ax * table.qx)
-    ex = ratio(np.cumsum(lived[::-1])[::-1], table.lx)
-    off = (np.abs(ex - printed) > unit + 0.1 * widths.max() + 0.005 * ex) & (table.lx > 0.05)
+    widths = np.zeros(len(lx))
+    widths[:-1] = table.ages[1:] - table.ages[:-1]
+    lived = lx * (widths * (1 - table.qx) + table.ax * table.qx)
+    ex = ratio(np.cumsum(lived[::-1])[::-1], lx)
+    off = (np.abs(ex - printed) > unit + 0.1 * widths.max() + 0.005 * ex) & (lx > 0.05)
     if off.any():
         row = int(off.argmax())
         warn(

@@ -62,7 +62,7 @@ def uncoded(text: str) -> str:
 
 
 def is_missing(text: str) -> bool:
-    return plain(text).lower() in MISSING
+    return not text[:1].isdigit() and plain(text).lower() in MISSING
 
 
 def is_number(text: str) -> bool:
@@ -134,7 +134,7 @@ def date_parts(text: str) -> tuple[str, ...] | None:
 
 def period_in(text: str) -> tuple[int, int] | None:
     """The first and last year of ``2010``, ``1999-2001`` or ``2022/24``."""
-    if text.startswith("0"):
+    if len(text) < 4 or text.startswith("0"):
         return None
     year = r"(1[5-9]\d\d|2[01]\d\d)"
     match = re.fullmatch(rf"{year}(?:\.0+)?(?: ?(?:[-/_]|to) ?(\d\d|\d{{4}}))?", plain(text))

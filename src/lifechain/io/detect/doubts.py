@@ -78,8 +78,9 @@ def check_not_panel(columns: list[Column], age: Column, place: str) -> None:
 
 def repeated_ids(frame: Frame) -> list[str]:
     """A note, if ids repeat. It is a warning unless the caller has shown to know the file."""
-    told, ids = frame.options.columns or {}, id_column([*frame.labels.values()])
-    if ids is None or "id" in told or frame.kind != "individuals":
+    if frame.kind != "individuals" or "id" in (frame.options.columns or {}):
+        return []
+    if (ids := id_column([*frame.labels.values()])) is None:
         return []
     groups = [c.cells[frame.rows] for c in frame.labels.values() if c.role in ("sex", "group")]
     rows = pd.DataFrame(dict(enumerate([ids.cells[frame.rows], *groups])))

@@ -1,7 +1,6 @@
 """`Frame`: a table whose columns have their parts: the age, the measures and the labels."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -58,12 +57,9 @@ class Frame:
 
 def numbers_in(column: Column, body: Grid, rows: Array, decimal: str) -> Array:
     """The numbers in some rows of a column, with NaN where they are missing."""
-    cells = column.cells[rows]
-    if decimal == "." and "_" not in "".join(cells):  # float() would read 1_0 as 10
-        with suppress(ValueError):
-            if not np.isinf(quick := cells.astype(float)).any():
-                return quick
-    codes, texts = pd.factorize(cells)
+    if decimal == "." and (quick := column.plain_numbers(rows)) is not None:
+        return quick
+    codes, texts = pd.factorize(column.cells[rows])
     values = [number_in(text, decimal) for text in texts]
     if None in values:
         row = rows[np.argmax(codes == values.index(None))]

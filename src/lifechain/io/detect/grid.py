@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ MOST_ROWS = 5_000_000
 MOST_CELLS = 100_000_000
 _BATCH = 4_000  # few enough rows that the garbage collector seldom walks them
 _SHARED = 100_000
+_UNSHARED = 500_000  # the first cells take little memory, and are quicker left as they are
 #: The files of an archive that are opened at once, since they may hold several tables.
 _BINARY = re.compile(r"(?i)\.(xls[xm]?|ods|rda(ta)?|rds|dta|sas7bdat|xpt|z?sav|parquet|feather)$")
 
@@ -168,43 +169,40 @@ def assemble(
 ) -> Grid:
     """Work in batches, so that equal cells share one string and memory stays near the file's."""
     blocks, lines = [], []
-    batch: list[list[str]] = []
-    held = width = 0
-    lengths = set()
+    lengths: set[int] = set()
     shared: dict[str, str] = {}
-    for line, row in rows:
-        if len(lines) >= MOST_ROWS or len(row) > width or held > _BATCH:
-            width = max(width, len(row))
-            _check_shape(len(lines) + 1, width, place)
-            if batch:
-                blocks.append(_rectangle(batch, shared))
-            batch, held = [], 0
-        if row:
-            batch.append(row)
-            lines.append(line)
-            lengths.add(len(row))
-            held += width
-    blocks += [_rectangle(batch, shared)] if batch else []
-    cells, start = np.full((len(lines), width), "", object), 0
+    rows, width = iter(rows), _BATCH
+    while taken := list(islice(rows, _BATCH // max(width, 10) + 1)):  # the next may be wider
+        if batch := [row for _, row in taken if row]:
+            lines += [line for line, row in taken if row]
+            lengths.update(map(len, batch))
+            width = max(lengths)
+            _check_shape(len(lines), width, place)
+            blocks.append(_rectangle(batch, shared if len(lines) * width > _UNSHARED else None))
+    cells, start = np.full((len(lines), max(lengths, default=1)), "", object), 0
     blocks.reverse()
     while blocks:
         block = blocks.pop()
         cells[start : start + len(block), : block.shape[1]] = block
         start += len(block)
     grid = Grid(cells, np.array(lines), place, separator, bool(separator) and len(lengths) > 1)
-    filled = (cells != "").any(axis=1)
+    filled = cells[:, 0] != ""
+    filled[~filled] = (cells[~filled] != "").any(axis=1)
     if not filled.any():
         raise NoTable(f"{place} is empty. Pass a file that holds a table.")
     return grid if filled.all() else grid[filled]
 
 
-def _rectangle(rows: list[list[str]], shared: dict[str, str]) -> Array:
-    width = max(map(len, rows))
-    padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in rows)
-    if len(shared) > _SHARED:
-        shared.clear()
-    flat = list(map(str.strip, chain.from_iterable(padded)))
-    return np.fromiter(map(shared.setdefault, flat, flat), object, len(flat)).reshape(-1, width)
+def _rectangle(rows: list[list[str]], shared: dict[str, str] | None) -> Array:
+    width = max(lengths := set(map(len, rows)))
+    if len(lengths) > 1:
+        rows = [row + [""] * (width - len(row)) for row in rows]
+    cells: Iterable[str] = map(str.strip, chain.from_iterable(rows))
+    if shared is not None:
+        if len(shared) > _SHARED:
+            shared.clear()
+        cells = map(shared.setdefault, flat := list(cells), flat)
+    return np.fromiter(cells, object, len(rows) * width).reshape(-1, width)
 
 
 def _check_shape(rows: int, width: int, place: str) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +26,7 @@ from lifechain.io.detect.vocabulary import (
 from lifechain.io.formats.workbooks import UNCALCULATED
 
 AGES = ("lifespan", "age", "clock")
+_USES_BEFORE_SHARING = 4
 
 
 @dataclass(eq=False)
@@ -39,6 +41,15 @@ class Column:
     keys: dict[str, str] = field(default_factory=dict)
     scale: float | None = None
     told: bool = False
+    _uses: int = field(default=0, init=False)
+    _numbers: Array | None = field(default=None, init=False)
+
+    def plain_numbers(self, rows: Array) -> Array | None:
+        """The quick way, where cells need no interpreting. Many tables share one conversion."""
+        self._uses += 1
+        if self._uses == _USES_BEFORE_SHARING:
+            self._numbers = _as_floats(self.cells)
+        return _as_floats(self.cells[rows]) if self._numbers is None else self._numbers[rows]
 
     def sample(self) -> list[str]:
         """Different values from all down the column, without the missing ones."""
@@ -49,6 +60,15 @@ class Column:
     def mostly(self, test: Any) -> bool:
         sample = self.sample()
         return sum(bool(test(value)) for value in sample) > len(sample) / 2
+
+
+def _as_floats(cells: Array) -> Array | None:
+    with suppress(ValueError):
+        texts = cells.tolist()
+        numbers = np.fromiter(map(float, texts), float, len(texts))
+        if not np.isinf(numbers).any() and "_" not in "".join(texts):  # 1_0 is not 10
+            return numbers
+    return None
 
 
 def with_role(columns: list[Column], *roles: str) -> list[Column]:

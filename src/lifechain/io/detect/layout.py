@@ -84,8 +84,10 @@ def _heads_dates(cell: str, role: str) -> bool:
 
 def _has_figures(row: Array) -> bool:
     """Whether a row holds data. Years do not count, since they also head columns."""
+    if any(len(cell) < 50 and is_number(cell) and not period_in(cell) for cell in row if cell):
+        return True
     cells = [cell for cell in row if 0 < len(cell) < 50 and not period_in(cell)]
-    if any(map(is_number, cells)) or sum(map(bool, map(date_parts, cells))) > 1:
+    if sum(map(bool, map(date_parts, cells))) > 1:
         return True
     return any(map(age_in, cells)) and _score(row, frozenset()) < 2  # Year1 and x2 are headings
 
@@ -117,7 +119,7 @@ def _main_row(grid: Grid, named: frozenset[str]) -> int | None:
 
 
 def _width(row: Array) -> int:
-    return int(np.flatnonzero(row != "").max(initial=-1)) + 1
+    return next((j for j in range(len(row), 0, -1) if row[j - 1]), 0)
 
 
 def _block(grid: Grid, main: int | None) -> Block:
@@ -168,8 +170,8 @@ def _aligned(headings: list[str], body: Grid, width: int) -> list[str]:
     cells = body.cells
     sample = [row for row in cells[:_SEARCHED_ROWS] if _has_figures(row)]
     numbered = len({row[0] for row in sample}) == len(sample) > 1
-    longer = all(_width(row) == width + 1 for row in sample)
-    if body.separator in (" ", "\t") and numbered and longer:
+    longer = numbered and all(_width(row) == width + 1 for row in sample)
+    if body.separator in (" ", "\t") and longer:
         headings, width = ["", *headings[:-1]], width + 1
     slipped = (cells[:, width:] != "").any(axis=1)
     if body.separator == " ":

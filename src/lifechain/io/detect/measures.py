@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,34 +28,55 @@ class ByAge(NamedTuple):
     measures: list[Measure]
 
 
-def by_age(frame: Frame) -> ByAge:
-    codes, texts = pd.factorize(frame.age.cells[frame.rows])
-    read = [_age(text, frame) for text in texts]
+class _Ages(NamedTuple):
+    """The figures in each row, and its place among the distinct `ages`, which have `lasts`."""
+
+    row_firsts: Array
+    row_lasts: Array
+    places: Array
+    ages: Array
+    lasts: Array
+    units: set[str]
+
+
+@lru_cache(maxsize=4)  # the tables of a file mostly have the same ages
+def _read_ages(cells: tuple[str, ...], decimal: str) -> _Ages:
+    read = [age_in(text, decimal) or Age(np.nan) for text in cells]
     firsts, ends = np.array([age.first for age in read]), np.array([age.last for age in read])
-    if np.isnan(firsts).any():
-        raise not_an_age(frame.body, frame.age, frame.rows[np.isnan(firsts)[codes].argmax()])
-    if (spare := _spare_rows(frame, firsts[codes], ends[codes])).any():
-        return by_age(replace(frame, rows=frame.rows[~spare]))
-    if len(units := {age.unit for age in read} - {""}) > 1:
-        raise InputError(f"The ages mix {'s and '.join(sorted(units))}s. Write them in one unit.")
-    ages, positions = np.unique(firsts, return_inverse=True)
+    ages, places = np.unique(firsts, return_inverse=True)
     lasts = np.full(len(ages), np.nan)
-    lasts[positions] = ends
+    lasts[places] = ends
+    return _Ages(firsts, ends, places, ages, lasts, {age.unit for age in read} - {""})
+
+
+def by_age(frame: Frame) -> ByAge:
+    cells = tuple(frame.age.cells[frame.rows].tolist())
+    firsts, ends, positions, ages, lasts, units = _read_ages(cells, frame.decimal)
+    if np.isnan(ages[-1]):
+        raise not_an_age(frame.body, frame.age, frame.rows[np.isnan(firsts).argmax()])
+    if (spare := _spare_rows(frame, firsts, ends)).any():
+        return by_age(replace(frame, rows=frame.rows[~spare]))
+    if len(units) > 1:
+        raise InputError(f"The ages mix {'s and '.join(sorted(units))}s. Write them in one unit.")
     _warn_of_stray_row(frame, ages)
     measures = []
     for indicator, chosen in _stacks(frame):
-        rows, places = frame.rows[chosen], positions[codes[chosen]]
+        rows, places = frame.rows[chosen], positions[chosen]
         if (counts := np.bincount(places)).max() > 1:
             first, second = frame.body.lines[rows[places == counts.argmax()][:2]]
             raise InputError(
                 f"Age {ages[counts.argmax()]:g} comes twice, in rows {first} and {second}. Remove "
                 "one, or add a column that tells the tables apart."
             )
+        in_order = len(places) == len(ages) and (places[1:] > places[:-1]).all()
         for column in frame.series:
-            measure, values = _measure(frame, column, rows, indicator), np.full(len(ages), np.nan)
-            values[places] = measure.values
-            measures.append(measure._replace(values=values))
-    return ByAge(ages, lasts, frame.in_years and units <= {"year"}, measures)
+            measure = _measure(frame, column, rows, indicator)
+            if not in_order:
+                values = np.full(len(ages), np.nan)
+                values[places] = measure.values
+                measure = measure._replace(values=values)
+            measures.append(measure)
+    return ByAge(ages.copy(), lasts.copy(), frame.in_years and units <= {"year"}, measures)
 
 
 def _spare_rows(frame: Frame, firsts: Array, lasts: Array) -> Array:

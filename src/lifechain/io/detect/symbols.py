@@ -20,11 +20,12 @@ class Measure(NamedTuple):
 
 def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:
     """One column for each role. Letter case is a hint only, since spreadsheets change it."""
-    widths = np.diff(ages)
-    found = {
-        letter: [m for m in measures if m.name.letter.lower() == letter] for letter in "ldeamp"
-    }
-    settled = [(m.name.role, m) for m in measures if m.name.letter.lower() not in found]
+    widths = ages[1:] - ages[:-1]
+    found: dict[str, list[Measure]] = {letter: [] for letter in "ldeamp"}
+    others: list[Measure] = []
+    for measure in measures:
+        found.get(measure.name.letter.lower(), others).append(measure)
+    settled = [(measure.name.role, measure) for measure in others]
     settled += _survivors(found["l"], widths)
     counts = not found["l"] and (found["d"] or any(role == "deaths" for role, _ in settled))
     settled += [("exposure" if counts and np.nanmax(m.values) > 1 else "px", m) for m in found["p"]]
@@ -39,17 +40,23 @@ def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:
     mixed_case = any(m.name.letter.islower() for m in measures)
     if not (annuities and tabled):  # beside an annuity, A(x) is an insurance
         settled += [("ax", m) for m in found["a"] if m.name.letter == "a" or not mixed_case]
-    commutation = [m for m in found["m"] if tabled and np.nanmedian(m.values) > 10]
+    commutation = [m for m in found["m"] if tabled and _mostly_above(m.values, 10)]
     settled += [("mx", m) for m in found["m"] if not any(m is other for other in commutation)]
     chosen: dict[str, Measure] = {}
     for role, measure in sorted(settled, key=lambda pair: pair[1].name.rank):
         other = chosen.setdefault(role, measure)
-        if not np.array_equal(other.values, measure.values, equal_nan=True):
+        if other is not measure and not np.array_equal(
+            other.values, measure.values, equal_nan=True
+        ):
             raise InputError(
                 f"Both {quoted(other.heading)} and {quoted(measure.heading)} read as {role}, and "
                 f'they differ. Choose one by heading or position with columns={{"{role}": ...}}.'
             )
     return chosen
+
+
+def _mostly_above(values: Array, bound: float) -> bool:
+    return np.count_nonzero(values > bound) > np.count_nonzero(values <= bound)
 
 
 def _survivors(found: list[Measure], widths: Array) -> list[tuple[str, Measure]]:
@@ -68,8 +75,8 @@ def _survivors(found: list[Measure], widths: Array) -> list[tuple[str, Measure]]
 
 def _could_be_expectancy(values: Array, ages: Array) -> bool:
     """Remaining life cannot fall faster than time passes, nor dwarf the table's ages."""
-    falls = -np.diff(values) > 1.1 * np.diff(ages) + 0.2
-    return not falls.any() and np.nanmax(values) < 3 * ages[-1] + 100
+    falls = values[:-1] - values[1:] > 1.1 * (ages[1:] - ages[:-1]) + 0.2
+    return not falls.any() and not (values >= 3 * ages[-1] + 100).any()
 
 
 def _deaths(found: list[Measure], others: dict[str, Measure]) -> list[tuple[str, Measure]]:

@@ -79,7 +79,7 @@ def separator_of(content: bytes, encoding: str) -> str:
     if declared := re.match(r'"?sep=(.)"?\s', head):
         return declared[1]
     lines = re.sub(r'"[^"]*"', lambda m: "0" if re.search(r"\d", m[0]) else "a", head).splitlines()
-    lines = [line for line in lines if re.search(r"\d", line)][:300]
+    lines = list(islice(filter(re.compile(r"\d").search, lines), 300))
     words = [line.split() for line in lines]
     figures = [sum(is_number(word) and not word.endswith(",") for word in row) for row in words]
     spaced = sum(count > max(1, len(row) / 2) for count, row in zip(figures, words, strict=True))
@@ -108,10 +108,19 @@ def streamed_rows(
     lines: Iterator[str] = TextIOWrapper(stream, encoding, _errors(encoding))
     if not (isinstance(stream, BytesIO) and content.isascii()):
         lines = map(partial(unicodedata.normalize, "NFC"), lines)
+    is_unquoted = isinstance(stream, BytesIO) and encoding == "utf-8" and b'"' not in content
+    if separator == " " and is_unquoted:
+        return enumerate(map(str.split, lines), 1)
     if separator == " ":
         lines = (" ".join(line.split()) for line in lines)
     elif separator == "\t" and re.match(rb"\w+(,\w+)+\\\w+\t", content):
         lines = map(_unpacked, lines)
+    return _parsed(lines, encoding, separator, place)
+
+
+def _parsed(
+    lines: Iterator[str], encoding: str, separator: str, place: str
+) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
     ended = 0
     try:
