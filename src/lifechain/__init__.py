@@ -34,7 +34,7 @@ from lifechain.errors import (
     InputError,
     LifechainWarning,
 )
-from lifechain.fitting import Fit, compare, fit, fit_many
+from lifechain.fitting import Fit, LatentClasses, compare, fit, fit_many, latent_classes
 from lifechain.io import Lifespans, example, load, read, read_all, read_chain, save, write_csv
 from lifechain.models.distributions.standard import (
     Classes,
@@ -50,11 +50,14 @@ from lifechain.models.laws import (
     Childhood,
     Constant,
     FukudaYago,
+    GeneralisedGamma,
     Gompertz,
     Hazard,
     HeligmanPollard,
     InverseGaussianLaw,
     Kannisto,
+    LogLogistic,
+    LogNormalLaw,
     Makeham,
     ModalGompertz,
     Multihit,
@@ -69,6 +72,7 @@ from lifechain.models.model import Model, Sum
 from lifechain.models.multistate import Multistate
 from lifechain.models.network import Network, scale_free_graph
 from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real
+from lifechain.models.scaled import Scaled
 from lifechain.models.shocks import (
     ContinuousShocks,
     InverseGamma,
@@ -101,6 +105,7 @@ __all__ = [
     "Frailty",
     "FukudaYago",
     "Gamma",
+    "GeneralisedGamma",
     "Gompertz",
     "Hazard",
     "HeligmanPollard",
@@ -111,12 +116,15 @@ __all__ = [
     "InverseGaussian",
     "InverseGaussianLaw",
     "Kannisto",
+    "LatentClasses",
     "Law",
     "LeBras",
     "LifeTable",
     "LifechainWarning",
     "Lifespans",
+    "LogLogistic",
     "LogNormal",
+    "LogNormalLaw",
     "LogRank",
     "Longevity",
     "Makeham",
@@ -134,6 +142,7 @@ __all__ = [
     "Poisson",
     "Reading",
     "RhoGammaGompertz",
+    "Scaled",
     "Siler",
     "Statistics",
     "StrehlerMildvan",
@@ -161,6 +170,7 @@ __all__ = [
     "hazard",
     "inequality",
     "inflexion",
+    "latent_classes",
     "life_table",
     "load",
     "logrank",

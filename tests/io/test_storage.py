@@ -37,6 +37,7 @@ WHOLE = {
     "LifeTable": TABLE,
     "Mixture": lc.Mixture({("f", 1): LAW, ("m", 1): TABLE}, [1, 2], by=("sex", "site")),
     "Multistate": lc.Multistate({(1, 2): LAW, (2, "dead"): TABLE}, {2: 1}, first_age=3),
+    "Scaled": lc.Scaled(LAW, time=2),
     "Sum": LAW + lc.Constant(0.01) + lc.Chain.from_rates([[0]], exits=0.1),
 }
 

@@ -6,9 +6,14 @@ from typer import Option
 
 import lifechain as lc
 from lifechain.cli.answer import Answer, Section
+from lifechain.cli.findings import shares_of
+from lifechain.cli.groups import by_of, mixture_of, read_groups
 from lifechain.cli.source import AnySource
 from lifechain.cli.summary import Age
+from lifechain.fitting.groups import thinned
+from lifechain.io.storage import is_saved
 from lifechain.models.access import Subject
+from lifechain.models.regression.model import Regression
 
 By = Annotated[
     list[str] | None,
@@ -30,9 +35,26 @@ MEANINGS = {
 
 def decompose(source: AnySource, by: By = None, age: Age = None) -> Answer:
     """Split the variance into heterogeneity and chance."""
-    x, name = source.analysed()
-    answer = split_variance(x, by or None, age)
+    if by_of(source):
+        (x, note), name = mixture_of(read_groups(source)), source.label()
+        answer = split_variance(x, by or by_of(source), age)
+        answer.sections[0] = answer.sections[0]._replace(notes=[*answer.sections[0].notes, note])
+    elif (best := _fit_of_groups(source)) is not None:
+        answer, name = split_variance(best.model, by or None, age), source.label()
+        shares = shares_of(best, by or None, age, {"method": "delta", "level": 0.95})
+        answer = Answer(answer.record | shares.record, [answer.sections[0], *shares.sections])
+    else:
+        x, name = source.analysed()
+        answer = split_variance(x, by or None, age)
     return Answer({"subject": name} | answer.record, [Section(name), *answer.sections])
+
+
+def _fit_of_groups(source: AnySource) -> lc.Fit | None:
+    """A saved fit with covariates or a shared frailty, whose shares have intervals."""
+    found = source.read() if source.path and is_saved(source.path) else None
+    if isinstance(found, lc.Fit) and (found.shared or isinstance(found.model, Regression)):
+        return thinned(found)
+    return None
 
 
 def split_variance(x: Subject, by: list[str] | None = None, age: float | None = None) -> Answer:

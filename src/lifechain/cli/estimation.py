@@ -64,7 +64,8 @@ def inherited(found: Any, options: dict[str, Any]) -> dict[str, Any]:
     """A saved fit's own settings stand wherever the command gives none."""
     if not isinstance(found, lc.Fit):
         return options
-    return {k: getattr(found, k) if value is None else value for k, value in options.items()}
+    kept = {k: v for k in ("shared", "cluster", "weights") if (v := getattr(found, k)) is not None}
+    return kept | {k: getattr(found, k) if value is None else value for k, value in options.items()}
 
 
 def as_data(source: Source, found: Any) -> Any:
@@ -90,7 +91,10 @@ def read_model(text: str) -> lc.Model:
 def usual_model(data: Any, options: dict[str, Any]) -> str:
     """The one of `USUAL` with the lowest BIC, or Gompertz where the data support none of them."""
     scores = {}
+    if options.get("shared"):
+        return USUAL[0]
     with held_warnings():
+        options = {name: options[name] for name in options.keys() - {"cluster", "weights"}}
         size = real_size(lc.fit(lc.Gompertz(), data, **options))
         price = _LEAST_GAIN if size is None else log(size) / 2
         for name in USUAL:

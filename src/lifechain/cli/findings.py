@@ -10,8 +10,10 @@ import lifechain as lc
 from lifechain.cli.answer import Answer, Section
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.estimation import NO_COUNTS
+from lifechain.fitting.groups import thinned, usual_groups
 from lifechain.fitting.result import is_on_a_ridge, real_size, title_of, youngest_age
 from lifechain.models.access import model_name, years_in
+from lifechain.models.regression.model import Regression
 
 _COLUMNS = ["estimate", "standard_error", "lower", "upper"]
 _MOMENTS, _PARTS = ("mean", "variance", "sd", "skewness"), ("between", "within", "share")
@@ -30,6 +32,7 @@ def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> A
     """`how` holds the keywords of `Fit.intervals`."""
     if age is None:  # younger ages would be an extrapolation
         age = youngest_age(best)
+    best = thinned(best)
     notes = [_NO_COUNTS if note == NO_COUNTS else note for note in (*best.notes, *notes)]
     parameters = _estimates(best.parameters, "parameter")
     if real_size(best) is not None and best.estimated and not is_on_a_ridge(best):
@@ -37,6 +40,8 @@ def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> A
     parameters["status"] = [_status(best, name) for name in parameters.index]
     record = {"model": model_name(best.model), "ages": best.ages} | best.to_dict() | {"age": age}
     record |= {"level": how["level"], "interval_method": how["method"], "intervals": parameters}
+    if regressed := isinstance(best.model, Regression):
+        record["coefficients"] = best.coefficients
     found = _NOTHING if is_on_a_ridge(best) else _consequences(best, age, how)
     notes += found.record["notes"]
     scores = {name: record[name] for name in ("log_likelihood", "aic", "bic", "rmse", "converged")}
@@ -44,6 +49,9 @@ def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> A
         Section(title_of(best), _filled(parameters), [*_legend(parameters, how), *notes]),
         Section("Goodness of fit", {k: v for k, v in scores.items() if v == v}),
     ]
+    if regressed:
+        legend = "Where a parameter is positive, a coefficient adds to its log."
+        sections[0] = sections[0]._replace(notes=[legend, *sections[0].notes])
     return Answer(record | found.record | {"notes": notes}, [*sections, *found.sections])
 
 
@@ -59,7 +67,7 @@ def _consequences(best: lc.Fit, age: float, how: dict[str, Any]) -> Answer:
     # One function serves a draw with two solves; names give the other methods exact gradients.
     of: Any = partial(_measure, finite) if how["method"] == "bootstrap" else finite
 
-    if isinstance(best.data, dict):
+    if isinstance(best.data, dict) and not usual_groups(best):
         notes.append(f"The statistics are those of the year {min(years_in(model).values()):g}.")
 
     statistics = _estimates(values.to_dict(), "statistic")
@@ -77,12 +85,25 @@ def _consequences(best: lc.Fit, age: float, how: dict[str, Any]) -> Answer:
     sections = [
         Section(f"Remaining life at age {age:g}", _filled(statistics), [_about_split(split)])
     ]
+    if (isinstance(model, Regression) or best.shared) and np.isfinite(split.total):
+        shares = shares_of(best, None, age, how)
+        record, sections = record | shares.record, [*sections, *shares.sections]
     if len(causes) > 1:
         sections.append(Section("Share of all deaths, by cause", causes.to_dict()))
     if len(elasticities):
         legend = "The percentage change in each statistic for a 1% rise in a parameter."
         sections.append(Section("Elasticities", elasticities, [legend]))
     return Answer(record, sections)
+
+
+def shares_of(best: lc.Fit, by: Any, age: float | None, how: dict[str, Any]) -> Answer:
+    """`how` holds the keywords of `Fit.intervals`."""
+    options = {"interval" if name == "method" else name: value for name, value in how.items()}
+    table = best.decompose(by, age=age, **options)
+    legend = ["Each row adds to those above it. within: chance.", *_legend(table, how)]
+    if best.shared:
+        legend.insert(0, f"frailty: what those of one {best.shared} share.")
+    return Answer({"shares": table}, [Section("Shares of the variance", _filled(table), legend)])
 
 
 def _headlines(life: lc.Longevity, split: lc.Decomposition) -> pd.Series:

@@ -18,11 +18,13 @@ from lifechain.cli.estimation import (
     usual_model,
 )
 from lifechain.cli.findings import findings
+from lifechain.cli.groups import Covariates
 from lifechain.cli.source import Source
 from lifechain.cli.workers import Workers
 from lifechain.errors import InputError, SeveralTables, unknown
 from lifechain.fitting.result import real_size, unfitted
 from lifechain.models.access import years_in
+from lifechain.models.regression.model import Regression
 
 _INTERVALS = ("delta", "profile", "bootstrap")
 
@@ -46,6 +48,7 @@ class Uncertainty:
 def fit(
     source: Source,
     estimation: Estimation,
+    covariates: Covariates,
     uncertainty: Uncertainty,
     workers: Workers,
     model: Annotated[
@@ -92,6 +95,10 @@ def fit(
     source.protect(output, ".csv", *([] if every else [".json"]))
     options = estimation.options()
     if every:
+        if covariates != Covariates():
+            raise InputError(
+                "--all fits each table alone, with no covariates. Drop one or the other."
+            )
         if joint or age is not None or uncertainty != Uncertainty():
             raise InputError(
                 "--all gives each table's parameters and standard errors. --joint, --age and the "
@@ -103,7 +110,7 @@ def fit(
             "--restart needs --all, and --workers and --scheduler need --all or --intervals "
             "bootstrap. Add it, or leave them out."
         )
-    best, notes = _fit_one(source, model, options, joint)
+    best, notes = _fit_one(source, model, options, covariates, joint)
     if uncertainty.intervals != "delta" and real_size(best) is None:
         raise InputError(f"--intervals {uncertainty.intervals} needs real counts. Add --n.")
     as_csv = output is not None and output.suffix.lower() == ".csv"
@@ -120,16 +127,19 @@ def fit(
 
 
 def _fit_one(
-    source: Source, model: str | None, options: dict[str, Any], joint: bool
+    source: Source, model: str | None, options: dict[str, Any], covariates: Covariates, joint: bool
 ) -> tuple[lc.Fit, list[str]]:
+    options = options | covariates.options()
     try:
-        found = dict(source.read_all()) if joint else source.read()
+        found = dict(source.read_all()) if joint else covariates.read(source)
     except SeveralTables as error:
         raise InputError(f"{error} Or fit each of them, with --all.") from None
     if isinstance(found, lc.Fit):
         if model is None and not any(value is not None for value in options.values()):
             return found, []
         model_used = unfitted(found) if model is None else read_model(model)
+        if covariates.covariates and isinstance(model_used, Regression):
+            model_used = model_used.baseline
         return lc.fit(model_used, found.data, **inherited(found, options)), []
     data = as_data(source, found)
     if joint and (model is None or not years_in(read_model(model))):
@@ -138,4 +148,10 @@ def _fit_one(
             "rate_trend=unknown in its brackets. To fit each year on its own, use --all."
         )
     name = model or usual_model(data, options)
-    return lc.fit(read_model(name), data, **options), [] if model else [chosen_note(name)]
+    return lc.fit(read_model(name), data, **options), [] if model else [_how_chosen(name, options)]
+
+
+def _how_chosen(name: str, options: dict[str, Any]) -> str:
+    if options.get("shared"):
+        return f"No model was named, so {name} was fitted. Name another with --model."
+    return chosen_note(name)

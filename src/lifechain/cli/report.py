@@ -1,7 +1,7 @@
 """``lifechain report``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,6 +9,7 @@ import lifechain as lc
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.command import warned
 from lifechain.cli.estimation import Estimation, as_data, inherited, read_model
+from lifechain.cli.groups import Covariates, by_of, without_by
 from lifechain.cli.source import AnySource
 from lifechain.errors import InputError
 from lifechain.fitting.result import is_on_a_ridge
@@ -17,6 +18,7 @@ from lifechain.fitting.result import is_on_a_ridge
 def report(
     source: AnySource,
     estimation: Estimation,
+    covariates: Covariates,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="The page to write.")
     ] = Path("report.html"),
@@ -42,9 +44,11 @@ def report(
     source.protect(output, ".html")
     if model is None and estimation != Estimation():
         raise InputError("--ages, --method and --n belong to a fit. Add --model, or drop them.")
-    found = source.complete(source.read())
+    if model is None and covariates != Covariates():
+        raise InputError("Covariates belong to a fit. Add --model, or compare groups with by=.")
+    found = source.complete(covariates.read(without_by(source)))
     if model is not None:
-        options = inherited(found, estimation.options())
+        options = inherited(found, estimation.options() | covariates.options())
         found = lc.fit(read_model(model), as_data(source, found), **options)
         if is_on_a_ridge(found):
             raise InputError(
@@ -56,6 +60,7 @@ def report(
     # The page is for passing on, so it names the file and not the folders above it.
     name = source.subject if source.path is None else Path(source.subject).name
     origin = name + source.label().removeprefix(source.subject)
-    write_report(found, output, title=title or name, source=origin, unit=unit, notes=warned.get())
+    about: Any = {"title": title or name, "source": origin, "unit": unit, "notes": warned.get()}
+    write_report(found, output, by=by_of(source) or None, **about)
     record = {"subject": source.label(), "output": str(output)}
     return Answer(record, [Section(f"Wrote {output}.")])

@@ -7,6 +7,7 @@ from typer import Option
 
 import lifechain as lc
 from lifechain.cli.answer import Answer, Section
+from lifechain.cli.groups import by_of, summarise_groups
 from lifechain.cli.source import AnySource
 from lifechain.errors import held_warnings
 from lifechain.models.access import Subject
@@ -21,6 +22,8 @@ _MOST_STATES = 50
 
 def summary(source: AnySource, age: Age = None) -> Answer:
     """Life expectancy, its spread and its shape."""
+    if by_of(source):
+        return summarise_groups(source, age)
     return summarise(*source.analysed(), age)
 
 

@@ -10,6 +10,14 @@ from lifechain.arrays import Array
 from lifechain.errors import InputError, quoted, unknown
 
 
+class Groups(dict[Any, Any]):
+    """Data by group, with `names` for the labels in each key."""
+
+    def __init__(self, data: Any = (), names: Sequence[str] = ()) -> None:
+        super().__init__(data)
+        self.names = tuple(names)
+
+
 def read_covariates(given: Any, size: int) -> pd.DataFrame:
     """A copy, with its rows numbered from 0 and matched to the individuals by position."""
     if given is None:

@@ -3,6 +3,7 @@
 from lifechain.fitting.batches import fit_many
 from lifechain.fitting.comparison import compare
 from lifechain.fitting.estimation import fit
+from lifechain.fitting.latent import LatentClasses, latent_classes
 from lifechain.fitting.result import Fit
 
-__all__ = ["Fit", "compare", "fit", "fit_many"]
+__all__ = ["Fit", "LatentClasses", "compare", "fit", "fit_many", "latent_classes"]

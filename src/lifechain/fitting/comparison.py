@@ -9,20 +9,16 @@ from scipy import special
 
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.estimation import NO_COUNTS, fit
+from lifechain.fitting.individuals.rows import Columns
 from lifechain.fitting.likelihoods.problem import read_problem
 from lifechain.fitting.likelihoods.samples import read_options
+from lifechain.fitting.nesting import SAME, ends_touched
 from lifechain.fitting.result import Fit, real_size, unfitted
-from lifechain.fitting.search.diagnosis import diagnose
-from lifechain.fitting.search.search import search, with_formulas
-from lifechain.models.access import approximations, model_name
+from lifechain.models.access import model_name
 from lifechain.models.model import Model
-from lifechain.models.parameters import owners_in
 
 _COLUMNS = ["parameters", "log_likelihood", "aic", "delta_aic", "bic", "rmse", "converged"]
 _COLUMNS += ["lr_against", "lr", "lr_p", "f_against", "f", "f_p", "notes"]
-
-#: The loss, for each death, within which one model reproduces another.
-_SAME = 1e-9
 
 
 def compare(
@@ -32,6 +28,10 @@ def compare(
     *,
     method: str | None = None,
     n: float | None = None,
+    covariates: str | Mapping[str, str] | None = None,
+    shared: str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
 ) -> pd.DataFrame:
     """Fit each model and rank them, the best first: by AIC, or without real counts by RMSE.
 
@@ -40,8 +40,9 @@ def compare(
     models
         A list, or a mapping from names. Fits of the same data may stand in for models, and then
         the other arguments can be left out.
-    data, ages, method, n
-        As in `fit`.
+    data, ages, method, n, covariates, shared, cluster, weights
+        As in `fit`, for every model. To test a covariate or a shared frailty, pass fits with and
+        without it.
 
     Returns
     -------
@@ -60,7 +61,9 @@ def compare(
     >>> ranks.index[0], ranks.lr_against.iloc[0], bool(ranks.lr_p.iloc[0] < 0.001)
     ('Gompertz', 'Constant', True)
     """
-    fits, failures = _fit_all(_named(models), data, ages, method, n)
+    options = {"ages": ages, "method": method, "n": n, "covariates": covariates}
+    options |= Columns(shared, cluster, weights)._asdict()
+    fits, failures = _fit_all(_named(models), data, options)
     rows = {name: _row(own, fits) for name, own in fits.items()}
     rows |= {name: {"converged": False, "notes": reason} for name, reason in failures.items()}
     index = pd.Index(list(rows), name="model", tupleize_cols=False)
@@ -77,6 +80,8 @@ def _named(models: Any) -> dict[Any, Any]:
         for item in models:
             model = item.model if isinstance(item, Fit) else item
             name = model_name(model) if isinstance(model, Model) else repr(model)
+            if isinstance(item, Fit) and item.shared is not None:
+                name += f", shared by {item.shared}"
             twins = sum(other.partition(" #")[0] == name for other in named)
             named[f"{name} #{twins + 1}" if twins else name] = item
     else:
@@ -87,27 +92,31 @@ def _named(models: Any) -> dict[Any, Any]:
 
 
 def _fit_all(
-    named: dict[Any, Any], data: Any, ages: Any, method: Any, n: Any
+    named: dict[Any, Any], data: Any, options: dict[str, Any]
 ) -> tuple[dict[Any, Fit], dict[Any, str]]:
     """Bad input is an error, but a model that will not fit is only a row with its reason."""
     fits, failures = {}, {}
     for name, item in named.items():
         if isinstance(item, Fit) and data is None:
-            if (ages, method, n) != (None, None, None):
+            if any(value is not None for value in options.values()):
                 raise InputError("Fits keep their own ages, method and n. Pass data to fit again.")
             fits[name] = item
             continue
+        own = options
         if isinstance(item, Fit):
-            item = unfitted(item)
-        read_problem(item, data, *read_options(ages, method, n))
+            item, own = unfitted(item), options | {"shared": options["shared"] or item.shared}
+        ages, method, n, covariates, *columns = own.values()
+        read_problem(item, data, *read_options(ages, method, n), covariates, Columns(*columns))
         try:
             with held_warnings():
-                fits[name] = fit(item, data, ages, method=method, n=n)
+                fits[name] = fit(item, data, **own)
         except InputError as error:
             failures[name] = str(error)
-    settings = [(own.data, own.ages, own.method, own.n) for own in fits.values()]
+    settings = [(own.data, own.ages, own.method, own.n, own.weights) for own in fits.values()]
     if any(own != settings[0] for own in settings):
-        raise InputError("The fits differ in their data, ages, method or n. Fit them all alike.")
+        raise InputError(
+            "The fits differ in their data, ages, method or n, or their weights. Fit them alike."
+        )
     return fits, failures
 
 
@@ -119,13 +128,14 @@ def _row(full: Fit, fits: dict[Any, Fit]) -> dict[str, Any]:
         for note in full.notes
     )
     simpler = {name: own for name, own in fits.items() if len(own.estimated) < len(full.estimated)}
-    return row | _f_test(full, simpler) | ({} if np.isnan(full.aic) else _lr_test(full, simpler))
+    likely = {name: own for name, own in simpler.items() if not np.isnan(own.aic)}
+    return row | _f_test(full, simpler) | ({} if np.isnan(full.aic) else _lr_test(full, likely))
 
 
 def _f_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
     """Li's (5.4)."""
     spare = sum(len(sample.ages) for sample in full._problem.samples) - len(full.estimated)
-    if not simpler or spare < 1 or not full.rmse:
+    if full._problem.rows or not simpler or spare < 1 or not full.rmse:
         return {}
     name = min(simpler, key=lambda name: simpler[name].rmse)
     extra = len(full.estimated) - len(simpler[name].estimated)
@@ -137,7 +147,7 @@ def _lr_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
     for name in sorted(simpler, key=lambda name: -simpler[name].log_likelihood):
         ratio = 2 * (full.log_likelihood - simpler[name].log_likelihood)
         if (
-            ratio < -_SAME * (real_size(full) or 0)
+            ratio < -SAME * (real_size(full) or 0)
             or (ends := _nesting(full, simpler[name])) is None
         ):
             continue
@@ -151,33 +161,11 @@ def _lr_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
 
 
 def _nesting(full: Fit, simple: Fit) -> int | None:
-    """How many more boundaries `full` must touch to reproduce `simple`; None if it cannot.
-
-    Trying it settles the question for any pair of models, a user's own included.
-    """
-    samples, model = simple._problem.samples, full._problem.model
-    if (stand_ins := approximations(model)) and not approximations(simple.model):
-        # Near a limit where it becomes a law, a chain needs a huge grid. Its approximation has
-        # the same limits, so the nesting is tried on that.
-        kinds = tuple(map(type, stand_ins.values()))
-        if any(isinstance(part, kinds) for _, part in owners_in(simple.model)):
-            return None  # the simpler model is that approximation
-        model = with_formulas(model)
-    with np.errstate(all="ignore"), held_warnings():
-        values = np.array([simple.parameters[name] for name in simple.estimated])
-        point = simple._problem.objective([sample.rough for sample in samples]).at(values)
-        if not np.isfinite(point.loss):
-            return None
-        ideal = [s.rough.expecting(own) for s, own in zip(samples, point.predicted, strict=True)]
-        pairs = zip(samples, ideal, strict=True)
-        problem = full._problem._replace(
-            model=model,
-            samples=tuple(sample._replace(criterion=own, rough=own) for sample, own in pairs),
-        )
-        try:
-            optimum = search(problem, objective := problem.objective(), {})
-        except InputError:
-            return None
-        if optimum.point.loss > _SAME:
-            return None
-        return len(set(diagnose(objective, optimum).boundary) - set(simple.boundary))
+    """How many more boundaries `full` must touch to reproduce `simple`; None if it cannot."""
+    if simple.shared not in (None, full.shared):
+        return None
+    if (ends := ends_touched(full._problem, simple._problem)) is None:
+        return None
+    more = len(ends - set(simple.boundary))
+    # A shared frailty gives independent lives only by vanishing.
+    return None if simple.shared != full.shared and not more else more

@@ -5,16 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.errors import AccuracyWarning, InputError, held_warnings, unknown, warn
+from lifechain.data.covariates import Groups, keys_as_covariates
+from lifechain.errors import AccuracyWarning, DataWarning, InputError, held_warnings, unknown, warn
+from lifechain.fitting.individuals.cautions import coarse_grid, sampling_notes
+from lifechain.fitting.individuals.rows import Columns
 from lifechain.fitting.likelihoods.objective import Objective, Point
 from lifechain.fitting.likelihoods.placing import domain_of
 from lifechain.fitting.likelihoods.problem import Problem, read_problem
 from lifechain.fitting.likelihoods.samples import Data, read_options
 from lifechain.fitting.residuals import survival_gaps
 from lifechain.fitting.result import Fit
+from lifechain.fitting.search.classes import collapsed, has_classes, in_order
 from lifechain.fitting.search.diagnosis import Diagnosis, diagnose, has_stalled
 from lifechain.fitting.search.nelder_mead import finished_without_gradient
+from lifechain.fitting.search.optimiser import minimise
 from lifechain.fitting.search.search import search
+from lifechain.fitting.search.starts import outline_of
+from lifechain.models.access import implausible
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, checked, slots_of
 
@@ -32,14 +39,19 @@ def fit(
     method: str | None = None,
     n: float | None = None,
     start: Mapping[str, float] | None = None,
+    covariates: str | Mapping[str, str] | None = None,
+    shared: str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
 ) -> Fit:
     """Estimate a model's unknown parameters, and hold the given ones fixed.
 
     Parameters
     ----------
     data
-        A `LifeTable` or `Lifespans`. For a model with a calendar trend, a mapping from years to
-        them, which are fitted jointly.
+        A `LifeTable` or `Lifespans`, or a mapping to them, which are fitted jointly. Its keys are
+        covariates, named as in `read_all` or else ``group``; for a model with a calendar trend,
+        they are years.
     ages
         The first and last age to fit, both included, given survival to the first. The fitted
         model's age still counts from birth.
@@ -52,11 +64,26 @@ def fit(
         without real counts or `n` there are no standard errors.
     start
         Starting values for some or all unknown parameters. By default they come from the data.
+    covariates
+        Formulas by parameter, as ``{"a": "diet + sex", "b": "diet"}``. A positive parameter is
+        linear in its log, and one of any sign as it stands. The key ``"hazard"`` multiplies the
+        hazard of death by exp of the terms, and ``"time"`` the speed of the clock. A bare formula
+        means ``"hazard"``.
+    shared
+        For a `Frailty`: a covariate, such as the vial, whose rows with one value have one frailty.
+    cluster
+        A covariate whose rows with one value may be correlated. Errors then come from the
+        sandwich estimator, and the bootstrap draws whole clusters.
+    weights
+        A covariate of sampling weights, also with sandwich errors. Frequencies belong in
+        ``Lifespans(counts=...)``.
 
     Warns
     -----
     AccuracyWarning
         If the search does not converge, or the data do not determine some parameter.
+    DataWarning
+        If ages at death lie on a grid so coarse that they are probably those of checks.
 
     Examples
     --------
@@ -66,31 +93,38 @@ def fit(
     0.6419
     """
     window, method, n = read_options(ages, method, n)
-    problem = read_problem(model, data, window, method, n)
+    columns = Columns(shared, cluster, weights)
+    problem = read_problem(model, data, window, method, n, covariates, columns)
     objective, start = problem.objective(), _read_start(problem, start)
     with np.errstate(all="ignore"):
         with held_warnings():  # those of trial values say nothing about the result
             point, converged, found = _solve(problem, objective, start)
         solved = problem._replace(model=problem.model_at(point.values))
         gaps = np.concatenate(survival_gaps(solved, point))
-        log_likelihood = _log_likelihood(problem, point)
+        with held_warnings():
+            lost = collapsed(problem, point.values)
+        log_likelihood = _log_likelihood(problem, objective, point)
     first = problem.samples[0]
     doubts = [] if converged else ["The search did not converge. Try start={...} or other ages."]
+    doubts = lost or doubts
     if objective.denies(point):
         doubts = [
             "The model gives some of the deaths no chance, such as any at age 0 under a hazard "
             "that starts from 0. Fit later ages, or add a part for them."
         ]
     notes = [*doubts, *found.notes, *objective.doubts(point)]
-    if doubts or found.unidentified or objective.doubts(point):
+    with np.errstate(all="ignore"):
+        notes += (odd := implausible(solved.model, problem.free, outline_of(problem)))
+    if doubts or odd or found.unidentified or objective.doubts(point):
         warn(" ".join(notes), AccuracyWarning)
     notes += [note for sample in problem.samples for note in sample.notes]
-    return Fit(
+    if coarse := coarse_grid(data):
+        warn(coarse, DataWarning)
+    notes += [coarse] * bool(coarse) + sampling_notes(problem.rows, columns)
+    best = Fit(
         model=solved.model,
         estimated=problem.free,
-        data=dict(zip(problem.years, data.values(), strict=True))
-        if isinstance(data, Mapping)
-        else data,
+        data=_kept(data, problem),
         ages=None if window is None else (window[0], None if window[1] == np.inf else window[1]),
         method=first.method,
         n=n,
@@ -100,14 +134,29 @@ def fit(
         boundary=found.boundary,
         unidentified=found.unidentified,
         notes=tuple(dict.fromkeys(notes + [NO_COUNTS] * (first.n is None))),
+        **columns._asdict(),
     )
+    vars(best)["_problem"] = solved  # spares reading the data again
+    return best
+
+
+def _kept(data: Any, problem: Problem) -> Any:
+    if problem.years:
+        return dict(zip(problem.years, data.values(), strict=True))
+    return Groups(data, list(keys_as_covariates(data))) if isinstance(data, Mapping) else data
 
 
 def _solve(
     problem: Problem, objective: Objective, start: Mapping[str, float]
 ) -> tuple[Point, bool, Diagnosis]:
     if problem.free:
-        optimum = finished_without_gradient(objective, search(problem, objective, start))
+        optimum = search(problem, objective, start)
+        if not collapsed(problem, optimum.point.values):
+            optimum = finished_without_gradient(objective, optimum)
+        if has_classes(problem) and not start:
+            values = in_order(problem, optimum.point.values)
+            if not np.allclose(values, optimum.point.values, 1e-9, 0):
+                optimum = minimise(objective, objective.at(values))
         found = diagnose(objective, optimum)
         converged = optimum.converged and not has_stalled(optimum)
         return optimum.point, converged, found._replace(notes=optimum.notes + found.notes)
@@ -117,7 +166,9 @@ def _solve(
     return point, True, Diagnosis()
 
 
-def _log_likelihood(problem: Problem, point: Point) -> float:
+def _log_likelihood(problem: Problem, objective: Objective, point: Point) -> float:
+    if problem.rows:
+        return -point.loss * objective.size
     return float(
         sum(
             sample.likelihood.constant - sample.likelihood.loss(sample.likelihood.predict(curve))

@@ -5,26 +5,30 @@ import pandas as pd
 
 from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array
-from lifechain.fitting.likelihoods.curves import RiskCurve
+from lifechain.fitting.likelihoods.curves import log_survival_of
 from lifechain.fitting.likelihoods.objective import Point
 from lifechain.fitting.likelihoods.problem import Problem
 from lifechain.fitting.likelihoods.samples import Sample
-from lifechain.models.access import risks_of
 from lifechain.models.model import Model
 
 
 def survival_gaps(problem: Problem, point: Point) -> list[Array]:
     """Observed less fitted survival, at each sample's own ages."""
     gaps = []
-    for sample, curve in zip(problem.samples, point.curves, strict=True):
-        log_survival = curve[0, np.searchsorted(sample.criterion.ages, sample.ages)]
+    for k, sample in enumerate(problem.samples):
+        if problem.rows:
+            log_survival = log_survival_of(problem.models[0], sample.ages)[0]
+        else:
+            log_survival = point.curves[k][0, np.searchsorted(sample.criterion.ages, sample.ages)]
         gaps.append(sample.survival - np.exp(log_survival - log_survival[0]))
     return gaps
 
 
-def residual_table(problem: Problem) -> pd.DataFrame:
+def residual_table(problem: Problem, labels: pd.Index | None) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         tables = list(map(_of_sample, problem.models, problem.samples))
+    if labels is not None:
+        return pd.concat(tables, keys=labels)
     if not problem.years:
         return tables[0]
     return pd.concat(tables, keys=age_index(np.array(problem.years)), names=["year"])
@@ -32,8 +36,7 @@ def residual_table(problem: Problem) -> pd.DataFrame:
 
 def _of_sample(model: Model, sample: Sample) -> pd.DataFrame:
     counts = sample.rough
-    parts = risks_of(model).values()
-    curve = np.sum([RiskCurve(p, [], counts.ages, False).at(np.empty(0))[0] for p in parts], axis=0)
+    curve = log_survival_of(model, counts.ages)
     predicted, starts = counts.predict(curve), counts.edges[:-1]
     observed = sample.survival[np.searchsorted(sample.ages, starts, side="right") - 1]
     fitted = np.exp(curve[0, np.searchsorted(counts.ages, starts)] - curve[0, 0])

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from math import log, nan
 from typing import Any, ClassVar, Literal, TypeAlias
 
@@ -15,16 +15,19 @@ import pandas as pd
 from lifechain.analysis.results import Result
 from lifechain.arrays import number
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, unknown, warn
-from lifechain.fitting.likelihoods.problem import Problem, read_problem
+from lifechain.fitting.design import coefficient_table
+from lifechain.fitting.individuals.rows import Columns
+from lifechain.fitting.likelihoods.problem import Problem, read_problem, sample_labels
 from lifechain.fitting.likelihoods.samples import LIKELIHOODS, Data, read_window
 from lifechain.fitting.residuals import residual_table
-from lifechain.fitting.uncertainty import intervals
+from lifechain.fitting.uncertainty import intervals, shares
 from lifechain.fitting.uncertainty.bootstrap import bootstrap
 from lifechain.fitting.uncertainty.covariance import Curvature
 from lifechain.fitting.uncertainty.statistic import Statistic
 from lifechain.models.access import model_name
 from lifechain.models.model import Model
-from lifechain.models.parameters import UNKNOWN
+from lifechain.models.parameters import UNKNOWN, slots_of
+from lifechain.models.regression.model import Regression
 
 Of: TypeAlias = str | Callable[..., Any]
 
@@ -39,10 +42,10 @@ class Fit(Result):
     ----------
     model
         The model with every parameter known. After a joint fit, ``replace(year=...)`` moves it
-        to any year.
+        to any year. With covariates it is the mixture over the sample, with an axis for each.
     estimated
         The names of the parameters that were unknown.
-    data, ages, method, n
+    data, ages, method, n, shared, cluster, weights
         As passed to `fit`, with the default method filled in.
     log_likelihood
         Of the data; without real counts, of one individual.
@@ -67,7 +70,7 @@ class Fit(Result):
 
     model: Model
     estimated: tuple[str, ...]
-    data: Data | dict[float, Data]
+    data: Data | dict[Any, Data]
     ages: tuple[float, float | None] | None
     method: str
     n: float | None
@@ -77,6 +80,9 @@ class Fit(Result):
     boundary: tuple[str, ...]
     unidentified: tuple[str, ...]
     notes: tuple[str, ...]
+    shared: str | None = None
+    cluster: str | None = None
+    weights: str | None = None
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -106,8 +112,41 @@ class Fit(Result):
         return pd.DataFrame(self._curvature.covariance * np.outer(units, units), names, names)
 
     @property
+    def coefficients(self) -> pd.DataFrame:
+        """The estimates on the linear scale by parameter and term, with errors and 95% intervals.
+
+        That scale is the log of a positive parameter, and the logit of a share. So exp of a
+        coefficient of ``"hazard"`` is a hazard ratio.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lives = lc.Lifespans([1, 3, 4, 12], covariates={"diet": ["a", "a", "b", "b"]})
+        >>> lc.fit(lc.Constant(), lives, covariates="diet").coefficients.round(3)
+                             estimate  standard_error  lower  upper
+        parameter term
+        rate      Intercept    -0.693           0.707 -2.079  0.693
+        hazard    diet[T.b]    -1.386           1.000 -3.346  0.574
+        """
+        return coefficient_table(self.model, self.standard_errors, intervals.normal_scores(0.95))
+
+    def at(self, /, **covariates: Any) -> Model:
+        """The model for an individual with these covariates.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lives = lc.Lifespans([1, 3, 4, 12], covariates={"diet": ["a", "a", "b", "b"]})
+        >>> best = lc.fit(lc.Constant(), lives, covariates={"rate": "diet"})
+        >>> round(best.at(diet="b").rate, 6)
+        0.125
+        """
+        model = self._given(covariates)
+        return model.individuals()[0] if isinstance(model, Regression) else model
+
+    @property
     def aic(self) -> float:
-        """Akaike's criterion. NaN without real counts, or under least squares."""
+        """Akaike's criterion. NaN without real counts, and under least squares or a sandwich."""
         return self._penalised(2.0)
 
     @property
@@ -129,13 +168,14 @@ class Fit(Result):
         >>> lc.fit(lc.Constant(), table).residuals().fitted_deaths.round(1).tolist()
         [47.4, 28.4, 14.2]
         """
-        return residual_table(self._problem)
+        return residual_table(self._problem, sample_labels(self._problem, self.data))
 
     def intervals(
         self,
         of: Of | Sequence[Of] | None = None,
         *,
         method: Literal["delta", "profile", "bootstrap"] = "delta",
+        at: Mapping[str, Any] | None = None,
         level: float = 0.95,
         draws: int = 999,
         seed: Any = None,
@@ -154,6 +194,8 @@ class Fit(Result):
             ``"delta"`` is the normal approximation. ``"profile"`` inverts the likelihood-ratio
             test, and suits a skewed likelihood or a boundary. ``"bootstrap"`` takes percentiles
             of fits to resampled data.
+        at
+            Covariates by name: the statistic is then of such an individual, not of the sample.
         draws, seed, executor, progress
             As in `bootstrap`.
         options
@@ -168,13 +210,14 @@ class Fit(Result):
         statistic
         mean            2.5            1.25   1.08   8.05
         """
-        self._check_intervals(of, method, level, options)
+        self._check_intervals(of, method, level, options | ({} if at is None else {"at": at}))
         peak, profile, size = self._curvature, method == "profile", len(self.estimated)
         statistics: list[Statistic] = []
         if of is None:
             estimates = pd.Series(peak.values, pd.Index(self.estimated, name="parameter"))
         else:
-            statistics, estimates = intervals.read_statistics(peak, of, options)
+            model = self.model if at is None else self._given(at)
+            statistics, estimates = intervals.read_statistics(model, self.estimated, of, options)
         with np.errstate(all="ignore"):
             if method == "bootstrap":
                 rows = bootstrap(self._problem, statistics, draws, seed, executor, progress)
@@ -188,6 +231,48 @@ class Fit(Result):
             warn(f"The profile of {names} could not be followed to its end.", AccuracyWarning)
         return pd.DataFrame(np.column_stack([estimates, found]), estimates.index, intervals.COLUMNS)
 
+    def decompose(
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        interval: Literal["delta", "profile", "bootstrap"] = "delta",
+        level: float = 0.95,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Each factor's ``variance`` and ``share`` of the total, with an interval for the share.
+
+        The sample's mix of covariates is taken as given. The row ``within`` is chance.
+
+        Parameters
+        ----------
+        by
+            As in `decompose`. By default each covariate, and then each hidden axis.
+        interval
+            The ``method`` of `intervals`. The delta method works on the logit of the share.
+        options
+            Those of `decompose`, and of `intervals`.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> lives = lc.Lifespans([1, 3, 4, 12], covariates={"diet": ["a", "a", "b", "b"]})
+        >>> lc.fit(lc.Constant(), lives, covariates="diet").decompose().variance.round(4).to_dict()
+        {'diet': 9.0, 'within': 34.0}
+        """
+        if by is None:
+            one = self.model if options.get("at") is None else self.at(**options["at"])
+            by = shares.factors_of(one) or None
+        own = {name: options.pop(name) for name in ("method", "of") if name in options}
+        statistic = partial(shares.parts_and_shares, by=by, **own)
+        if real_size(self) is None or not self.estimated:
+            model = self._given(options.pop("at")) if "at" in options else self.model
+            found = statistic(model, **options).to_frame("estimate")
+            return shares.share_table(found.reindex(columns=intervals.COLUMNS), None)
+        found = self.intervals(statistic, method=interval, level=level, **options)
+        return shares.share_table(
+            found, intervals.normal_scores(level) if interval == "delta" else None
+        )
+
     def bootstrap(
         self,
         draws: int = 999,
@@ -199,6 +284,7 @@ class Fit(Result):
         """The estimated parameters for each of many resamples; NaN where a fit failed.
 
         Individuals are drawn with replacement, and deaths in a given exposure are drawn anew.
+        With ``cluster`` or ``shared``, whole clusters are drawn.
 
         Parameters
         ----------
@@ -233,6 +319,10 @@ class Fit(Result):
 
     def _rows(self) -> list[tuple[str, ...]]:
         errors = {k: f"± {v:.3g}" if v == v else "" for k, v in self.standard_errors.items()}
+        slots = slots_of(self.model)
+        mixed = {slots[name].path for name in errors if slots[name].domain.weight}
+        rest = (k for k, slot in slots.items() if slot.domain.weight and slot.path in mixed)
+        errors = dict.fromkeys(rest, "the rest") | errors
         rows: list[tuple[str, ...]] = [
             (k, f"{v:.6g}", errors.get(k, "fixed")) for k, v in self.parameters.items()
         ]
@@ -242,7 +332,8 @@ class Fit(Result):
 
     @cached_property
     def _problem(self) -> Problem:
-        problem = read_problem(self.model, self.data, read_window(self.ages), self.method, self.n)
+        options = read_window(self.ages), self.method, self.n
+        problem = read_problem(self.model, self.data, *options, None, columns_of(self))
         return problem._replace(free=self.estimated)
 
     @cached_property
@@ -250,8 +341,17 @@ class Fit(Result):
         with np.errstate(all="ignore"), held_warnings():
             return Curvature(self._problem, self.boundary, self.unidentified)
 
+    def _given(self, covariates: Any) -> Model:
+        if not isinstance(covariates, Mapping):
+            raise InputError(f"at is {covariates!r}. Pass covariates by name: {{'diet': 'rich'}}.")
+        if isinstance(self.model, Regression):
+            return self.model.of_one(covariates)
+        for name in covariates:
+            raise unknown("covariate of this fit,", name, [])
+        return self.model
+
     def _penalised(self, price: float) -> float:
-        if real_size(self) is None or self.method not in LIKELIHOODS:
+        if real_size(self) is None or self.method not in LIKELIHOODS or columns_of(self).robust:
             return nan
         return price * len(self.estimated) - 2 * self.log_likelihood
 
@@ -271,6 +371,12 @@ class Fit(Result):
             )
         if method == "profile" and self.method not in LIKELIHOODS:
             raise InputError("Least squares has no likelihood to profile. Use method='bootstrap'.")
+        if method == "profile" and columns_of(self).robust:
+            raise InputError("A profile would ignore cluster and weights. Use method='bootstrap'.")
+
+
+def columns_of(fit: Fit) -> Columns:
+    return Columns(fit.shared, fit.cluster, fit.weights)
 
 
 def real_size(fit: Fit) -> float | None:
@@ -295,4 +401,5 @@ def title_of(fit: Fit) -> str:
     last = max(sample.ages[-1] for sample in fit._problem.samples)
     how = "likelihood" if fit.method in LIKELIHOODS else "least squares"
     ages = f"ages {youngest_age(fit):g} to {last:g}"
-    return f"Fit of {model_name(fit.model)}, {ages}, {fit.method} {how}"
+    shared = "" if fit.shared is None else f", shared by {fit.shared}"
+    return f"Fit of {model_name(fit.model)}{shared}, {ages}, {fit.method} {how}"

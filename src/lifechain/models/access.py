@@ -1,12 +1,13 @@
 """What the other packages may ask of a model. Its hooks stay private to this one."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any, TypeAlias
 
 from lifechain.arrays import Array
 from lifechain.chain.chain import Chain, engine_of
 from lifechain.chain.lifetime import Sampler
 from lifechain.errors import InputError, unknown
+from lifechain.models.mixture import Mixture
 from lifechain.models.model import Model, as_given, as_model
 from lifechain.models.outline import Guesses, Outline, together
 from lifechain.models.parameters import (
@@ -14,6 +15,7 @@ from lifechain.models.parameters import (
     checked,
     guesses_by_path,
     owners_in,
+    placed,
     require_known,
     slots_of,
 )
@@ -68,6 +70,35 @@ def approximations(model: Model) -> dict[Keys, Model]:
     """For each part that has one, a stand-in that needs no chain."""
     parts = ((path, part) for path, part in owners_in(model) if isinstance(part, Model))
     return {path: own for path, part in parts if (own := part._approximation()) is not None}
+
+
+def groups_in(model: Model) -> dict[Keys, dict[Hashable, tuple[Any, Model]]]:
+    """For each mixture within it, the weight and the model of every group."""
+    mixtures = ((path, part) for path, part in owners_in(model) if isinstance(part, Mixture))
+    return {
+        path: dict(zip(own._labels, zip(own.weights, own._inner(), strict=True), strict=True))
+        for path, own in mixtures
+    }
+
+
+def reordered(model: Model, path: Keys, order: list[int]) -> Model:
+    """With the groups of the mixture at `path` in another order, under the same labels."""
+    mixture = dict(owners_in(model))[path]
+    parts, weights = mixture._parts(), list(mixture._own().items())
+    changes = {(*path, k): parts[j] for k, j in enumerate(order)}
+    changes |= {(*path, weights[k][0]): weights[j][1][0] for k, j in enumerate(order)}
+    return placed(model, changes)
+
+
+def alike_groups(model: Model, count: int) -> Model:
+    return Mixture([model] * count)
+
+
+def implausible(model: Model, estimated: Collection[str], seen: Outline) -> list[str]:
+    """A sentence for each estimate that no longer means what its name says."""
+    slots = (slot for name, slot in slots_of(model).items() if name in estimated)
+    found = (s.owner._implausible(seen).get(s.name) for s in slots if isinstance(s.owner, Model))
+    return [sentence for sentence in found if sentence]
 
 
 def years_in(model: Model) -> dict[Keys, Any]:

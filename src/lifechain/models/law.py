@@ -46,6 +46,9 @@ class Law(Model):
 
     _one_hazard = True
 
+    def _cause(self) -> str:
+        return snake_case(type(self).__name__)
+
     def _kinks(self) -> Array:
         """Ages at which the hazard or its slope jumps."""
         return np.empty(0)
@@ -69,7 +72,7 @@ class _LawProcess(Hazards):
 
     def __init__(self, law: Law) -> None:
         self._law = law
-        self.causes = (snake_case(type(law).__name__),)
+        self.causes = (law._cause(),)
         self.first_age, self.own_ages = law._first_age, law._own_ages()
         self.tail = asymptote(lambda age: law.hazard(age) + 0 * age, self.first_age).tail
 

@@ -12,7 +12,7 @@ from lifechain.chain.axes import from_labels
 from lifechain.chain.chain import Chain, ProcessOrMatrix, mixed
 from lifechain.chain.request import Request
 from lifechain.errors import InputError, listing, quoted
-from lifechain.models.model import Model, as_given, as_model
+from lifechain.models.model import Model, as_given, as_model, form_since
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import (
     UNKNOWN,
@@ -23,6 +23,14 @@ from lifechain.models.parameters import (
     guesses_by_path,
     log_of_weights,
     scaled_to_one,
+)
+
+#: Guesses at a small group: its lifespan, the slope of its hazard and its size, against the rest.
+_SMALL_GROUPS = (
+    *((clock, 1.0, 0.05) for clock in (0.08, 0.3, 0.6)),
+    *((clock, 3.0, 0.15) for clock in (0.75, 1.15)),
+    (1.5, 1.0, 0.05),
+    (1.0, 0.3, 0.2),
 )
 
 
@@ -115,15 +123,30 @@ class Mixture(ByValue, Model):
         return type(self)(**{name: changes.get(name, value) for name, value in fields.items()})
 
     def _guesses(self, seen: Outline) -> Guesses:
-        """Groups that start alike would never separate, so each gets a clock of its own."""
-        count, rows = len(self.parts), []
-        for spread in (1.3, 3.0):
-            row: dict[Any, float] = dict.fromkeys(self._own(), 1 / count)
+        """Groups that start alike would never separate, so each gets a clock of its own.
+
+        The best fit often has a small group, very frail or very robust, so many are tried.
+        """
+        count, rng = len(self.parts), np.random.default_rng(0)
+        steps, even = np.arange(count) / max(count - 1, 1) - 0.7, np.ones(count)
+        plans = [(spread**steps, even, even) for spread in (1.3, 3.0)]
+        for clock, steeper, share in _SMALL_GROUPS if count > 1 else ():
+            rest = 1.5 ** (np.arange(count - 1) - (count - 2) / 2), even[1:], even[1:] / (count - 1)
+            plans.append(tuple(map(np.append, (clock, steeper, share), rest)))  # type: ignore[arg-type]
+        for _ in range(8 * min(count - 2, 4)):
+            clocks = np.sort(rng.uniform(0.05, 1.3, count))
+            plans.append((clocks, rng.uniform(0.7, 2.5, count), clocks**2))
+        rows = []
+        for clocks, slopes, shares in plans:
+            row: dict[Any, float] = dict(zip(self._own(), shares / shares.sum(), strict=True))
             for k, part in self._parts().items():
-                own = guesses_by_path(part, seen.stretched(spread ** (k / max(count - 1, 1) - 0.7)))
-                row |= {(k, *path): value for path, value in own[0].items()}
+                own = seen.stretched(clocks[k]).steeper(slopes[k])
+                row |= {(k, *path): value for path, value in guesses_by_path(part, own)[0].items()}
             rows.append(row)
         return rows
+
+    def _scales_with_parts(self, time: bool) -> bool:
+        return True
 
     def _notes(self) -> tuple[str, ...]:
         if len({part._first_age for part in self._inner()}) == 1:
@@ -158,14 +181,14 @@ class Mixture(ByValue, Model):
         return None if None in changes.values() else self._with(changes)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
-        forms = [part._closed_form(np.append(ages, self._first_age)) for part in self._inner()]
+        forms = [form_since(part, ages, self._first_age) for part in self._inner()]
         if any(form is None for form in forms):
             return None
         logs, hazards = np.transpose(forms, (1, 2, 0))  # type: ignore[arg-type]
         log_weights = log_of_weights(self.weights)
-        alive = np.where(logs[:-1].real > LOG_ZERO, logs[:-1] - logs[-1], LOG_ZERO)
+        alive = np.where(logs.real > LOG_ZERO, logs, LOG_ZERO)
         log_survival, shares = normalised(log_weights - normalised(log_weights)[0] + alive)
-        return log_survival, times(hazards[:-1], shares).sum(axis=1)
+        return log_survival, times(hazards, shares).sum(axis=1)
 
 
 def _read_by(by: Any, labels: list[Any]) -> str | tuple[str, ...]:

@@ -33,6 +33,7 @@ from lifechain.models.parameters import (
     UNKNOWN,
     Keys,
     Parameterised,
+    by_row,
     guesses_by_path,
     guesses_of_parts,
     require_known,
@@ -203,6 +204,18 @@ class Model(Parameterised):
         """A model with the same parameters and similar survival, which needs no chain."""
         return None
 
+    def _implausible(self, seen: Outline) -> dict[str, str]:
+        """By parameter, why a fitted value does not describe what it is meant to."""
+        return {}
+
+    def _scales_with_parts(self, time: bool) -> bool:
+        """Whether scaling the hazard of each model in it, and with `time` its clock, scales it."""
+        return False
+
+    def _faster(self, speed: Any) -> Model | None:
+        """The same model on a clock that runs `speed` times as fast, if it has that form."""
+        return None
+
     def _risks(self) -> dict[Keys, Model]:
         """The independent competing risks that it is made of."""
         return {(): self}
@@ -239,6 +252,15 @@ class FixedChain(Model):
         if not isinstance(source := process_or_matrix(self.given), Matrix):
             return None
         return FixedChain(as_chain(source.without(source.causes.index(cause)), self.notes))
+
+
+def form_since(part: Model, ages: Array, first: float) -> tuple[Array, Array] | None:
+    """The part's closed form for those alive at the age `first`."""
+    if by_row.get():  # its parameters are as many as the ages, so no age can be added
+        form, start = part._closed_form(ages), part._closed_form(np.full(1, first))
+        return None if form is None or start is None else (form[0] - start[0], form[1])
+    form = part._closed_form(np.append(ages, first))
+    return None if form is None else (form[0][:-1] - form[0][-1], form[1][:-1])
 
 
 def as_model(x: Model | Chain) -> Model:
@@ -305,11 +327,11 @@ class Sum(Model):
         return as_model(others[0]) if len(others) == 1 else Sum(others)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
-        forms = [part._closed_form(np.append(ages, self._first_age)) for part in self._inner()]
+        forms = [form_since(part, ages, self._first_age) for part in self._inner()]
         if any(form is None for form in forms):
             return None
         log_survival, hazard = np.sum(forms, axis=0)  # type: ignore[arg-type]
-        return log_survival[:-1] - log_survival[-1], hazard[:-1]
+        return log_survival, hazard
 
     def _name(self) -> str:
         return " + ".join(part._name() for part in self._inner())
@@ -317,6 +339,9 @@ class Sum(Model):
     @property
     def _one_hazard(self) -> bool:
         return all(part._one_hazard for part in self._inner())
+
+    def _scales_with_parts(self, time: bool) -> bool:
+        return True
 
     def _risks(self) -> dict[Keys, Model]:
         return {(k,): part for k, part in self._parts().items()}

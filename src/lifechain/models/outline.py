@@ -45,6 +45,12 @@ class Outline(NamedTuple):
     initial: float
     decay: float
 
+    def steeper(self, factor: float) -> "Outline":
+        """The same mean age at death, with the deaths that much closer together."""
+        return self._replace(
+            sd=self.sd / factor, rate=self.rate * factor, slope=self.slope * factor
+        )
+
     def line(self, steeper: float = 1.0) -> dict[str, float]:
         """Gompertz's parameters, for a line that turns about an age before most deaths."""
         slope, pivot = self.slope * steeper, max(self.age - self.sd, self.age / 4)

@@ -7,6 +7,7 @@ import enum
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
+from contextvars import ContextVar
 from math import inf
 from numbers import Real
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
@@ -28,6 +29,10 @@ class Unknown(enum.Enum):
 
 #: The value of a parameter that `fit` is to estimate.
 UNKNOWN: Any = Unknown.UNKNOWN
+
+
+#: True while a parameter may be an array, with a value for each of the ages asked about.
+by_row: ContextVar[bool] = ContextVar("by_row", default=False)
 
 
 class Domain(NamedTuple):
@@ -251,6 +256,8 @@ def guesses_of_parts(whole: Parameterised, seen: Outline) -> Guesses:
 def checked(value: Any, domain: Domain, place: str) -> Any:
     """A parameter's value as a float, or an error that names its place."""
     if value is UNKNOWN or (isinstance(value, complex) and differentiating.get()):
+        return value
+    if isinstance(value, np.ndarray) and by_row.get():
         return value
     if domain.varies and (callable(value) or isinstance(value, Parameterised)):
         return value

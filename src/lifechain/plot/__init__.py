@@ -6,7 +6,7 @@ arguments of the question that they draw. None changes matplotlib's settings.
 
 from lifechain.plot.curves import hazard, survival
 from lifechain.plot.effects import contributions, elasticity, sensitivity
-from lifechain.plot.fits import parameters, residuals
+from lifechain.plot.fits import coefficients, parameters, residuals
 from lifechain.plot.life_cycles import life_cycle
 from lifechain.plot.lines import two_lines
 from lifechain.plot.networks import network
@@ -15,6 +15,7 @@ from lifechain.plot.spreads import decompose, occupancy, remaining
 from lifechain.plot.stacks import composition, deaths
 
 __all__ = [
+    "coefficients",
     "composition",
     "contributions",
     "deaths",

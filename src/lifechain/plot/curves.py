@@ -1,10 +1,13 @@
 """Survival and the hazard, with data over the model."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 
 from lifechain.analysis import curves
 from lifechain.analysis.subject import engine_for
@@ -12,10 +15,13 @@ from lifechain.arrays import Array
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
+from lifechain.fitting.groups import usual_groups
 from lifechain.models.access import Subject
+from lifechain.plot.risk import mark_censored, numbers_at_risk
 from lifechain.plot.scene import Data, Scene, as_subject, step_of
 from lifechain.plot.style import (
     GREY,
+    HEIGHT,
     INK,
     POINTS,
     axes,
@@ -35,6 +41,8 @@ def survival(
     x: Any,
     *,
     data: Data | None = None,
+    by: str | Sequence[str] | None = None,
+    at_risk: bool | None = None,
     ages: tuple[float, float] | None = None,
     label: Hashable | None = None,
     unit: str | None = None,
@@ -43,7 +51,7 @@ def survival(
 ) -> Axes:
     """Draw the share alive by age. Lifespans give Kaplan-Meier steps with a 95% band.
 
-    Where the data or a fit begin after birth, every curve counts from that age.
+    Ticks on the steps mark the censored. Where the data or a fit begin after birth, every curve counts from that age.
 
     Parameters
     ----------
@@ -51,6 +59,11 @@ def survival(
         A model, a chain, a life table, lifespans or a fit; or a mapping from names to those.
     data
         A life table or lifespans to draw over the curves. A fit brings its own.
+    by
+        Covariates of the lifespans or of the fit's data, for a curve a group with its data. A fit
+        is by default drawn by its own covariates, as far as they make at most 8 groups.
+    at_risk
+        Print the numbers at risk under the axis. By default, for lifespans drawn by group.
     ages
         The first and last age to show. By default, those of the data or of nearly all deaths.
     label
@@ -69,23 +82,27 @@ def survival(
     >>> lc.plot.survival(lc.Gompertz(a=3e-5, b=0.093), data=women).get_xlabel()
     'Age (years)'
     """
-    scene = Scene.of(x, data, ages, unit, label)
+    scene, beneath, grouped = _staged(x, by, data, ages, unit, label)
     found = [_survival(item, scene) for _, item in scene.subjects]
-    ax = axes(ax)
-    for (name, item), (at, alive, *bounds) in zip(scene.subjects, found, strict=True):
+    ax, samples = axes(ax, height=HEIGHT + 0.16 * len(found) * grouped), []
+    for (name, item), own, (at, alive, *bounds) in zip(scene.subjects, beneath, found, strict=True):
         stepped = {"drawstyle": "steps-post"} if bounds or step_of(item) else {}
         line = next_line(ax, stepped, style)
         ax.plot(at, alive, label=name, **line)
-        if bounds:
+        if isinstance(item, Lifespans):
             band(ax, at, bounds, line["color"], "post")
-    if isinstance(scene.data, Lifespans):
-        at, alive, *bounds = _survival(scene.data, scene)
-        ax.step(at, alive, where="post", color=INK, linewidth=0.9, label="data")
-        band(ax, at, bounds, INK, "post")
-    elif scene.data is not None:
-        at, alive = _survival(scene.data, scene)
-        own = np.isin(at, scene.data.ages)
-        ax.plot(at[own], alive[own], label="data", **POINTS)
+            mark_censored(ax, item, at, alive, line["color"])
+        if own is not None:
+            _observed_survival(ax, own, scene, to_rgba(line["color"]), None)
+        samples.append((name, item if own is None else own, line["color"]))
+    if scene.data is not None:
+        _observed_survival(ax, scene.data, scene, INK, "data")
+        samples.append(("data", scene.data, INK))
+    counted: list[Any] = [row for row in samples if isinstance(row[1], Lifespans)]
+    if at_risk and not counted:
+        raise InputError("Numbers at risk need Lifespans. Leave at_risk out.")
+    if counted and (grouped if at_risk is None else at_risk):
+        numbers_at_risk(ax, counted)
     since = f", of those at age {scene.origin:g}" if scene.origin else ""
     return finish(ax, scene.age_label, f"Share alive{since}")
 
@@ -94,6 +111,7 @@ def hazard(
     x: Any,
     *,
     data: Data | None = None,
+    by: str | Sequence[str] | None = None,
     causes: bool = False,
     ages: tuple[float, float] | None = None,
     label: Hashable | None = None,
@@ -117,7 +135,7 @@ def hazard(
     >>> ax.get_legend_handles_labels()[1]
     ['all causes', 'gompertz', 'constant']
     """
-    scene = Scene.of(x, data, ages, unit, label)
+    scene, beneath, _ = _staged(x, by, data, ages, unit, label)
     if causes:
         scene.only("the hazard by cause")
     found = [
@@ -125,13 +143,42 @@ def hazard(
     ]
     ax = axes(ax)
     log_scale(ax)
-    for name, at, rates, manner in found:
-        ax.plot(at, _positive(rates), label=name, **next_line(ax, manner, style))
+    for (name, at, rates, manner), own in zip_longest(found, beneath):
+        ax.plot(at, _positive(rates), label=name, **(line := next_line(ax, manner, style)))
+        if own is not None:
+            at, rates = _death_rates(as_subject(own), scene)
+            ax.plot(at, _positive(rates), **POINTS | {"color": to_rgba(line["color"])})
     if scene.data is not None:
         at, rates = _death_rates(as_subject(scene.data), scene)
         ax.plot(at, _positive(rates), label="data", **POINTS)
     _frame_the_rates(ax, 1e-4 / scene.last)
     return finish(ax, scene.age_label, per_unit("Hazard", scene.unit))
+
+
+def _staged(
+    x: Any, by: Any, data: Any, ages: Any, unit: str | None, label: Any
+) -> tuple[Scene, list[Data | None], bool]:
+    """The scene, each subject's own data, and whether the subjects are groups."""
+    if by is None and data is None:
+        by = usual_groups(x)
+    if by is None:
+        scene = Scene.of(x, data, ages, unit, label)
+        return scene, [None] * len(scene.subjects), False
+    scene, groups = Scene.of_groups(x, by, data, ages, unit)
+    pairs = zip(scene.subjects, groups, strict=True)
+    scene = replace(scene, subjects=[(name, own.model or own.data) for (name, _), own in pairs])
+    return scene, [own.model and own.data for own in groups], True
+
+
+def _observed_survival(ax: Axes, data: Data, scene: Scene, colour: Any, name: str | None) -> None:
+    at, alive, *bounds = _survival(data, scene)
+    if isinstance(data, Lifespans):
+        ax.step(at, alive, where="post", color=colour, linewidth=0.9, label=name)
+        band(ax, at, bounds, colour, "post")
+        mark_censored(ax, data, at, alive, colour)
+    else:
+        own = np.isin(at, data.ages)
+        ax.plot(at[own], alive[own], label=name, **POINTS | {"color": colour})
 
 
 def _survival(x: Subject | Lifespans, scene: Scene) -> tuple[Array, ...]:
@@ -157,8 +204,7 @@ def _survivors(sample: Lifespans, age: float) -> Lifespans:
     kept = sample.ages > age
     if not kept.any():
         raise InputError(f"Nobody in {sample!r} lives past {age:g}, where the curves begin.")
-    columns = sample.ages[kept], sample.censored[kept], sample.entry[kept]
-    return Lifespans(*columns, counts=sample.counts[kept])
+    return sample.subset(kept)
 
 
 def _hazards(

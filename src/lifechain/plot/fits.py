@@ -1,4 +1,4 @@
-"""The residuals of a fit, and a parameter across many fits."""
+"""The residuals and coefficients of a fit, and a parameter across many fits."""
 
 from typing import Any, Literal
 
@@ -10,7 +10,17 @@ from matplotlib.ticker import MaxNLocator
 from lifechain.errors import InputError, unknown
 from lifechain.fitting.result import Fit
 from lifechain.plot.scene import unit_of
-from lifechain.plot.style import GREY, axes, band, finish, in_units, next_line, plain
+from lifechain.plot.style import (
+    GREY,
+    axes,
+    band,
+    finish,
+    height_for,
+    in_units,
+    name_rows,
+    next_line,
+    plain,
+)
 
 _RESIDUALS = {
     "deviance": "Deviance residual",
@@ -18,7 +28,8 @@ _RESIDUALS = {
     "survival": "Observed less fitted survival",
 }
 _MARKERS = "osD^vP"
-_MOST_NAMED_TICKS = 12
+_MOST_NAMED_TICKS, _MOST_COEFFICIENTS = 12, 60
+_MEANINGS = {"hazard": "Log hazard ratio", "time": "Log ratio of the speed of ageing"}
 
 
 def residuals(
@@ -67,6 +78,35 @@ def residuals(
     if of == "deviance":
         ax.axhspan(-1.96, 1.96, color=GREY, alpha=0.15, linewidth=0)
     return finish(ax, in_units("Age", unit or unit_of([fit.data])), _RESIDUALS[of])
+
+
+def coefficients(fit: Fit, *, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw a fit's coefficients on their linear scale, with 95% intervals and no intercepts.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> lives = lc.Lifespans([1, 3, 4, 12], covariates={"diet": ["a", "a", "b", "b"]})
+    >>> lc.plot.coefficients(lc.fit(lc.Constant(), lives, covariates="diet")).get_xlabel()
+    'Log hazard ratio'
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"Coefficients need what fit() returns, not a {type(fit).__name__}.")
+    table = fit.coefficients.query("term != 'Intercept'").replace([-np.inf, np.inf], np.nan)
+    if not 0 < len(table) <= _MOST_COEFFICIENTS:
+        raise InputError(
+            f"The fit has {len(table)} coefficients, and a figure holds 1 to {_MOST_COEFFICIENTS}. "
+            "Fit with covariates, or see fit.coefficients."
+        )
+    keys = table.index.unique("parameter")
+    ax, rows = axes(ax, height=height_for(len(table))), np.arange(len(table))
+    look = next_line(ax, {"marker": "o", "markersize": 4, "linestyle": "none"}, style)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.hlines(rows, table.lower, table.upper, color=look["color"], linewidth=1.6)
+    ax.plot(table.estimate.to_numpy(), rows, **look)
+    name_rows(ax, [term if len(keys) == 1 else f"{key}: {term}" for key, term in table.index])
+    title = _MEANINGS.get(keys[0], f"Coefficient of {keys[0]}") if len(keys) == 1 else "Coefficient"
+    return finish(ax, plain(title), "", grid="x")
 
 
 def parameters(

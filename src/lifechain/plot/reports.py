@@ -1,13 +1,14 @@
 """One self-contained page about a table, a cohort, a matrix, a model or a fit."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from lifechain.chain.chain import Chain
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, held_warnings
+from lifechain.fitting.groups import thinned, usual_groups
 from lifechain.fitting.result import Fit
 from lifechain.io.writing import atomic_write
 from lifechain.models.access import model_name
@@ -22,6 +23,7 @@ def report(
     path: str | os.PathLike[str],
     *,
     data: Data | None = None,
+    by: str | Sequence[str] | None = None,
     title: str | None = None,
     source: str | None = None,
     unit: str | None = None,
@@ -38,6 +40,8 @@ def report(
         A life table, lifespans, a chain, a model or a fit.
     data
         A life table or lifespans to draw over a model. A fit brings its own.
+    by
+        Covariates whose groups are compared, as in `survival`.
     title, source
         The heading, and a line on where `x` came from.
     unit
@@ -56,7 +60,9 @@ def report(
     """
     notes = [notes] if isinstance(notes, str) else list(notes)
     with held_warnings() as warned, atomic_write(path) as file:
-        contents = Contents(x, Scene.of({None: x}, data, unit=unit))
+        by = usual_groups(x) if by is None else by
+        x = thinned(x) if isinstance(x, Fit) else x
+        contents = Contents(x, Scene.of({None: x}, data, unit=unit), by)
         headlines = _headlines(contents)
         sections: dict[str, list[str]] = {}
         left_out = []
@@ -91,6 +97,8 @@ def _headlines(contents: Contents) -> dict[str, Any]:
 def _describe(x: Any) -> tuple[str, str]:
     if isinstance(x, Fit):
         return "Fitted model", f"{model_name(x.model)}, fitted to: {_describe(x.data)[1]}"
+    if isinstance(x, Mapping):
+        return "Groups", f"{len(x):,} groups"
     kinds = {LifeTable: "Life table", Lifespans: "Lifespans", Chain: "Markov chain"}
     kind = kinds.get(type(x), "Model")
     return kind, repr(x) if kind == "Model" else repr(x)[1:-1].replace("LifeTable", "Life table", 1)

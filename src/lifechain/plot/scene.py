@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from lifechain.chain.chain import Chain
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
+from lifechain.fitting.groups import Group, in_groups, thinned, usual_groups
 from lifechain.fitting.result import Fit
 from lifechain.models.access import Subject, first_age
 from lifechain.plot.style import in_units, plain
@@ -22,7 +23,7 @@ from lifechain.plot.style import in_units, plain
 Data: TypeAlias = LifeTable | Lifespans
 Drawable: TypeAlias = Subject | Lifespans
 
-_POINTS = 400
+_POINTS, _MOST_GROUPS = 400, 12
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,13 @@ class Scene:
         if not named:
             raise InputError("The mapping is empty. Name at least one model to draw.")
         fits = [item for _, item in named if isinstance(item, Fit)]
-        if any(isinstance(fit.data, Mapping) for fit in fits):
+        if any(isinstance(fit.data, Mapping) and not usual_groups(fit) for fit in fits):
             raise InputError(
                 "A joint fit has a curve for each year. Pass fit.model.replace(year=...), with "
                 "that year's table as data."
             )
         if data is None and fits and all(fit.data == fits[0].data for fit in fits):
-            data = fits[0].data
+            data = None if isinstance(fits[0].data, Mapping) else fits[0].data
         if not isinstance(data, Data | None):
             raise InputError(
                 f"data is a {type(data).__name__}. Pass a LifeTable or Lifespans; read() makes one."
@@ -67,7 +68,7 @@ class Scene:
         subjects = [
             (
                 unnamed if name is None else plain(name),
-                item.model if isinstance(item, Fit) else item,
+                thinned(item).model if isinstance(item, Fit) else item,
             )
             for name, item in named
         ]
@@ -81,6 +82,25 @@ class Scene:
         else:
             first, last = _read_range(ages, origin)
         return cls(subjects, data, origin, first, last, unit or unit_of(shown))
+
+    @classmethod
+    def of_groups(
+        cls, x: Any, by: Any, data: Any, ages: Any, unit: str | None
+    ) -> tuple[Scene, list[Group]]:
+        """Its subjects are the data of each group."""
+        if data is not None:
+            raise InputError("With by, the data are those of the lifespans or the fit. Drop data.")
+        if len(groups := in_groups(x, by)) > _MOST_GROUPS:
+            raise InputError(
+                f"{len(groups):,} groups are too many to tell apart; the limit is {_MOST_GROUPS}. "
+                "Pass a coarser by, or draw some of them."
+            )
+        scene = cls.of({label: own.data for label, own in groups.items()}, None, ages, unit)
+        if isinstance(x, Fit) and x.ages:
+            origin, last = max(scene.origin, x.ages[0]), min(scene.last, x.ages[1] or np.inf)
+            first, last = (origin, last) if ages is None else _read_range(ages, origin)
+            scene = replace(scene, origin=origin, first=first, last=last)
+        return scene, list(groups.values())
 
     @property
     def age_label(self) -> str:

@@ -21,6 +21,7 @@ from lifechain.fitting.result import Fit
 from lifechain.models.access import Subject, first_age
 from lifechain.models.model import Model
 from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks
+from lifechain.plot.group_sections import comparisons
 from lifechain.plot.page import figure, table
 from lifechain.plot.scene import Scene, as_subject
 
@@ -41,6 +42,7 @@ class Contents:
 
     x: Any
     scene: Scene
+    by: Any = None
 
     @property
     def unit(self) -> str | None:
@@ -75,6 +77,7 @@ class Contents:
     def parts(self) -> Iterator[Item]:
         groups = {
             "Model": self._model,
+            "Groups": partial(comparisons, self.x, self.by, self.unit),
             "Survival and mortality": self._mortality,
             "Length of life": self._length_of_life,
             "States": self._states if isinstance(self.subject, Chain) else self._hidden_states,
@@ -85,9 +88,15 @@ class Contents:
             for name, make in group():
                 yield Item(section, name, make)
 
+    @property
+    def _whole(self) -> Any:
+        """A fit of groups would be drawn by group, and has a section for that."""
+        grouped = isinstance(self.x, Fit) and self.scene.data is None
+        return self.subject if grouped else self.x
+
     def _by_age(self, draw: Callable[..., Any], caption: str, **options: Any) -> Any:
         drawn = partial(
-            draw, self.x, data=self.scene.data, ages=self.ages, unit=self.unit, **options
+            draw, self._whole, data=self.scene.data, ages=self.ages, unit=self.unit, **options
         )
         return partial(figure, drawn, caption)
 

@@ -12,7 +12,7 @@ from lifechain.chain.request import Request
 from lifechain.derivatives import checked_step, complex_step, difference
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.likelihoods.placing import Placer
-from lifechain.models.access import closed_form, first_age, has_users_code
+from lifechain.models.access import closed_form, first_age, has_users_code, risks_of
 from lifechain.models.grids import Plan, settle
 from lifechain.models.model import Model
 from lifechain.models.parameters import Slot
@@ -94,6 +94,12 @@ class RiskCurve:
             return (log_survival_at(engine, self.ages),)
         log_survival, hazards = engine.curve(self.ages)
         return log_survival, hazards.sum(axis=1)
+
+
+def log_survival_of(model: Model, ages: Array) -> Array:
+    """As the one row of a curve."""
+    parts = risks_of(model).values()
+    return np.sum([RiskCurve(part, [], ages, False).at(np.empty(0))[0] for part in parts], axis=0)
 
 
 def check_first_age(model: Model, youngest: float) -> None:

@@ -11,6 +11,7 @@ from lifechain.errors import InputError
 from lifechain.fitting.likelihoods.criteria import Criterion
 from lifechain.fitting.likelihoods.curves import HeldGrid, RiskCurve
 from lifechain.fitting.likelihoods.placing import domain_of
+from lifechain.fitting.likelihoods.squares import Squares
 from lifechain.models.access import risks_of
 from lifechain.models.model import Model
 from lifechain.models.parameters import slots_of
@@ -40,6 +41,9 @@ class Objective:
     Log survival adds over competing risks. So the parts of a sum are evaluated apart, each by its
     fastest route, and only the part that owns a parameter is differentiated.
     """
+
+    #: Whether exact slopes cost so much that a search should approach its end by differences.
+    costly = False
 
     def __init__(
         self, models: Sequence[Model], criteria: Sequence[Criterion], free: Sequence[str]
@@ -116,6 +120,17 @@ class Objective:
             jacobian = criterion.predict(moved).imag / COMPLEX_STEP
             jacobians.append(np.where(np.isfinite(jacobian), jacobian, 0))
         return jacobians
+
+    def observed(self, point: Point, units: Array) -> Array | None:
+        """The loss's second derivatives, if there is a quicker way than from its gradient."""
+        return None
+
+    def noise(self, point: Point, units: Array) -> Array | None:
+        """The middle of the sandwich estimator, unless the loss is a true likelihood's."""
+        if not (squares := [c for c in self.criteria if isinstance(c, Squares)]):
+            return None
+        pairs = zip(squares, self.jacobians(point, units), strict=True)
+        return np.sum([criterion.noise(own) for criterion, own in pairs], axis=0)
 
     def slopes(self, point: Point, units: Array, approximate: bool = False) -> tuple[Array, Array]:
         """The gradient of the loss and the information, with the parameters counted in `units`."""

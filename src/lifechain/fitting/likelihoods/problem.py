@@ -3,8 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from lifechain.arrays import Array
+from lifechain.data.covariates import keys_as_covariates
+from lifechain.data.lifespans import Lifespans, has_intervals, joined
 from lifechain.errors import InputError, listing, quoted
+from lifechain.fitting.design import with_covariates
+from lifechain.fitting.individuals.objective import RowObjective
+from lifechain.fitting.individuals.rows import Columns, Rows, pooled, read_rows
 from lifechain.fitting.likelihoods.criteria import Criterion
 from lifechain.fitting.likelihoods.curves import check_first_age
 from lifechain.fitting.likelihoods.objective import Objective
@@ -13,24 +21,46 @@ from lifechain.fitting.likelihoods.samples import Sample, Window, read_sample
 from lifechain.models.access import is_deterministic, model_name, years_in
 from lifechain.models.model import Model
 from lifechain.models.parameters import placed
+from lifechain.models.regression.model import Regression
+from lifechain.models.regression.shared_frailty import split_frailty
+
+#: The individuals whose mixture stands beside a pooled sample, for its residuals.
+_REPRESENTATIVES = 100
 
 
 class Problem(NamedTuple):
-    """`free` names the parameters to estimate. In a joint fit each sample has its year."""
+    """`free` names the parameters to estimate. In a joint fit each sample has its year.
+
+    With `rows`, they make the likelihood, and the one sample pools them for starts and residuals.
+    Otherwise a `Regression` has a row for each sample.
+    """
 
     model: Model
     free: tuple[str, ...]
     samples: tuple[Sample, ...]
     years: tuple[float, ...] = ()
+    rows: Rows | None = None
 
     @property
     def models(self) -> list[Model]:
         """The model that meets each sample."""
-        return [_in_year(self.model, year) for year in self.years] or [self.model]
+        model, count = self.model, len(self.samples)
+        if isinstance(model, Regression):
+            if self.rows:
+                return [model.thinned(_REPRESENTATIVES)]
+            return [model.of_rows([k]) for k in range(count)]
+        return [_in_year(model, year) for year in self.years] or [model] * count
 
     def objective(self, criteria: Sequence[Criterion] | None = None) -> Objective:
+        if self.rows and not criteria:
+            return RowObjective(self.model, self.rows, self.free)
         criteria = criteria or [sample.criterion for sample in self.samples]
         return Objective(self.models, criteria, self.free)
+
+    def resampled(self, rng: np.random.Generator) -> Objective:
+        if self.rows:
+            return self._replace(rows=self.rows.resampled(rng)).objective()
+        return self.objective([own.criterion.resampled(rng) for own in self.samples])
 
     def model_at(self, values: Array) -> Model:
         return with_values(self.model, self.free, values)
@@ -53,24 +83,59 @@ def read_model(model: Any) -> Model:
 
 
 def read_problem(
-    model: Any, data: Any, window: Window | None, method: str | None, n: float | None
+    model: Any,
+    data: Any,
+    window: Window | None,
+    method: str | None,
+    n: float | None,
+    covariates: Any = None,
+    columns: Columns = Columns(),  # noqa: B008
 ) -> Problem:
-    model, free = unknowns(read_model(model))
-    if not (isinstance(data, Mapping) and data and years_in(model)):
-        problem = Problem(model, free, (read_sample(data, window, method, n),))
-    else:
+    model, options = read_model(model), (window, method, n)
+    regressed = covariates is not None or isinstance(model, Regression)
+    several = isinstance(data, Mapping) and len(data) > 0
+    by_year = several and bool(years_in(model)) and not regressed
+    if several and not by_year and isinstance(next(iter(data.values())), Lifespans):
+        data, several = joined(data)[0], False
+    if isinstance(data, Lifespans) and (regressed or any(columns) or has_intervals(data)):
+        rows, kept = read_rows(data, window or (0, np.inf), columns)
+        sample = read_sample(pooled(rows), None, method, n)
+        model = with_covariates(model, covariates, data.covariates, kept, rows.mass, rows.died)
+        if rows.shared is not None:
+            split_frailty(model)
+        problem = Problem(
+            *unknowns(model), (sample._replace(n=float(rows.counts.sum())),), (), rows
+        )
+    elif any(columns) or (regressed and not several):
+        if not several:
+            read_sample(data, *options)
+        raise InputError(
+            "Covariates need Lifespans, or a mapping of tables by group. shared, cluster and "
+            "weights need Lifespans, and no joint fit by year."
+        )
+    elif by_year:
         years = tuple(_read_year(key) for key in data)
-        samples = tuple(_read_years_sample(key, data, window, method, n) for key in data)
-        if len(kinds := {(sample.method, sample.n is None) for sample in samples}) > 1:
-            raise InputError(
-                f"The years hold different kinds of data ({listing(sorted(k for k, _ in kinds))}), "
-                "with or without real counts. Pass method='multinomial' and n, to weigh them alike."
-            )
+        samples = _read_samples("year", data, options)
         if any(year is None for year in years_in(model).values()):
             model = _in_year(model, min(years))
-        problem = Problem(model, free, samples, years)
+        problem = Problem(*unknowns(model), samples, years)
+    elif several:
+        samples, frame = _read_samples("group", data, options), keys_as_covariates(data)
+        sizes = np.array([sample.n or 1.0 for sample in samples])
+        model = with_covariates(model, covariates, frame, np.arange(len(sizes)), sizes, sizes)
+        problem = Problem(*unknowns(model), samples)
+    else:
+        problem = Problem(*unknowns(model), (read_sample(data, *options),))
     check_first_age(model, min(sample.ages[0] for sample in problem.samples))
     return problem
+
+
+def sample_labels(problem: Problem, data: Any) -> pd.Index | None:
+    """The keys of groups that are each a sample."""
+    if problem.years or problem.rows or not isinstance(data, Mapping):
+        return None
+    frame = keys_as_covariates(data)
+    return frame.set_index(list(frame)).index if len(frame) == len(problem.samples) else None
 
 
 def _in_year(model: Model, year: float) -> Model:
@@ -90,8 +155,16 @@ def _read_year(key: Any) -> float:
     return year
 
 
-def _read_years_sample(key: Any, data: Mapping[Any, Any], *options: Any) -> Sample:
-    try:
-        return read_sample(data[key], *options)
-    except InputError as error:
-        raise InputError(f"In the year {key}: {error}") from None
+def _read_samples(kind: str, data: Mapping[Any, Any], options: Any) -> tuple[Sample, ...]:
+    samples = []
+    for key in data:
+        try:
+            samples.append(read_sample(data[key], *options))
+        except InputError as error:
+            raise InputError(f"In the {kind} {quoted(key)}: {error}") from None
+    if len(kinds := {(sample.method, sample.n is None) for sample in samples}) > 1:
+        raise InputError(
+            f"The {kind}s hold different kinds of data ({listing(sorted(k for k, _ in kinds))}), "
+            "with or without real counts. Pass method='multinomial' and n, to weigh them alike."
+        )
+    return tuple(samples)

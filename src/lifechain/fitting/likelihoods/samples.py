@@ -1,13 +1,12 @@
 """From a user's data, a range of ages and a method to the criterion that is fitted."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.life_table import LifeTable
-from lifechain.data.lifespans import Lifespans, exposure_of, product_limit
+from lifechain.data.lifespans import Lifespans, exposure_of, has_intervals, product_limit
 from lifechain.errors import InputError, unknown
 from lifechain.fitting.likelihoods.criteria import (
     BinomialCounts,
@@ -81,8 +80,6 @@ def read_sample(data: Any, window: Window | None, method: str | None, n: float |
         return _of_table(data, window or (0, np.inf), method, n)
     if not isinstance(data, Lifespans):
         remedy = "Pass a file or a DataFrame through read(), or ages at death through Lifespans()."
-        if isinstance(data, Mapping):
-            remedy = "Pass one table, or use fit_many(). Only a model with a year fits several."
         raise InputError(
             f"The data must be a LifeTable or Lifespans, not a {type(data).__name__}. {remedy}"
         )
@@ -92,6 +89,8 @@ def read_sample(data: Any, window: Window | None, method: str | None, n: float |
         raise InputError(
             f"The method {method!r} needs deaths by age interval. Fit the data's .life_table()."
         )
+    if has_intervals(data):
+        raise InputError("A joint fit by year takes exact ages. Fit each year's .life_table().")
     return _of_lifespans(data, window or (0, np.inf))
 
 

@@ -5,6 +5,7 @@ let a chain renew its grid between steps. Where the model fits badly the informa
 curvature, so the rest is learnt from successive gradients, as in Dennis, Gay and Welsch's NL2SOL.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,11 +47,17 @@ class Optimum(NamedTuple):
 
 
 def minimise(
-    objective: Objective, point: Point, *, tolerance: float = 1e-11, most_steps: int = MOST_STEPS
+    objective: Objective,
+    point: Point,
+    *,
+    tolerance: float = 1e-11,
+    most_steps: int = MOST_STEPS,
+    hopeless: Callable[[Array], object] | None = None,
 ) -> Optimum:
     """Descend from a point of finite loss, until a further step promises less than `tolerance`.
 
     A chain is approached by approximate slopes, and its optimum is then confirmed by exact ones.
+    Now and then it asks whether the values have become `hopeless`, and if so gives up.
     """
     search = _Search(objective, point)
     converged, endings = False, 0
@@ -63,6 +70,8 @@ def minimise(
                 break
             search.approximate, search.radius = False, max(search.radius, 1.0)
             search.differentiate()
+        elif hopeless and search.steps % 10 == 0 and hopeless(search.point.values):
+            break
     slopes = search.gradient, search.information
     found = Optimum(search.point, search.space, search.position, *slopes, converged, search.steps)
     return found if search.point.states <= most_states else found._replace(notes=(_OUTGROWN,))
@@ -70,7 +79,8 @@ def minimise(
 
 class _Search:
     def __init__(self, objective: Objective, point: Point) -> None:
-        self.objective, self.point, self.approximate = objective, point, bool(point.grids)
+        self.objective, self.point = objective, point
+        self.approximate = bool(point.grids) or objective.costly
         sizes = np.where(point.values == 0, 1.0, np.abs(point.values))
         gradient, information = objective.slopes(point, sizes, self.approximate)
         reach = sizes / np.diag(information) ** 0.5

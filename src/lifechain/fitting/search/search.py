@@ -1,6 +1,7 @@
 """Find the best optimum with no start given: from guesses where there are some, else at large."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from lifechain.arrays import Array
 from lifechain.errors import InputError, listing
 from lifechain.fitting.likelihoods.objective import Objective, Point
 from lifechain.fitting.likelihoods.problem import Problem
+from lifechain.fitting.search.classes import collapsed, has_classes
 from lifechain.fitting.search.optimiser import Optimum, minimise
 from lifechain.fitting.search.starts import drawn, guessed, outline_of
 from lifechain.models.access import approximations
 from lifechain.models.model import Model
 from lifechain.models.outline import Outline
 from lifechain.models.parameters import placed
+from lifechain.models.regression.model import Regression
 
 #: A loss, for each death, of a fit that no other could much improve; and of a perfect one.
 _CLOSE, _PERFECT = 0.004, 1e-12
@@ -24,27 +27,53 @@ _SCOUTING_STEPS = 40
 def search(problem: Problem, objective: Objective, start: Mapping[str, float]) -> Optimum:
     """Descend on the data in a few intervals, with a formula for any chain, and then in full."""
     if len(start) == len(problem.free):
-        return _descend(objective, [np.array([start[name] for name in problem.free])])
+        return _descend(problem, objective, [np.array([start[name] for name in problem.free])])
+    if isinstance(problem.model, Regression) or problem.rows:
+        return _descend(problem, objective, _pooled_starts(problem, start))
     quick = problem._replace(model=with_formulas(problem.model))
     rough = [sample.rough for sample in problem.samples]
     final = quick.model is problem.model and rough[0] is objective.criteria[0]
     optima = _explore(problem, objective if final else quick.objective(rough), start)
     if final and optima[0].converged:
         return optima[0]
-    rivals = [own for own in optima if own.point.loss < 2 * optima[0].point.loss + _PERFECT]
-    return _descend(objective, [own.point.values for own in rivals[: 1 if final else 3]])
+    return _descend(problem, objective, _rivals(problem, optima)[: 1 if final else None])
 
 
-def _descend(objective: Objective, starts: list[Array]) -> Optimum:
+def _rivals(problem: Problem, optima: list[Optimum]) -> list[Array]:
+    """The optima of the data in a few intervals that could be the best of the data in full."""
+    close = [own for own in optima if own.point.loss <= 2 * optima[0].point.loss + _PERFECT]
+    return [own.point.values for own in (close or optima)[: 8 if has_classes(problem) else 3]]
+
+
+def _pooled_starts(problem: Problem, start: Mapping[str, float]) -> list[Array]:
+    """The best fits of everyone alike, and the first guess. Coefficients start from 0."""
+    model, effects = problem.model, {}
+    if isinstance(model, Regression):
+        model, effects = model.baseline, dict.fromkeys(model.coefficients.names, 0.0)
+    free = tuple(name for name in problem.free if name not in effects)
+    pooled, rows = Problem(with_formulas(model), free, problem.samples), [np.empty(0)]
+    if free:
+        optima = _explore(pooled, pooled.objective([own.rough for own in pooled.samples]), start)
+        rows = _rivals(problem, optima)
+        # Pooled data say little of a shared frailty, and may leave a parameter on its boundary.
+        guess = guessed(pooled, outline_of(pooled), start)[0]
+        doubtful = problem.rows and problem.rows.shared is not None
+        if (doubtful or not _settles(optima[0], np.inf)) and np.isfinite(guess).all():
+            rows.append(guess)
+    starts = [effects | dict(start) | dict(zip(free, row, strict=True)) for row in rows]
+    return [np.array([own[name] for name in problem.free]) for own in starts]
+
+
+def _descend(problem: Problem, objective: Objective, starts: list[Array]) -> Optimum:
     points = [objective.at(values) for values in starts]
     if not (usable := [point for point in points if np.isfinite(point.loss)]):
         raise _no_start(objective, points)
     first, *others = sorted(usable, key=lambda point: point.loss)
-    optima = [minimise(objective, first)]
+    optima = [minimise(objective, first, hopeless=partial(collapsed, problem))]
     for point in others:
         if point.loss < first.loss + 0.05:
-            optima += _descend_if_promising(objective, point, optima)
-    return min(optima, key=lambda own: own.point.loss)
+            optima += _descend_if_promising(problem, objective, point, optima)
+    return min(optima, key=partial(_rank, problem))
 
 
 def with_formulas(model: Model) -> Model:
@@ -62,8 +91,9 @@ def _explore(problem: Problem, objective: Objective, start: Mapping[str, float])
     if np.isfinite(table).all():
         for values in table:
             points.append(objective.at(values))
-            optima += _descend_if_promising(objective, points[-1], optima)
-            if optima and _settles(optima[-1], _CLOSE if len(table) <= 3 else _PERFECT):
+            optima += _descend_if_promising(problem, objective, points[-1], optima)
+            close = _CLOSE if len(table) <= 3 and not has_classes(problem) else _PERFECT
+            if optima and _settles(optima[-1], close):
                 break
     if not any(own.converged for own in optima):
         optima += _at_large(objective, table, seen, points)
@@ -73,25 +103,31 @@ def _explore(problem: Problem, objective: Objective, start: Mapping[str, float])
     for own in sorted(optima, key=lambda own: not own.converged):  # of equals, keep the first
         if all(abs(own.point.loss - other.point.loss) > 1e-9 for other in distinct):
             distinct.append(own)
-    return sorted(distinct, key=lambda own: own.point.loss)
+    return sorted(distinct, key=partial(_rank, problem))
+
+
+def _rank(problem: Problem, optimum: Optimum) -> tuple[bool, float]:
+    """The likelihood of a class that closes in on one age has no bound, so it ranks last."""
+    return bool(collapsed(problem, optimum.point.values)), optimum.point.loss
 
 
 def _descend_if_promising(
-    objective: Objective, point: Point, known: list[Optimum]
+    problem: Problem, objective: Objective, point: Point, known: list[Optimum]
 ) -> list[Optimum]:
     """Descend, unless the first steps show that no better optimum than those known lies ahead."""
     best = min((own.point.loss for own in known if own.converged), default=np.inf)
     if not point.loss < 100 + 100 * abs(best):
         return []
+    descend = partial(minimise, objective, hopeless=partial(collapsed, problem))
     if np.isfinite(best):
-        scout = minimise(objective, point, tolerance=1e-6, most_steps=3 * len(point.values))
+        scout = descend(point, tolerance=1e-6, most_steps=3 * len(point.values))
         if scout.point.loss > best + (1e-9 if scout.converged else 0.3 * abs(best)):
             return []
-        onward = minimise(objective, scout.point, most_steps=2 * _SCOUTING_STEPS)
+        onward = descend(scout.point, most_steps=2 * _SCOUTING_STEPS)
         if onward.converged or not best < onward.point.loss < best + 0.1 * abs(best):
             return [onward]
-        return [minimise(objective, onward.point)]  # still gaining, along a curved ridge
-    return [minimise(objective, point, most_steps=2 * _SCOUTING_STEPS)]
+        return [descend(onward.point)]  # still gaining, along a curved ridge
+    return [descend(point, most_steps=2 * _SCOUTING_STEPS)]
 
 
 def _settles(optimum: Optimum, loss: float) -> bool:

@@ -43,7 +43,7 @@ def _refit(
     with np.errstate(all="ignore"), held_warnings():
         for rng in map(np.random.default_rng, seeds):
             rows.append(None)
-            objective = problem.objective([own.criterion.resampled(rng) for own in problem.samples])
+            objective = problem.resampled(rng)
             if not objective.size or not np.isfinite((point := objective.at(start)).loss):
                 continue
             optimum = finished_without_gradient(

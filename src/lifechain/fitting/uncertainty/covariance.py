@@ -52,7 +52,7 @@ class Curvature:
 
     @cached_property
     def covariance(self) -> Array:
-        """The inverse of the observed information, or for least squares the sandwich."""
+        """The inverse of the observed information, or else the sandwich."""
         block, size = np.ix_(self.moving, self.moving), self.objective.size
         squares = [c for c in self.objective.criteria if isinstance(c, Squares)]
         inverse = None if squares else self._inverse(self._observed()[block])
@@ -60,11 +60,8 @@ class Curvature:
             inverse = self._inverse(self.information[block])
         covariance = np.zeros_like(self.information)
         covariance[block] = np.nan if inverse is None else inverse / size
-        if squares:
-            jacobians = self.objective.jacobians(self.point, self.units)
-            noise = sum(c.noise(own) for c, own in zip(squares, jacobians, strict=True))
-            return covariance @ noise @ covariance
-        return covariance
+        noise = self.objective.noise(self.point, self.units)
+        return covariance if noise is None else covariance @ noise @ covariance
 
     @cached_property
     def _scale(self) -> Array:
@@ -85,6 +82,8 @@ class Curvature:
 
     def _observed(self) -> Array:
         """Differences of the exact gradient, on the optimum's own grids."""
+        if (rows := self.objective.observed(self.point, self.units)) is not None:
+            return rows
         rows = np.zeros_like(self.information)
         for k in np.flatnonzero(self.moving):
             step = _STEP * min(1.0, self.information[k, k] ** -0.5) * (np.arange(len(rows)) == k)

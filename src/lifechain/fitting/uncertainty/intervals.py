@@ -13,12 +13,13 @@ from lifechain.errors import AccuracyWarning, InputError, held_warnings, warn
 from lifechain.fitting.uncertainty.covariance import Curvature
 from lifechain.fitting.uncertainty.profile import profile_end
 from lifechain.fitting.uncertainty.statistic import Statistic
+from lifechain.models.model import Model
 
 COLUMNS = ["estimate", "standard_error", "lower", "upper"]
 
 
 def read_statistics(
-    peak: Curvature, of: Any, options: dict[str, Any]
+    model: Model, free: Sequence[str], of: Any, options: dict[str, Any]
 ) -> tuple[list[Statistic], Any]:
     """The statistics, and their values at the fit as one Series."""
     listed = list(of) if isinstance(of, list | tuple) else [of]
@@ -27,7 +28,7 @@ def read_statistics(
             f"of is {of!r}. Pass a statistic's name, such as 'mean', a function of the model, or "
             "a list of them."
         )
-    statistics = [Statistic(peak.problem.model, peak.problem.free, one, options) for one in listed]
+    statistics = [Statistic(model, free, one, options) for one in listed]
     values = [statistic.labelled() for statistic in statistics]
     if len(values) > 1 and any(own.index.name != "statistic" for own in values):
         raise InputError("A statistic that is a table needs a call of its own. Pass it alone.")

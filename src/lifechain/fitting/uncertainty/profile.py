@@ -27,12 +27,12 @@ Slope = Callable[[Array], Array]
 
 class _Pulled(Objective):
     def __init__(self, plain: Objective, measure: Measure, slope: Slope) -> None:
-        super().__init__(plain.models, plain.criteria, plain.free)
+        self._plain, self.domains, self.drift = plain, plain.domains, plain.drift  # type: ignore[method-assign]
         self._measure, self._slope = measure, slope
         self.target, self.stiffness = 0.0, 0.0
 
     def at(self, values: Array, near: Point | None = None, drift: float = MOST_DRIFT) -> Point:
-        point = super().at(values, near, drift)
+        point = self._plain.at(values, near, drift)
         try:
             stretch = self._measure(values) - self.target if np.isfinite(point.loss) else 0.0
         except InputError:
@@ -41,7 +41,7 @@ class _Pulled(Objective):
         return point._replace(loss=loss if np.isfinite(loss) else np.inf)
 
     def slopes(self, point: Point, units: Array, approximate: bool = False) -> tuple[Array, Array]:
-        gradient, information = super().slopes(point, units, approximate)
+        gradient, information = self._plain.slopes(point, units, approximate)
         slope, stretch = (
             self._slope(point.values) * units,
             self._measure(point.values) - self.target,

@@ -20,6 +20,7 @@ from lifechain.models.distributions.scipy_distribution import SciPy
 from lifechain.models.frailty.dynamics import Matrices
 from lifechain.models.network.graph import Graph
 from lifechain.models.parameters import UNKNOWN, Parameterised
+from lifechain.models.regression.model import Regression
 
 _NOT_FINITE = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}
 _PLAIN = frozenset([str, int, float, bool, type(None)])
@@ -31,6 +32,7 @@ _DESCRIBERS: dict[type, Callable[[Any], dict[str, Any]]] = {
     pd.DataFrame: observations.describe_frame,
     Chain: chains.describe,
     Fit: fits.describe,
+    Regression: fits.describe_regression,
     SciPy: lambda wrapped: scipy_distributions.describe(wrapped.distribution),
     Graph: lambda graph: {"type": "graph", "nodes": graph.nodes, "edges": graph.edges},
     Matrices: lambda moves: {"type": "matrices", "by_age": moves.source},
@@ -40,6 +42,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "Lifespans": Lifespans,
     "Chain": chains.build,
     "Fit": fits.build,
+    "Regression": fits.build_regression,
     "frame": observations.build_frame,
     "column": observations.build_column,
     "mapping": lambda items: dict(items),

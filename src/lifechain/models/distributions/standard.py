@@ -434,7 +434,14 @@ class Classes(Distribution):
 
     def _guesses(self, seen: Outline) -> Guesses:
         values = [{f"value{k + 1}": ratio**k / 2 for k in range(8)} for ratio in (3.0, 10.0)]
-        return [own | {f"weight{k + 1}": 0.5 ** (k + 1) for k in range(8)} for own in values]
+        rows = [own | {f"weight{k + 1}": 0.5 ** (k + 1) for k in range(8)} for own in values]
+        # A few who are far frailer than the rest, or far more robust, are another kind of optimum.
+        return rows + [
+            {f"value{k + 1}": ratio**k for k in range(8)}
+            | {f"weight{k + 1}": (1 - share) * share**k for k in range(8)}
+            for ratio in (4.0, 20.0, 200.0, 0.25, 0.05)
+            for share in (0.2, 0.03, 0.7)
+        ]
 
 
 def _read(column: Any, name: str) -> tuple[float, ...]:

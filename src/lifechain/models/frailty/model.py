@@ -270,6 +270,9 @@ class Frailty(Model):
             selected = self.distribution._laplace(-baseline[0])
             return None if selected is None else (selected[0], selected[1] * baseline[1])
 
+    def _scales_with_parts(self, time: bool) -> bool:
+        return not callable(self.effect) and not (time and self.dynamics is not None)
+
     def _guesses(self, seen: Outline) -> Guesses:
         return guesses_of_parts(self, seen)
 

@@ -11,6 +11,7 @@ from lifechain.models.laws.classical import (
 )
 from lifechain.models.laws.economos import TwoLine
 from lifechain.models.laws.human import HeligmanPollard, ModalGompertz, Thiele
+from lifechain.models.laws.log_time import GeneralisedGamma, LogLogistic, LogNormalLaw
 from lifechain.models.laws.logistic import Beard, FukudaYago, Kannisto, Perks
 from lifechain.models.laws.threshold import InverseGaussianLaw, Multihit
 
@@ -19,11 +20,14 @@ __all__ = [
     "Childhood",
     "Constant",
     "FukudaYago",
+    "GeneralisedGamma",
     "Gompertz",
     "Hazard",
     "HeligmanPollard",
     "InverseGaussianLaw",
     "Kannisto",
+    "LogLogistic",
+    "LogNormalLaw",
     "Makeham",
     "ModalGompertz",
     "Multihit",

@@ -76,6 +76,9 @@ class Thiele(Law):
         young, old = self.initial * exprel(-self.decay * age), self.a * exprel(self.b * age)
         return age * (young + old) + self.hump * self.hump_width * np.sqrt(2 * np.pi) * passed
 
+    def _implausible(self, seen: Outline) -> dict[str, str]:
+        return _late_hump("hump_age", self.hump_age, seen)
+
     def _guesses(self, seen: Outline) -> Guesses:
         return [
             seen.childhood()[0]
@@ -135,6 +138,9 @@ class HeligmanPollard(Law):
     def _kinks(self) -> Array:
         return np.arange(1.0, _YEARS + 1)
 
+    def _implausible(self, seen: Outline) -> dict[str, str]:
+        return _late_hump("f", self.f, seen)
+
     def _guesses(self, seen: Outline) -> Guesses:
         return [
             {"a": min(seen.first / 8, 0.5), "b": 0.03, "c": 0.13, "d": bell["hump"]}
@@ -142,3 +148,11 @@ class HeligmanPollard(Law):
             | {"g": bell["a"], "h": exp(min(bell["b"], 100))}
             for bell in Thiele()._guesses(seen)
         ]
+
+
+def _late_hump(name: str, age: float, seen: Outline) -> dict[str, str]:
+    sentence = (
+        f"The hump peaks at age {age:.4g}, past the mean age of adult deaths, so it bends the "
+        f"curve in old age and is no hump of young adults. For that, give {name} a value near 22."
+    )
+    return {name: sentence} if age > seen.age else {}

@@ -34,7 +34,7 @@ from lifechain.models.vitality.approximate import ApproximateProcess
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
 from lifechain.models.vitality.forces import DOMAINS, Forces
 from lifechain.models.vitality.jump import JumpProcess
-from lifechain.models.vitality.meshing import choose_mesh
+from lifechain.models.vitality.meshing import MOST_SHARPNESS, choose_mesh
 from lifechain.models.vitality.process import VitalityProcess
 from lifechain.models.vitality.schemes.birth_death import birth_death
 from lifechain.models.vitality.schemes.cells import Cells, choose_cells
@@ -203,10 +203,26 @@ class Vitality(Model):
     def _grid(self, request: Request) -> Mesh | Cells | None:
         if request.scheme in ("rates", "steps") and not self.approximate:
             return choose_cells(self._forces, self.initial_sd, request)
-        return None if self.approximate else choose_mesh(self._forces, self.initial_sd, request)
+        if self.approximate or self._is_sharp_first_passage():
+            return None
+        return choose_mesh(self._forces, self.initial_sd, request)
+
+    def _has_constant_forces(self) -> bool:
+        numbers = {"decline", "spread", "challenge_rate"} <= self._own().keys()
+        return numbers and self.jump_age is None and not self._forces.varying
+
+    def _is_sharp_first_passage(self) -> bool:
+        """Whether no grid resolves the spread, but with no challenges the formula is exact.
+
+        The formula lets vitality start below zero, which within this `initial_sd` 1e-9 of all do.
+        """
+        if not self._has_constant_forces():
+            return False
+        sharp = self.spread**2 * MOST_SHARPNESS < 0.999 * self.decline
+        return sharp and self.challenge_rate == 0 and self.initial_sd < 1 / 6
 
     def _discretise(self, grid: Any) -> ProcessOrMatrix:
-        if self.approximate:
+        if grid is None:
             return ApproximateProcess(self._forces, self.initial_sd)
         if isinstance(grid, Cells):
             return (OneStep if grid.step else birth_death)(self._forces, self.initial_sd, grid)
@@ -220,6 +236,12 @@ class Vitality(Model):
         if not self.approximate:
             return None
         return ApproximateProcess(self._forces, self.initial_sd).closed_form(ages)
+
+    def _faster(self, speed: Any) -> Model | None:
+        if not self._has_constant_forces():
+            return None
+        rates = {name: speed * getattr(self, name) for name in ("decline", "challenge_rate")}
+        return self.replace(spread=speed**0.5 * self.spread, **rates)
 
     def _approximation(self) -> Model | None:
         constant = {"decline", "spread"} <= self._own().keys() and self.jump_age is None

@@ -1,0 +1,90 @@
+"""From `fit`'s ``covariates`` to a `Regression`, and from its estimates to a table.
+
+Data of any kind come here as a frame of covariates, with a weight and a number of events a row.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifechain.arrays import Array
+from lifechain.data.covariates import complete_column, groups_of
+from lifechain.errors import InputError, listing, quoted
+from lifechain.models.model import Model
+from lifechain.models.parameters import UNKNOWN, slots_of
+from lifechain.models.regression import links
+from lifechain.models.regression.design import Design
+from lifechain.models.regression.formulas import covariates_by_term
+from lifechain.models.regression.model import Regression, targets_in
+
+
+def with_covariates(
+    model: Model, covariates: Any, frame: pd.DataFrame, kept: Array, weights: Array, deaths: Array
+) -> Model:
+    """The model of the `kept` rows of a frame. A `Regression` brings its own formulas."""
+    earlier = model if isinstance(model, Regression) else None
+    if earlier and covariates is not None:
+        raise InputError("The model has covariates already. Pass its .baseline to choose others.")
+    baseline = earlier.baseline if earlier else model
+    texts = earlier.design.texts if earlier else _read_formulas(covariates)
+    targets_in(baseline, texts)
+    terms = {key: covariates_by_term(text, frame) for key, text in texts.items()}
+    used = dict.fromkeys(name for own in terms.values() for term in own for name in term)
+    if not used:
+        return model
+    frame = pd.DataFrame({name: complete_column(frame, name) for name in used}).iloc[kept]
+    if earlier and set(earlier.coefficients.values) != {UNKNOWN}:
+        return replace(earlier, design=earlier.design.on(frame, weights))
+    design = Design.of({k: text for k, text in texts.items() if any(terms[k])}, frame, weights)
+    for key, formula in design.formulas.items():
+        for names in filter(None, terms[key]):
+            if all(name in formula.levels or _is_binary(frame[name]) for name in names):
+                _require_deaths(frame, names, deaths)
+    return Regression.of(baseline, design)
+
+
+def coefficient_table(model: Model, errors: Mapping[str, float], scores: Array) -> pd.DataFrame:
+    """The estimates on the linear scale, with normal intervals between two `scores`."""
+    slots, rows = slots_of(model), {}
+    terms = model.design.terms if isinstance(model, Regression) else []
+    labels = {f"{key}:{term}": (key, term) for key, term in terms}
+    for name, error in errors.items():
+        value, domain = slots[name].value, slots[name].domain
+        domain = domain._replace(high=1.0) if domain.weight else domain
+        pace = links.slope(value, domain)
+        label = labels.get(name, (name, "Intercept"))
+        rows[label] = links.linear(value, domain), error / pace if pace else np.nan
+    keys = [key for key, _ in rows]
+    order = sorted(rows, key=lambda label: keys.index(label[0]))
+    index = pd.MultiIndex.from_tuples(order, names=["parameter", "term"])
+    table = pd.DataFrame([rows[label] for label in order], index, ["estimate", "standard_error"])
+    lower, upper = (table.estimate + score * table.standard_error for score in scores)
+    return table.assign(lower=lower, upper=upper)
+
+
+def _read_formulas(covariates: Any) -> dict[str, Any]:
+    if covariates is None or isinstance(covariates, Mapping):
+        return dict(covariates or {})
+    if isinstance(covariates, str):
+        return {"hazard": covariates}
+    raise InputError(
+        f"covariates is a {type(covariates).__name__}. Pass a formula such as 'diet + sex', or a "
+        "mapping from parameters to formulas. The values belong in Lifespans(covariates=...)."
+    )
+
+
+def _is_binary(column: pd.Series) -> bool:
+    return column.head(100).nunique() <= 2 and column.nunique() == 2
+
+
+def _require_deaths(frame: pd.DataFrame, names: list[str], deaths: Array) -> None:
+    """A group with no deaths would send its coefficient to minus infinity."""
+    group, labels = groups_of(frame, names)
+    for label in labels[np.bincount(group, deaths) == 0][:1]:
+        raise InputError(
+            f"Nobody died in the group {quoted(label)} of {listing(names)}, so its mortality has "
+            "no estimate. Merge it with another, or leave it out with .subset(...)."
+        )

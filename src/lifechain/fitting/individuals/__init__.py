@@ -1,0 +1,1 @@
+"""The likelihood of lifespans row by row: covariates, intervals, weights and clusters."""
