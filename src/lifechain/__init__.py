@@ -20,7 +20,13 @@ from lifechain.analysis.plateau import Plateau, plateau
 from lifechain.analysis.removal import without
 from lifechain.analysis.results import Statistics
 from lifechain.analysis.rewards import accumulate
-from lifechain.analysis.sensitivity import contributions, elasticity, sensitivity, standard_error
+from lifechain.analysis.sensitivity import (
+    contributions,
+    contributions_over,
+    elasticity,
+    sensitivity,
+    standard_error,
+)
 from lifechain.analysis.simulate import simulate
 from lifechain.arrays import exprel
 from lifechain.chain.chain import Chain
@@ -158,6 +164,7 @@ __all__ = [
     "compare",
     "composition",
     "contributions",
+    "contributions_over",
     "correct_vitality_bias",
     "deaths",
     "decompose",

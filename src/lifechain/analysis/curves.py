@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifechain.analysis.assumed_tails import TailCheck
 from lifechain.analysis.quantiles import curve_at
 from lifechain.analysis.subject import engine_for, read_ages, read_cause, warn_if_infinite
 from lifechain.analysis.tables import age_index, table_ages
@@ -84,6 +85,7 @@ def life_table(x: Subject, *, ages: ArrayLike | None = None, radix: float = 1) -
     engine = engine_for(x, at, order=2)
     table, ex = engine.table(at), engine.remaining(at, 1)[0]
     warn_if_infinite(ex[None], engine.tail.reason)
+    TailCheck(x, lambda own: {"mean": engine_for(own, at[:1]).remaining(at[:1], 1)}, at[0]).ask()
     lx = radix * np.exp(table.log_survival - table.log_survival[0])
     qx, widths = table.died.sum(axis=1), np.diff(at)
     if engine.tail.index > 0:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lifechain.analysis.assumed_tails import TailCheck
 from lifechain.analysis.quantiles import quantiles
 from lifechain.analysis.results import Result
 from lifechain.analysis.subject import engine_for, read_age, survivors, warn_if_infinite
@@ -57,6 +58,12 @@ def inequality(x: Subject, age: float | None = None) -> Inequality:
     (1.0, 0.5)
     """
     at = read_age(x, age)
+    indices = _indices(x, at)
+    TailCheck(x, lambda subject: _indices(subject, at).to_dict(), at[0]).ask()
+    return indices
+
+
+def _indices(x: Subject, at: Array) -> Inequality:
     engine = engine_for(x, at, order=2)
     survivors(engine, at)
     iqr = float(index_of(engine, at[0], "iqr"))

@@ -1,6 +1,6 @@
 """The moments of remaining life."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.analysis import quantiles
+from lifechain.analysis.assumed_tails import NEGLIGIBLE_SHARE, TailCheck
 from lifechain.analysis.results import Statistics, columns
 from lifechain.analysis.subject import (
     engine_for,
@@ -44,6 +45,9 @@ class Longevity(Statistics):
         if not ((shares >= 0) & (shares <= 1)).all():
             raise InputError(f"p is {p!r}. A quantile needs shares from 0 to 1.")
         times = quantiles.quantiles(self._lifetime, self.age, shares.ravel())
+        if inner := shares[shares < 1].tolist():
+            find = partial(quantiles.quantiles, shares=np.array(inner))
+            self._check("quantile", find, min(1 - max(inner), NEGLIGIBLE_SHARE))
         return times.reshape(shares.shape) if shares.ndim else float(times[0])
 
     @cached_property
@@ -54,7 +58,15 @@ class Longevity(Statistics):
     @cached_property
     def mode(self) -> float:
         """The commonest remaining life. A peak at the start, as of infants, counts only alone."""
+        self._check("mode", quantiles.mode, NEGLIGIBLE_SHARE)
         return quantiles.mode(self._lifetime, self.age)
+
+    def _check(self, name: str, find: Callable[[Lifetime, float], Any], least: float) -> None:
+        def answers(x: Subject) -> dict[str, Any]:
+            return {name: find(_solve(x, np.array([self.age]), self.cause, 2)[0], self.age)}
+
+        if self._tail is not None:
+            TailCheck(self._tail.x, answers, self.age, least).ask()
 
     def _title(self) -> str:
         cause = "" if self.cause is None else f", given death by {self.cause}"
@@ -83,14 +95,10 @@ def longevity(x: Subject, age: float | None = None, *, cause: Hashable | None = 
     """
     ages = read_age(x, age)
     lifetime, moments, error = _solve(x, ages, cause, 4)
+    tail = TailCheck(x, partial(_columns, age=ages, cause=cause), ages[0])
+    more = partial(_moments, x, ages, cause)
     return Longevity(
-        moments,
-        partial(_moments, x, ages, cause),
-        lifetime,
-        ages[0],
-        cause,
-        notes=x.notes,
-        error=error,
+        moments, more, lifetime, ages[0], cause, notes=x.notes, error=error, _tail=tail
     )
 
 
@@ -110,6 +118,10 @@ def _solve(
 
 def _moments(x: Subject, age: Array, cause: Hashable | None, order: int) -> Array:
     return _solve(x, age, cause, order)[1]
+
+
+def _columns(x: Subject, age: Array, cause: Hashable | None = None) -> dict[str, Array]:
+    return columns(_moments(x, age, cause, 4))
 
 
 def lifetime_of(engine: Engine, age: Array, cause: Hashable | None) -> Lifetime:
@@ -159,6 +171,8 @@ def remaining(
         index, moments = _by_age_and_state(engine_for(x, at, every_state=bool(others)), at, others)
         names = names if "age" in names else ["age", *names]
     warn_if_infinite(moments, engine.why_infinite)
+    first = np.array([engine.first_age if ages is None else np.min(numbers(ages, "ages"))])
+    TailCheck(x, partial(_columns, age=first), first[0]).ask()
     return in_order(pd.DataFrame(columns(moments), index), names)
 
 

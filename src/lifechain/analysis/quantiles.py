@@ -96,6 +96,18 @@ def mode(lifetime: Lifetime, age: float) -> float:
     return float(ages[best] - age)
 
 
+def moving_mode(lifetime: Lifetime, age: float) -> complex:
+    """The mode, carrying a complex step. A smooth peak moves so that its slope stays 0."""
+    peak = mode(lifetime, age)
+    if lifetime.step or not peak:
+        return peak
+    spacing = 1e-3 * min(peak, 1 / curve_at(lifetime, np.array([age + peak]))[1].real.sum())
+    density = _density(lifetime, np.append(age, age + peak + spacing * np.arange(-2, 3)))[1:]
+    slope, curvature = density @ [1, -8, 0, 8, -1], density.real @ [-1, 16, -30, 16, -1]
+    smooth = abs(slope.real) < -1e-2 * curvature  # at a corner or a jump it stays put
+    return peak - 1j * spacing * slope.imag / curvature if smooth and slope.imag else peak
+
+
 def _density(lifetime: Lifetime, ages: Array) -> Array:
     log_survival, hazards = curve_at(lifetime, ages)
     hazard = np.nan_to_num(hazards.sum(axis=1))

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lifechain.analysis.assumed_tails import TailCheck
 from lifechain.arrays import Array, count
 from lifechain.chain.moments import about
 
@@ -90,37 +91,47 @@ class Statistics(Result):
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     #: An estimate of the larger relative error in the mean and the variance.
     error: float = field(default=np.nan, kw_only=True)
+    _tail: TailCheck | None = field(default=None, kw_only=True)
+
+    def _asked(self, name: str, value: Any) -> float:
+        if self._tail is not None:
+            self._tail.ask(name)
+        return float(value)
+
+    @property
+    def _variance(self) -> float:
+        variance, noise = float(self._moments[1]), _ROUNDING * float(self._moments[0])
+        return 0.0 if variance < noise * noise else variance
 
     @property
     def mean(self) -> float:
         """The expectation."""
-        return float(self._moments[0])
+        return self._asked("mean", self._moments[0])
 
     @property
     def variance(self) -> float:
         """The variance between individuals."""
-        variance, noise = float(self._moments[1]), _ROUNDING * self.mean
-        return 0.0 if variance < noise * noise else variance
+        return self._asked("variance", self._variance)
 
     @property
     def sd(self) -> float:
         """The standard deviation."""
-        return self.variance**0.5
+        return self._asked("sd", self._variance**0.5)
 
     @property
     def cv(self) -> float:
         """The coefficient of variation, ``sd / mean``."""
-        return float(statistic("cv", self._moments))
+        return self._asked("cv", statistic("cv", self._moments))
 
     @property
     def skewness(self) -> float:
         """The third central moment over ``sd ** 3``."""
-        return float(statistic("skewness", self._moments))
+        return self._asked("skewness", statistic("skewness", self._moments))
 
     @property
     def kurtosis(self) -> float:
         """The excess kurtosis, which is 0 for a normal distribution."""
-        return float(statistic("kurtosis", self._moments))
+        return self._asked("kurtosis", statistic("kurtosis", self._moments))
 
     def moment(self, k: int, *, central: bool = False) -> float:
         """The k-th moment about zero, or about the mean."""
@@ -129,4 +140,5 @@ class Statistics(Result):
             return float(k == 0)
         known = k <= len(self._moments) and not np.isnan(self._moments[k - 1])
         moments = self._moments[:k] if known else self._more(k)
-        return float(moments[-1] if central else raw_moment(moments))
+        like = ("mean", "variance", "skewness", "kurtosis")[min(k, 4) - 1]
+        return self._asked(like, moments[-1] if central else raw_moment(moments))

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifechain.analysis.results import Statistics
+from lifechain.analysis.assumed_tails import TailCheck
+from lifechain.analysis.results import Statistics, columns
 from lifechain.analysis.subject import engine_for, read_age, survivors, warn_if_infinite
 from lifechain.arrays import Array, numbers
 from lifechain.chain.engine import Engine
@@ -48,7 +49,12 @@ def accumulate(
     order = min(len(rewards.raw), 4) if isinstance(rewards, Moments) else 4
     moments, error = _total(x, rewards, at, breaks, order)
     more = partial(_moments, x, rewards, at, breaks)
-    return Statistics(np.append(moments, np.full(4, np.nan))[:4], more, error=error)
+    tail = TailCheck(x, partial(_columns, rewards, at, breaks, order), at[0])
+    return Statistics(np.append(moments, np.full(4, np.nan))[:4], more, error=error, _tail=tail)
+
+
+def _columns(rewards: Any, age: Array, breaks: Any, order: int, x: Subject) -> dict[str, Array]:
+    return columns(np.append(_moments(x, rewards, age, breaks, order), np.full(4, np.nan)))
 
 
 def _copied(rewards: Any) -> Any:

@@ -199,7 +199,11 @@ def _option(name: str, text: str) -> Any:
     if name in ("start", "columns") and "=" in text and not text.startswith("{"):
         pairs = parse_pairs(text.split(","), name).items()
         return {k: None if v == "None" else parse_value(v) for k, v in pairs}
-    if name in ("censored", "dead", "by") and "," in text and not text.startswith(("[", "(")):
+    if (
+        name in ("censored", "dead", "by", "causes")
+        and "," in text
+        and not text.startswith(("[", "("))
+    ):
         return [parse_value(item.strip()) for item in text.split(",")]
     if name == "year" and (span := re.fullmatch(r"(\d{1,4}):(\d{1,4})", text)):
         return range(int(span[1]), int(span[2]) + 1)

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, log, log1p, log_chance, number, numbers, ratio
 from lifechain.chain.layers.ages import check_layers
+from lifechain.chain.processes.hazards import Hazards
 from lifechain.data import within_interval
+from lifechain.data.causes import read_causes
+from lifechain.data.estimators import ESTIMATORS
+from lifechain.data.graduation import single_years
 from lifechain.data.reading import Readable
-from lifechain.data.table_rules import complete
-from lifechain.errors import InputError, unknown
+from lifechain.data.table_rules import Closure, complete, is_closing_note
+from lifechain.data.tails import trend_of
+from lifechain.errors import DataWarning, InputError, unknown, warn
+from lifechain.models.by_cause import ByCause, Until
 from lifechain.models.law import Law
+from lifechain.models.model import Model
 from lifechain.models.parameters import ByValue
 
 _SEXES = {
@@ -59,6 +68,10 @@ class LifeTable(Readable, ByValue, Law):
     last
         Whether the last interval is ``"open"`` or ``"closed"``. By default it is open, unless its
         qx is 1 and nothing says how long it lasts.
+    causes
+        A DataFrame with a row an age and a column a cause: deaths, rates or shares. Only each row's
+        proportions count. Its index may hold coarser ages than the table's. A column called
+        ``total`` or ``all causes`` is checked against the others.
 
     Examples
     --------
@@ -77,6 +90,9 @@ class LifeTable(Readable, ByValue, Law):
     deaths: Array | None
     exposure: Array | None
     remarks: tuple[str, ...]
+    closure: Closure = "rate"
+    cause_names: tuple[Hashable, ...] = ()
+    cause_shares: Array | None = None
 
     def __init__(
         self,
@@ -96,6 +112,7 @@ class LifeTable(Readable, ByValue, Law):
         sex: str | None = None,
         n: float | None = None,
         last: Literal["open", "closed"] | None = None,
+        causes: pd.DataFrame | None = None,
     ) -> None:
         columns = {"qx": qx, "mx": mx, "px": px, "lx": lx, "dx": dx, "ex": ex, "ax": ax}
         columns |= {"Lx": Lx, "Tx": Tx, "deaths": deaths, "exposure": exposure}
@@ -119,7 +136,11 @@ class LifeTable(Readable, ByValue, Law):
         rows = len(table.qx)
         self._set(ages=starts[:rows], qx=table.qx, ax=table.ax, end=table.end, sex=sex, n=n)
         kept = [None if column is None else column[:rows] for column in counts]
-        self._set(deaths=kept[0], exposure=kept[1], remarks=table.notes)
+        self._set(deaths=kept[0], exposure=kept[1], remarks=table.notes, closure=table.closure)
+        if causes is not None:
+            names, shares = read_causes(causes, starts, table.qx)
+            self._set(cause_names=names, cause_shares=shares)
+        warn_if_cut_short(self)
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
@@ -159,6 +180,88 @@ class LifeTable(Readable, ByValue, Law):
         """Deaths per unit of time lived in each interval."""
         whole = np.append(np.diff(self.ages), 0.0)
         return ratio(self.qx, whole * (1 - self.qx) + self.ax * self.qx, np.inf)
+
+    @property
+    def causes(self) -> pd.DataFrame | None:
+        """Each cause's share of the deaths in each interval, if causes were given."""
+        if self.cause_shares is None:
+            return None
+        names = pd.Index(self.cause_names, name="cause", tupleize_cols=False)
+        return pd.DataFrame(self.cause_shares, pd.Index(self.ages, name="age"), names, copy=True)
+
+    def graduate(self) -> LifeTable:
+        """The table in single years of age.
+
+        At each old boundary the survivors and their life expectancy are kept, and so are the deaths
+        by cause. The last interval stays as it is; see `close`. Real counts are not carried over.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> table = lc.LifeTable([60, 65, 70, 75], mx=[0.01, 0.016, 0.026, 0.09])
+        >>> table.graduate().mx[5:10].round(3)
+        array([0.013, 0.014, 0.016, 0.018, 0.019])
+        """
+        check_layers(self.ages[-1] - self.ages[0])
+        starts = np.union1d(self.ages, np.arange(np.ceil(self.ages[0]), self.ages[-1]))
+        if len(starts) == len(self.ages):
+            return self
+        qx, ax = single_years(self.ages, self.qx[:-1], self.ax[:-1], starts)
+        note = "The wider intervals were graduated to single years."
+        return regridded(self, starts, np.append(qx, 1), np.append(ax, self.ax[-1]), note)
+
+    def close(self, law: Model, ages: tuple[float | None, float | None] | None = None) -> LifeTable:
+        """The table with its last interval replaced by a law that is fitted to the ages before.
+
+        Where the data give that interval's life expectancy, the law's pace is adjusted to keep it.
+        Causes keep the interval's shares. Real counts are not carried over.
+
+        Parameters
+        ----------
+        law
+            Such as ``Kannisto()`` for humans, or ``Gompertz()``. Given parameters are held.
+        ages
+            The first and last age to fit. By default the last eighth of the table's ages.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> rates = [0.007, 0.011, 0.018, 0.03, 0.055, 0.15]
+        >>> closed = lc.LifeTable(range(60, 90, 5), mx=rates, last="open").close(lc.Kannisto())
+        >>> life = lc.longevity(closed, age=85)
+        >>> round(life.mean, 2), round(life.sd, 1)
+        (6.67, 4.3)
+        """
+        return ESTIMATORS["close"](self, law, ages)
+
+    def intervals(
+        self,
+        of: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] = "mean",
+        *,
+        method: Literal["delta", "bootstrap"] = "delta",
+        level: float = 0.95,
+        draws: int = 999,
+        seed: Any = None,
+        executor: Any = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Confidence intervals from the table's own counts: `deaths` and `exposure`, or `n`.
+
+        The arguments and the columns are those of `Fit.intervals`. An age with few deaths or none
+        counts as uncertain, so the intervals of a small area are not symmetric.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> town = lc.LifeTable([0, 40, 80], deaths=[20, 300, 400], exposure=[2e4, 2e4, 3e3])
+        >>> town.intervals("mean", age=80).round(1)
+                   estimate  standard_error  lower  upper
+        statistic
+        mean            7.5             0.4    6.8    8.3
+        """
+        resampling = {"draws": draws, "seed": seed, "executor": executor, "progress": progress}
+        return ESTIMATORS["intervals"](self, of, method, level, resampling, options)
 
     def hazard(self, age: Array) -> Array:
         row, u, width, alive = self._locate(age)
@@ -209,20 +312,51 @@ class LifeTable(Readable, ByValue, Law):
         graded = self.ages[steep, None] + widths * fractions
         return np.unique([*self.ages, self._closed_until, *graded.ravel()])
 
+    def _discretise(self, grid: Any) -> Hazards:
+        if self.cause_shares is None:
+            return super()._discretise(grid)
+        return ByCause(self, self.ages, self.cause_shares, self.cause_names)
+
+    def _without(self, cause: Hashable) -> Model | None:
+        """Survival in each interval is raised to the power of the share of the other causes."""
+        if self.cause_shares is None:
+            return None
+        shares = np.delete(self.cause_shares, self.cause_names.index(cause), axis=1)
+        names, left = tuple(c for c in self.cause_names if c != cause), shares.sum(axis=1)
+        powers = np.where(left > 0, left, 1)
+        closed = np.append(self.ages, self._closed_until)
+        qx, ax = within_interval.powered(self.qx, self._tilts, powers)
+        ax = np.minimum(ax * np.diff(closed), self.widths)
+        if self.end == np.inf:
+            ax[-1] = self.ax[-1] / powers[-1]
+        qx[:-1] *= left[:-1] > 0
+        note = f"The cause {cause} was removed."
+        shares = ratio(shares, left[:, None], 1 / len(names))
+        rest = regridded(self, self.ages, qx, ax, note, cause_names=names, cause_shares=shares)
+        return rest if left[-1] > 0 else Until(rest, float(self.ages[-1]))
+
+    def _beside_others(self) -> Model | None:
+        return Until(self, float(self.ages[-1])) if self.closure == "no_deaths" else None
+
     def _own_ages(self) -> Array:
         return self.ages
 
     def _notes(self) -> tuple[str, ...]:
-        return self.remarks
+        if self.closure in ("observed", "law") or (share := self.lx[-1]) < 0.01:
+            return self.remarks
+        return (*self.remarks, f"{share:.0%} reach the last interval, at age {self.ages[-1]:g}.")
 
     def _key(self) -> tuple[Any, ...]:
-        values = (value for name, value in self._fields().items() if name != "remarks")
+        fields = self._fields() | {"closure": self.closure == "no_deaths"}
+        values = (value for name, value in fields.items() if name != "remarks")
         return tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in values)
 
     def __repr__(self) -> str:
         last = f"{self.ages[-1]:g}+" if self.end == np.inf else f"{self.end:g}"
         sex = f", {self.sex}" if self.sex else ""
-        return f"<LifeTable of {len(self.ages)} intervals, ages {self.ages[0]:g} to {last}{sex}>"
+        causes = f", {len(self.cause_names)} causes" if self.cause_names else ""
+        span = f"ages {self.ages[0]:g} to {last}"
+        return f"<LifeTable of {len(self.ages)} intervals, {span}{sex}{causes}>"
 
 
 def finished_table(**fields: Any) -> LifeTable:
@@ -234,6 +368,52 @@ def finished_table(**fields: Any) -> LifeTable:
 
 def changed(table: LifeTable, **fields: Any) -> LifeTable:
     return finished_table(**table._fields() | fields)
+
+
+def regridded(
+    table: LifeTable, ages: Array, qx: Array, ax: Array, note: str, **fields: Any
+) -> LifeTable:
+    """With mortality that was not counted, on ages that include the table's own."""
+    rows = np.searchsorted(table.ages, ages, side="right") - 1
+    shares = None if table.cause_shares is None else table.cause_shares[rows]
+    fields = {"cause_shares": shares, "remarks": (*table.remarks, note)} | fields
+    return changed(table, ages=ages, qx=qx, ax=ax, n=None, deaths=None, exposure=None, **fields)
+
+
+def with_last_rows(table: LifeTable, times: Array, qx: Array, ax: Array, note: str) -> LifeTable:
+    """With a law's rows in place of its last interval. `times` count from that interval's start."""
+    parts = ((table.ages, table.ages[-1] + times), (table.qx, qx), (table.ax, ax))
+    ages, qx, ax = (np.append(old[:-1], new) for old, new in parts)
+    remarks = (*(remark for remark in table.remarks if not is_closing_note(remark)), note)
+    return regridded(table, ages, qx, ax, note, end=np.inf, closure="law", remarks=remarks)
+
+
+def gives_expectancy(table: LifeTable) -> bool | None:
+    """Whether the data give the life left at the last age; None if that cannot be told."""
+    if table.closure != "rate":
+        return table.closure not in ("assumed", "no_deaths")
+    trend = trend_of(table.ages, table.qx)
+    return None if trend is None else trend.is_open(table.mx[-1], table.ages[-1] - table.ages[-2])
+
+
+def is_cut_short(table: LifeTable) -> bool:
+    """Whether the life left at the last age is a guess.
+
+    A table of a few rows, as in a textbook, is taken at its word unless the guess outlasts them.
+    """
+    brief = len(table.ages) < 5 and table.ax[-1] <= 2 * (table.ages[-1] - table.ages[0])
+    return len(table.ages) > 1 and not brief and gives_expectancy(table) is False
+
+
+def warn_if_cut_short(table: LifeTable) -> None:
+    """A cause with no deaths at the oldest ages is left alone, since it may be part of a sum."""
+    if table.closure in ("assumed", "rate") and table.lx[-1] > 0.25 and is_cut_short(table):
+        warn(
+            f"{table.lx[-1]:.0%} are still alive at the last age, {table.ages[-1]:g}, and the data "
+            "do not say how long they live, so life expectancy rests on an assumption. Give the "
+            "last ex, or continue the table by a law, as in table.close(lc.Gompertz()).",
+            DataWarning,
+        )
 
 
 def read_starts(ages: ArrayLike) -> Array:

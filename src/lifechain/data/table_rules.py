@@ -1,10 +1,11 @@
 """Complete a life table from whichever columns were given. What is given comes before any rule."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lifechain.arrays import Array, ratio
+from lifechain.data.tails import trend_of
 from lifechain.data.within_interval import mean_of
 from lifechain.errors import DataWarning, InputError, warn
 
@@ -15,6 +16,12 @@ _INFANT = {
     "male": [(0.0230, 0.14929, -1.99545), (0.08307, 0.02832, 3.26021), (np.inf, 0.29915, 0.0)],
 }
 
+#: What the data say about those who reach the last interval. ``observed``: when all of them die.
+#: ``open``: how long they live on average. ``rate``: a death rate, which may be that of all later
+#: ages or of one more interval. ``assumed``: neither. ``no_deaths``: none of them was seen to die.
+#: ``law``: they are the few left by a law that continued the table.
+Closure: TypeAlias = Literal["observed", "open", "rate", "assumed", "no_deaths", "law"]
+
 
 class Completed(NamedTuple):
     """The last qx is 1. Its interval ends at `end`; if that is ``inf``, at a constant hazard."""
@@ -23,6 +30,7 @@ class Completed(NamedTuple):
     ax: Array
     end: float
     notes: tuple[str, ...]
+    closure: Closure = "observed"
 
 
 def complete(ages: Array, given: dict[str, Array], sex: str | None, last: str | None) -> Completed:
@@ -49,10 +57,17 @@ def complete(ages: Array, given: dict[str, Array], sex: str | None, last: str | 
         warn(notes[-1], DataWarning)
     elif known < len(ages):  # survivors to the last age are known, but not their fate
         known, qx = len(ages), np.append(qx, np.nan)
-    left, end, note = _close(ages[:known], widths[:known], qx, given, last, known == len(ages))
+    reached = ages[:known], widths[:known], qx
+    left, end, note, closure = _close(*reached, given, last, known == len(ages))
+    if closure not in ("observed", "open") and (pooled := _steadier_rate(*reached, left)):
+        left, closure = 1 / pooled, "no_deaths" if closure == "no_deaths" else "assumed"
+        note = (
+            f"The table was closed at {ages[known - 1]:g} at a hazard of {pooled:.4g}, the median "
+            "of the last ten intervals, since its last rate rests on few lives and is far lower."
+        )
     ax = (ax if source == "mx" else np.where(np.isnan(ax), rule, ax))[:known].copy()
     qx[-1], ax[-1] = 1.0, left
-    return Completed(qx, ax, end, (*notes, *([note] if note else [])))
+    return Completed(qx, ax, end, (*notes, note), closure)
 
 
 def _mortality(widths: Array, given: dict[str, Array]) -> tuple[str, Array]:
@@ -170,13 +185,13 @@ def _chance(ages: Array, widths: Array, mx: Array, ax: Array) -> Array:
 
 def _close(
     ages: Array, widths: Array, qx: Array, given: dict[str, Array], last: str | None, whole: bool
-) -> tuple[float, float, str]:
+) -> tuple[float, float, str, Closure]:
     """The life left at the last age, the end of its interval, and how that was decided."""
     row, age, width = len(ages) - 1, ages[-1], widths[-1]
     value = {name: float(column[row]) for name, column in given.items()}
     if last == "closed":
         lived = value["ax"] if value.get("ax", np.inf) <= width else width / 2
-        return lived, age + width, f"Everyone alive at {age:g} dies by {age + width:g}."
+        return lived, age + width, f"Everyone alive at {age:g} dies by {age + width:g}.", "observed"
     everyone = whole and not (qx[-1] < 1 and {"qx", "px"} & set(given))
     person_years = value.get("Tx", value.get("Lx", np.nan) if everyone else np.nan)
     stated = [
@@ -188,10 +203,19 @@ def _close(
     for source, left in enumerate(stated):
         if left > 0:
             how = "its rate" if source == 3 else f"the hazard that leaves {left:.4g} to live"
-            return left, np.inf, f"The last interval, {age:g} and over, is open, at {how}."
+            note = f"The last interval, {age:g} and over, is open, at {how}."
+            if source < 3 or (whole and last == "open"):
+                return left, np.inf, note, "open"
+            return left, np.inf, note, "rate" if whole else "assumed"
     if qx[-1] == 1 and last is None:
         note = f"Everyone alive at {age:g} is taken to die by {age + width:g}, evenly."
-        return width / 2, age + width, note
+        return width / 2, age + width, note, "assumed"
+    if qx[-1] == 1 and (trend := trend_of(ages, qx)):
+        note = (
+            f"The last interval, {age:g} and over, is open. The rise of mortality before it leaves "
+            f"{trend.expectancy:.4g} to live, at a hazard taken to be constant."
+        )
+        return trend.expectancy, np.inf, note, "assumed"
     usable = np.flatnonzero((qx > 0) & (qx < 1))
     if not len(usable):
         raise InputError(
@@ -205,4 +229,18 @@ def _close(
         np.inf,
         f"The table was closed at {age:g} by holding the hazard of age {ages[basis]:g}, "
         f"{rate:.4g}, from then on.",
+        "no_deaths" if qx[-2 if np.isnan(qx[-1]) else -1] == 0 else "assumed",
     )
+
+
+def is_closing_note(note: str) -> bool:
+    """Whether a note is one of those above, which no longer holds once a law closes the table."""
+    return note.startswith(("The last interval, ", "The table was closed at", "Everyone alive at"))
+
+
+def _steadier_rate(ages: Array, widths: Array, qx: Array, left: float) -> float | None:
+    """The median of the last rates, where few are alive and the last rate is under half of it."""
+    if len(ages) < 20 or left < widths[-1] or np.prod(1 - qx[:-1]) > 0.01:
+        return None
+    median = float(np.median(-np.log1p(-qx[-11:-1]) / widths[-11:-1]))
+    return median if median * left > 2 else None

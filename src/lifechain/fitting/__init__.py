@@ -1,5 +1,6 @@
 """Estimate any model's parameters from life tables or lifespans, with their uncertainty."""
 
+from lifechain.fitting import tables as tables  # registers the estimators of LifeTable
 from lifechain.fitting.batches import fit_many
 from lifechain.fitting.comparison import compare
 from lifechain.fitting.estimation import fit

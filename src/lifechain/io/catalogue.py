@@ -9,13 +9,14 @@ from typing import Any, NoReturn, TypeAlias
 from lifechain.data.reading import with_reading
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
 from lifechain.io.account import account_of
+from lifechain.io.causes import has_causes, split_tables, table_with_causes
 from lifechain.io.detect.cells import period_in
 from lifechain.io.detect.doubts import repeated_ids
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.grid import Located, NoTable, Part, UnnamedMeasure
 from lifechain.io.detect.reshaping import tables_in
 from lifechain.io.detect.roles import frame_of
-from lifechain.io.detect.selection import key_of, matches, select, split
+from lifechain.io.detect.selection import key_of, matches, select
 from lifechain.io.detect.vocabulary import facts_in, name_of
 from lifechain.io.individuals import lifespans_of
 from lifechain.io.life_tables import life_table_of
@@ -76,6 +77,7 @@ def entries_in(
     by: Sequence[str] | None = None,
     pooled: bool = False,
     exposures: list[Frame] | None = None,
+    causes: list[Frame] | None = None,
 ) -> list[Entry]:
     """Every selected table. With `pooled`, individuals make one sample whatever their groups."""
     selectors = {name: value for name, value in selectors.items() if value is not None}
@@ -89,12 +91,13 @@ def entries_in(
             raise
         frames = []
     partners = None if exposures is None else _by_identity(exposures)
+    sources = None if causes is None else _by_identity(causes)
     entries = []
     for frame in frames:
-        for labels, table in split(frame, [] if pooled and frame.kind == "individuals" else by):
-            entries.append(
-                Entry(labels, partial(_build, table, labels, partners), frame.body.notes)
-            )
+        grouping = [] if pooled and frame.kind == "individuals" else by
+        for labels, table in split_tables(frame, grouping):
+            build = partial(_build, table, labels, partners, sources)
+            entries.append(Entry(labels, build, frame.body.notes))
     return entries + faults
 
 
@@ -113,13 +116,13 @@ def _identity(labels: dict[str, str]) -> dict[str, Hashable]:
 
 def _by_identity(frames: list[Frame]) -> _Partners:
     partners: _Partners = {}
-    for labels, table in (pair for frame in frames for pair in split(frame, None)):
+    for labels, table in (pair for frame in frames for pair in split_tables(frame, None)):
         own = _identity(labels)
         partners.setdefault(tuple(own), {}).setdefault(tuple(own.values()), []).append(table)
     return partners
 
 
-def _partner(labels: dict[str, str], partners: _Partners) -> Frame:
+def _partner(labels: dict[str, str], partners: _Partners, what: str = "exposures") -> Frame:
     own, found = _identity(labels), []
     for names, tables in partners.items():
         if set(names) <= own.keys():
@@ -130,13 +133,15 @@ def _partner(labels: dict[str, str], partners: _Partners) -> Frame:
             found += [table for key in keys for table in tables[key]]
     if len(found) != 1:
         raise InputError(
-            f"{len(found)} tables of exposures match these deaths. Pass two files with the same "
+            f"{len(found)} tables of {what} match these deaths. Pass two files with the same "
             "years and sexes."
         )
     return found[0]
 
 
-def _build(frame: Frame, labels: dict[str, str], partners: _Partners | None) -> Observed:
+def _build(
+    frame: Frame, labels: dict[str, str], partners: _Partners | None, sources: _Partners | None
+) -> Observed:
     """Build one table, and say in every error and warning which it was."""
     own = [f"{name} {value}" for name, value in labels.items() if name not in frame.facts]
     place = ", ".join([frame.body.place, *own])
@@ -144,7 +149,12 @@ def _build(frame: Frame, labels: dict[str, str], partners: _Partners | None) -> 
         with held_warnings() as messages:
             exposure = None if partners is None else _partner(labels, partners)
             is_table = frame.kind == "table" or exposure is not None
-            built = life_table_of(frame, labels, exposure) if is_table else lifespans_of(frame)
+            source = None if sources is None else _partner(labels, sources, "causes")
+            built: Observed
+            if source or has_causes(frame):
+                built = table_with_causes(frame, labels, exposure, source)
+            else:
+                built = life_table_of(frame, labels, exposure) if is_table else lifespans_of(frame)
             if notes := repeated_ids(frame):
                 frame = replace(frame, notes=(*frame.notes, *notes))
     except Located:

@@ -11,7 +11,7 @@ from lifechain.data.reading import Reading, with_reading
 from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.io.detect.agreement import check_ages, check_columns
 from lifechain.io.detect.frames import Frame
-from lifechain.io.detect.measures import by_age, exposures_at
+from lifechain.io.detect.measures import ByAge, by_age, exposures_at
 from lifechain.io.detect.symbols import Measure, by_role
 from lifechain.io.detect.vocabulary import MEASURES, TABLE_COLUMNS, sex_in
 from lifechain.io.options import Unsettled
@@ -20,8 +20,10 @@ _OPEN_WIDTHS = (99, 100, 999, np.inf)
 _SCALES = (100, 1000, 100_000)
 
 
-def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) -> LifeTable:
-    ages, lasts, in_years, measures = by_age(frame)
+def life_table_of(
+    frame: Frame, labels: dict[str, str], exposure: Frame | None, rows: ByAge | None = None
+) -> LifeTable:
+    ages, lasts, in_years, measures = rows or by_age(frame)
     measures = _present(measures + (exposures_at(ages, exposure) if exposure else []))
     if first := _first_row(measures):
         warn(
@@ -48,11 +50,9 @@ def life_table_of(frame: Frame, labels: dict[str, str], exposure: Frame | None) 
         columns["qx"] = np.append(columns["qx"][:-1], 1.0)
     sex = sex_in(labels.get("sex", "")) if in_years and _may_be_human(columns, ages) else None
     starts, padded = _with_end(ages, columns, np.inf if widths is None else widths[-1])
-    table = LifeTable(starts, sex=sex, n=n, **padded)
+    is_open = np.isinf(lasts[-1]) and len(starts) == len(ages)
+    table = LifeTable(starts, sex=sex, n=n, last="open" if is_open else None, **padded)
     check_columns(table, {role: given[role] for role in TABLE_COLUMNS if role in given})
-    if np.isnan(lasts[-1]) and "holding" in "".join(table.remarks) and table.lx[-1] > 0.25:
-        alive = f"{table.lx[-1]:.0%} are still alive at the last age."  # perhaps a file cut short
-        warn(f"{alive} {table.remarks[-1]}", DataWarning)
     roles = {id(widths): "width"} | {id(m.values): role for role, m in given.items()}
     used = tuple((m.heading, roles[id(m.values)]) for m in measures if id(m.values) in roles)
     scaled = [f"{quoted(m.heading)} was divided by {m.per:,g}." for m in measures if m.per != 1]

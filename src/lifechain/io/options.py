@@ -47,6 +47,7 @@ class Options:
     encoding: str | None = None
     first_age: float | None = None
     dayfirst: bool | None = None
+    causes: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping | None):

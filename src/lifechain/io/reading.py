@@ -2,15 +2,19 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.lifespans import Lifespans
 from lifechain.data.reading import with_reading
 from lifechain.errors import InputError, unknown
 from lifechain.io.catalogue import entries_in, frames_in
+from lifechain.io.causes import is_second_source
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.grid import NoTable, Part, parts_of
 from lifechain.io.options import Options
@@ -38,6 +42,7 @@ def read(
     encoding: str | None = None,
     first_age: float | None = None,
     dayfirst: bool | None = None,
+    causes: Any = None,
     **selectors: Any,
 ) -> LifeTable | Lifespans:
     """Read one life table, or one sample of lifespans.
@@ -72,6 +77,10 @@ def read(
         The age of the first row, in a table with no ages. Each row is then one unit older.
     dayfirst
         Whether a date such as 01/02/1950 starts with its day, if no other date shows it.
+    causes
+        Causes of death, as deaths, rates or shares: the heading of the column that names each row's
+        cause; a list of columns, one a cause, or True for all that have no other meaning; or a
+        second file or a DataFrame in either layout, perhaps on coarser ages.
     selectors
         ``year``, ``sex``, ``sheet``, ``file`` (in an archive) or any column's name, matched as
         text or as numbers. A year also finds the period that holds it. With no ``sex``, the total
@@ -85,6 +94,7 @@ def read(
     <Lifespans of 10 individuals, 1 censored, ages 10 to 30>
     """
     selectors |= {"columns": columns, "measure": measure, "censored": censored, "dead": dead}
+    selectors |= {"causes": causes}
     selectors |= {"per": per, "decimal": decimal, "separator": separator, "encoding": encoding}
     selectors |= {"first_age": first_age, "dayfirst": dayfirst}
     options = Options.taken_from(selectors)
@@ -157,9 +167,26 @@ def one_table(
     return only(_entries(parts, options, exposure, selectors, pooled=True), place).build()
 
 
+def _frames_of_causes(source: Any, options: Options) -> list[Frame]:
+    """With a column called cause, or else a column for each."""
+    if isinstance(source, pd.DataFrame) and not isinstance(source.index, pd.RangeIndex):
+        source = source.rename_axis([name or "age" for name in source.index.names]).reset_index()
+    long = Options(decimal=options.decimal, encoding=options.encoding, causes="cause")
+    parts = parts_of(source, long)
+    for measure in (None, "deaths"):
+        with suppress(NoTable):
+            frames, _ = frames_in(parts, replace(long, measure=measure))
+            if all("cause" in frame.labels for frame in frames):
+                return frames
+    return frames_in(parts, replace(long, measure="deaths", causes=True))[0]
+
+
 def _entries(
     parts: list[Part], options: Options, exposure: Any, selectors: dict[str, Any], **grouping: Any
 ) -> list[Entry]:
+    if is_second_source(options.causes):
+        grouping["causes"] = _frames_of_causes(options.causes, options)
+        options = replace(options, causes=None)
     exposures = None if exposure is None else _exposures(exposure, options)
 
     def find(parts: list[Part], options: Options) -> list[Entry]:
@@ -176,7 +203,7 @@ def _entries(
 
 def _exposures(exposure: Any, options: Options) -> list[Frame]:
     shared = {k: v for k, v in (options.columns or {}).items() if k in ("age", "year", "sex")}
-    second = replace(options, columns=shared, measure=None)
+    second = replace(options, columns=shared, measure=None, causes=None)
     others = parts_of(exposure, second)
     try:
         exposures, _ = frames_in(others, second)

@@ -16,6 +16,7 @@ from lifechain.analysis.curves import life_table
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
+from lifechain.io.detect.cause_columns import WRITTEN
 
 #: A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
@@ -100,6 +101,8 @@ def _as_frame(table: object) -> pd.DataFrame:
         counts: dict[str, Any] = {"deaths": table.deaths, "exposure": table.exposure}
         counts |= {"sex": table.sex, "cohort_size": table.n}
         frame = frame.assign(**{name: v for name, v in counts.items() if v is not None})
+        if (causes := table.causes) is not None:
+            frame[[f"{WRITTEN}{name}" for name in causes]] = causes.to_numpy()
         return frame.assign(width=table.widths)
     if isinstance(table, Lifespans):
         columns = {"age": table.ages, "censored": table.censored, "entry": table.entry}

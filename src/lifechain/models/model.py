@@ -196,6 +196,10 @@ class Model(Parameterised):
         """The same model with one of its several causes switched off, if that has a meaning."""
         return (built := self._built) and built._without(cause)
 
+    def _beside_others(self) -> Model | None:
+        """The model as a part of a sum, if alone it assumes deaths only so that life may end."""
+        return None
+
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
         """Log survival and the hazard, where an exact formula spares the fitter a chain."""
         return None if (built := self._built) is None else built._closed_form(ages)
@@ -292,6 +296,13 @@ class Sum(Model):
     def _parts(self) -> dict[Any, Any]:
         return dict(enumerate(map(as_model, self.parts)))
 
+    def _inner(self) -> list[Model]:
+        parts = list(self._parts().values())
+        spared = [part._beside_others() for part in parts]
+        if all(spared):  # then nobody would die
+            return parts
+        return [own or part for own, part in zip(spared, parts, strict=True)]
+
     def _with(self, changes: dict[Any, Any]) -> Self:
         parts = changes.get("parts", self.parts)
         return type(self)(tuple(changes.get(k, part) for k, part in enumerate(parts)))
@@ -323,8 +334,8 @@ class Sum(Model):
         if count > 1:
             rest = self._parts()[k]._without(own)
             return None if rest is None else self._with({k: rest})
-        others = self.parts[:k] + self.parts[k + 1 :]
-        return as_model(others[0]) if len(others) == 1 else Sum(others)
+        others = tuple(part for j, part in enumerate(self._inner()) if j != k)
+        return others[0] if len(others) == 1 else Sum(others)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
         forms = [form_since(part, ages, self._first_age) for part in self._inner()]
@@ -344,7 +355,7 @@ class Sum(Model):
         return True
 
     def _risks(self) -> dict[Keys, Model]:
-        return {(k,): part for k, part in self._parts().items()}
+        return {(k,): part for k, part in enumerate(self._inner())}
 
     def _guesses(self, seen: Outline) -> Guesses:
         """Two parts of one kind get none, since from one start they would never separate."""

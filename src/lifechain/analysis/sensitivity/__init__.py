@@ -1,6 +1,6 @@
 """Exact derivatives of every statistic, written once for every model and chain."""
 
-from lifechain.analysis.sensitivity.contributions import contributions
+from lifechain.analysis.sensitivity.contributions import contributions, contributions_over
 from lifechain.analysis.sensitivity.derivatives import (
     elasticity,
     sensitivity,
@@ -8,4 +8,11 @@ from lifechain.analysis.sensitivity.derivatives import (
     value,
 )
 
-__all__ = ["contributions", "elasticity", "sensitivity", "standard_error", "value"]
+__all__ = [
+    "contributions",
+    "contributions_over",
+    "elasticity",
+    "sensitivity",
+    "standard_error",
+    "value",
+]

@@ -8,7 +8,7 @@ from lifechain.analysis.curves import survival_of
 from lifechain.analysis.decompose import group_means
 from lifechain.analysis.inequality import INDICES, Rule
 from lifechain.analysis.quantiles import curve_at, quantiles
-from lifechain.analysis.sensitivity.questions import MOMENTS, SPLITS, Question
+from lifechain.analysis.sensitivity.questions import LOCATIONS, MOMENTS, SPLITS, Question
 from lifechain.analysis.subject import read_cause, survivors
 from lifechain.arrays import Array
 from lifechain.chain.axes import group
@@ -30,7 +30,11 @@ def gradients(question: Question, engine: Engine, chain: Transitions) -> list[Gr
     # In intervals, the rest depend on when deaths fall within an interval.
     if engine.clock == "intervals" or question.of == "composition":
         raise NoAdjoint
-    if question.of in INDICES:
+    if question.of in LOCATIONS and engine.step:  # in whole steps it stays put
+        return _of_log_survival(engine, question.age, np.zeros((1, 1)))
+    if question.of in LOCATIONS and (question.of == "mode" or question.cause is not None):
+        raise NoAdjoint
+    if question.of in INDICES or question.quantiles:
         return _of_log_survival(engine, *_inequality(question, engine))
     if question.of == "hazard":
         return _of_hazard(question, engine)
@@ -126,13 +130,13 @@ def _of_log_survival(engine: Engine, ages: Array, factors: Array) -> list[Gradie
 
 def _inequality(question: Question, engine: Engine) -> tuple[Array, Array]:
     age = question.age[0]
-    if question.of != "iqr":
+    if not question.quantiles:
         rule = Rule.of(engine, age)
         return rule.ages, rule.gradient(question.of, engine.curve(rule.ages)[0])[None]
     if engine.step:  # a quantile in whole steps stays put
         return question.age, np.zeros((1, 1))
-    ages = age + quantiles(engine, age, np.array([0.25, 0.75]))
-    slopes = np.array([-1, 1]) / curve_at(engine, ages)[1].sum(axis=1)
+    ages = age + quantiles(engine, age, np.array(list(question.quantiles)))
+    slopes = np.array(list(question.quantiles.values())) / curve_at(engine, ages)[1].sum(axis=1)
     return np.append(age, ages), np.append(-slopes.sum(), slopes)[None]
 
 

@@ -2,37 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.curves import life_table
-from lifechain.analysis.sensitivity import entries, estimates, table_rates
-from lifechain.analysis.sensitivity.questions import Question
-from lifechain.analysis.sensitivity.tangents import by_parameters, is_trusted, plan_for
+from lifechain.analysis.sensitivity import entries, estimates, table_gradients, table_rates
+from lifechain.analysis.sensitivity.questions import SPLITS, Question
+from lifechain.analysis.sensitivity.table_pairs import aligned, arriaga, arriaga_by_cause
+from lifechain.analysis.sensitivity.table_path import TablePath
+from lifechain.analysis.sensitivity.tangents import by_parameters, check_tail, is_trusted, plan_for
+from lifechain.analysis.subject import read_by
 from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array
 from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain, as_chain, engine_of, written_out
 from lifechain.chain.moves import Moves
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
-from lifechain.data.life_table import LifeTable, changed
-from lifechain.data.within_interval import mean_of
-from lifechain.errors import AccuracyWarning, InputError, unknown, warn
+from lifechain.data.life_table import LifeTable
+from lifechain.errors import (
+    AccuracyWarning,
+    DataWarning,
+    InputError,
+    held_warnings,
+    quoted,
+    unknown,
+    warn,
+)
 from lifechain.models.access import Subject
 from lifechain.models.model import Model
-from lifechain.models.parameters import UNKNOWN, placed, require_known
+from lifechain.models.parameters import UNKNOWN, require_known
 
 
 class Line(NamedTuple):
-    """A straight line from 0 to 1: the subject on it, and each input's part in the slope there."""
+    """A straight line from 0 to 1: the subject on it, and each input's part in the slope there.
+
+    Where the parts can be integrated with no chain, `integral` does so.
+    """
 
     inputs: pd.Index
     subject: Callable[[float], Any]
     slopes: Callable[[float], Array]
+    integral: Callable[[], Array] | None = None
 
 
 def contributions(
@@ -41,6 +55,7 @@ def contributions(
     of: str = "mean",
     *,
     method: Literal["integral", "ltre", "arriaga"] = "integral",
+    by: str | Sequence[str] | None = None,
     **options: Any,
 ) -> Any:
     """What each parameter, age or entry adds to the change in a statistic.
@@ -55,11 +70,14 @@ def contributions(
         ``"integral"`` integrates the gradient along the straight path between the two, so the
         parts sum to the change. ``"ltre"`` takes the gradient at the midpoint alone, and sums to
         it only nearly. ``"arriaga"`` is Arriaga's (1984) method for life expectancy.
+    by
+        For two life tables, ``"age"``, which is the default, ``"cause"``, or a list of both. For a
+        statistic that has a ``by`` of its own, that option.
 
     Returns
     -------
     Series
-        By parameter, by age, or by ``(from, to)``. A DataFrame if the statistic is a table.
+        By parameter, by age and cause, or by ``(from, to)``. A DataFrame for a table's rows.
         A model measured on simulated lives gives estimates, with a ``standard_error``.
 
     Examples
@@ -71,21 +89,30 @@ def contributions(
     """
     if method not in ("integral", "ltre", "arriaga"):
         raise unknown("method", method, ["integral", "ltre", "arriaga"])
-    question = Question.of_subject(before, of, options)
-    tables = isinstance(before, LifeTable) and isinstance(after, LifeTable)
+    names = [by] if isinstance(by, str) else list(by or ())
+    if of in ("deaths", "occupancy", "composition") or (of in SPLITS and not {*names} <= {"age", "cause"}):
+        options, names = options | {"by": by}, []
+    names = read_by(names, ["age", "cause"]) if names else []
+    question, by_cause = Question.of_subject(before, of, options), "cause" in names
     if method == "arriaga":
-        if not tables or of != "mean" or question.rewards is not None or question.cause is not None:
-            raise InputError('Arriaga\'s method splits only the "mean" of two life tables.')
-        return _arriaga(*_aligned(before, after), question.age[0])  # type: ignore[arg-type]
-    trace: Any = _between_models if isinstance(before, Model) else _between_chains
-    trace = _between_tables if tables else trace
-    path = trace(before, after, question)
+        return _summed(_by_arriaga(before, after, question, by_cause), names)
+    if _differ_in_a_table(before, after):
+        path = _between_tables(before, after, question, by_cause)  # type: ignore[arg-type]
+    elif names:
+        raise InputError(f"by is {by!r}, which needs two life tables. Leave it out for models.")
+    else:
+        trace: Any = _between_models if isinstance(before, Model) else _between_chains
+        path = trace(before, after, question)
+    for x in (before, after):
+        check_tail(x, question)
 
     def shaped(rows: pd.Index | None, parts: Array) -> Any:
         if rows is None:
-            return pd.Series(parts[0], path.inputs, name="contribution")
-        return pd.DataFrame(parts, rows, path.inputs)
+            return _summed(pd.Series(parts[0], path.inputs, name="contribution"), names)
+        return _summed(pd.DataFrame(parts, rows, path.inputs).T, names).T
 
+    if method == "integral" and path.integral:
+        return shaped(None, path.integral())
     if isinstance(before, Model) and estimates.is_simulated(
         before.replace, before.parameters, before
     ):
@@ -110,6 +137,82 @@ def contributions(
         if (miss := np.abs(parts.sum(axis=1) - (last - first)).max()) > 1e-6 * scale:
             warn(f"The contributions miss the whole change by {miss:.2g}.", AccuracyWarning)
     return shaped(rows, parts)
+
+
+def contributions_over(
+    series: Mapping[Any, Subject] | Sequence[Subject], of: str = "mean", **options: Any
+) -> pd.DataFrame:
+    """The contributions to each step of a series, such as the life tables of many years.
+
+    Parameters
+    ----------
+    series
+        Tables, models or chains in order, as `read_all` gives them.
+    of, options
+        As for `contributions`.
+
+    Returns
+    -------
+    DataFrame
+        A row a step, under the key of its end. ``.sum()`` splits the change over the whole series.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> years = {y: lc.example("us_decennial", year=y, sex="male") for y in (1980, 1990, 2000)}
+    >>> lc.contributions_over(years).loc[:, :1].round(2)
+    age      0     1
+    1990  0.26  0.02
+    2000  0.20  0.02
+    """
+    keyed: Any = dict(enumerate(series)) if isinstance(series, list | tuple) else series
+    if not isinstance(keyed, Mapping) or len(keyed) < 2:
+        raise InputError(f"series is {series!r:.80}. Pass a mapping or a list of two or more.")
+    steps = {}
+    with held_warnings() as messages:
+        for (first, before), (key, after) in pairwise(keyed.items()):
+            try:
+                steps[key] = contributions(before, after, of, **options)
+            except InputError as error:
+                raise InputError(f"From {quoted(first)} to {quoted(key)}: {error}") from None
+            if steps[key].ndim > 1:
+                raise InputError(f"{of!r} is a table. A series needs one number, such as 'mean'.")
+    if messages:
+        more = len(set(messages)) - 1
+        warn(messages[-1] + f" The series has {more:,} more warnings." * (more > 0), DataWarning)
+    frame = pd.concat(steps, axis=1, names=getattr(keyed, "names", None))
+    return frame.fillna(0).T  # a table that ends earlier has no part at later ages
+
+
+def _summed(parts: Any, names: list[str]) -> Any:
+    """From parts by age and cause, those by the names asked for."""
+    if names == ["cause"]:
+        return parts.groupby("cause", sort=False).sum()
+    if names == ["cause", "age"]:
+        return parts.swaplevel().iloc[np.argsort(parts.index.codes[1], kind="stable")]
+    return parts
+
+
+def _differ_in_a_table(before: Any, after: Any) -> bool:
+    if not (isinstance(before, Model) and isinstance(after, Model)):
+        return False
+    old, new = table_rates.tables_in(before), table_rates.tables_in(after)
+    alike = len(old) == len(new) == 1 and old[0][0] == new[0][0]
+    return alike and (not old[0][0] or old[0][1] != new[0][1])
+
+
+def _by_arriaga(before: Any, after: Any, question: Question, by_cause: bool) -> pd.Series:
+    tables = isinstance(before, LifeTable) and isinstance(after, LifeTable)
+    if not tables or question.of != "mean" or table_rates.tells_causes_apart(question):
+        raise InputError('Arriaga\'s method splits only the "mean" of two life tables.')
+    for x in (before, after):
+        check_tail(x, question)
+    old, new = aligned(before, after, by_cause)
+    parts = arriaga(old, new, question.age[0])
+    if not by_cause:
+        return parts
+    shared = arriaga_by_cause(old, new, parts).ravel()
+    return pd.Series(shared, table_rates.age_and_cause(old), name="contribution")
 
 
 class _Piece(NamedTuple):
@@ -143,10 +246,6 @@ def _integral(path: Line, value: Callable[[float], Array], piece: _Piece, scale:
 
 
 def _between_models(before: Model, after: Any, question: Question) -> Line:
-    if isinstance(after, Model):
-        old, new = table_rates.tables_in(before), table_rates.tables_in(after)
-        if len(old) == len(new) == 1 and old[0][0] == new[0][0] and old[0][1] != new[0][1]:
-            return _between_tables(before, after, question)
     first = before.parameters
     blank = dict.fromkeys(first, UNKNOWN)
     alike = isinstance(after, Model) and list(after.parameters) == list(first)
@@ -178,51 +277,38 @@ def _between_models(before: Model, after: Any, question: Question) -> Line:
     return Line(pd.Index(list(first), name="parameter"), subject, slopes)
 
 
-def _between_tables(before: Model, after: Model, question: Question) -> Line:
+def _between_tables(before: Model, after: Model, question: Question, by_cause: bool) -> Line:
     """Two tables, or two models that each hold one. Their parameters come before the ages."""
-    (place, old), (_, new) = table_rates.table_in(before), table_rates.table_in(after)
-    old, new = _aligned(old, new)
-    dq, da = new.qx - old.qx, new.ax - old.ax
+    tables = (table_rates.table_in(x)[1] for x in (before, after))
+    old, new = aligned(*tables, by_cause or table_rates.tells_causes_apart(question))
+    moved = None if old.cause_shares is None else table_rates.shares_in(new) - old.cause_shares
+    whole = table_rates.Direction(new.qx - old.qx, new.ax - old.ax, moved)
+    parts = list(table_rates.directions_by_cause(old, new)) if by_cause else [whole]
+    inputs = table_rates.age_and_cause(old) if by_cause else age_index(old.ages)
 
     def line(t: float) -> Line:
-        table = changed(old, qx=old.qx + t * dq, ax=old.ax + t * da)
-        first, second = (placed(x, {place: table}) if place else table for x in (before, after))
+        table = whole.moved(old, np.full(len(old.ages), t))
+        first, second = (table_rates.with_table(x, table) for x in (before, after))
         return _between_models(first, second, question)
 
     def slopes(t: float) -> Array:
         model = line(t).subject(t)
-        by_age = table_rates.by_age(model, question, plan_for(model, question), dq, da)
+        plan = plan_for(model, question)
+        by_age = np.stack([table_rates.by_age(model, question, plan, own) for own in parts], -1)
+        by_age = by_age.reshape(len(by_age), -1)
         return np.hstack([line(t).slopes(t), by_age]) if before.parameters else by_age
 
-    inputs = age_index(old.ages)
+    def integral() -> Array:
+        columns = np.array([own.columns(old, question) for own in parts])
+        gradient = TablePath(old, new, question).mean_gradient()
+        return np.einsum("kx,ckx->xc", gradient, columns).reshape(1, -1)
+
     if before.parameters:
+        if by_cause:
+            raise InputError("Contributions by cause need life tables with no parameters beside.")
         inputs = pd.Index([*before.parameters, *inputs], name="input")
-    return Line(inputs, lambda t: line(t).subject(t), slopes)
-
-
-def _aligned(before: LifeTable, after: LifeTable) -> tuple[LifeTable, LifeTable]:
-    """Split a shorter table's open interval at the longer one's ages, which changes nothing."""
-    short, long = sorted((before, after), key=lambda table: len(table.ages))
-    rows = len(short.ages)
-    if not np.array_equal(short.ages, long.ages[:rows]) or short.end != long.end:
-        raise InputError(
-            f"{before!r} and {after!r} have different intervals. Rebuild both on common ages, from "
-            "life_table(table, ages=...)."
-        )
-    widths = np.diff(long.ages[rows - 1 :])
-    pressure = widths / short.ax[-1]
-    qx = np.concatenate([short.qx[:-1], -np.expm1(-pressure), [1.0]])
-    ax = np.concatenate([short.ax[:-1], widths * mean_of(pressure), short.ax[-1:]])
-    extended = changed(long, qx=qx, ax=ax)
-    return (extended, after) if short is before else (before, extended)
-
-
-def _arriaga(before: LifeTable, after: LifeTable, age: float) -> pd.Series:
-    """The gain at each age, for the earlier survivors to it, less the gain at the next."""
-    ages = np.union1d([age], before.ages[before.ages > age])
-    old, new = (life_table(table, ages=ages) for table in (before, after))
-    gains = (old["lx"] * (new["ex"] - old["ex"])).fillna(0)
-    return (gains - gains.shift(-1, fill_value=0)).rename("contribution")
+    direct = isinstance(before, LifeTable) and table_gradients.applies(question)
+    return Line(inputs, lambda t: line(t).subject(t), slopes, integral if direct else None)
 
 
 def _between_chains(before: Chain, after: Any, question: Question) -> Line:

@@ -11,6 +11,7 @@ from lifechain.analysis.sensitivity import entries, estimates, table_rates
 from lifechain.analysis.sensitivity.questions import Question
 from lifechain.analysis.sensitivity.tangents import (
     by_parameters,
+    check_tail,
     is_trusted,
     plan_for,
     require_parameters,
@@ -70,11 +71,12 @@ def sensitivity(
         A model, a chain, or a function that builds either from `parameters`, given as keywords.
     of
         ``mean variance sd cv skewness kurtosis``, or ``moment`` with ``k=``; ``between within
-        share homogeneous``; ``disparity entropy gini theil iqr``; or a table: ``survival hazard
-        deaths causes occupancy composition``.
+        share homogeneous``; ``disparity entropy gini theil iqr``; ``median mode``, or ``quantile``
+        with ``p=``; or a table: ``survival hazard deaths causes occupancy composition``.
     wrt
         For a model, ``"parameters"``, a list of their names, or ``"rates"``: a life table's mx at
-        each age, with ax held. For a chain, ``"entries"``, ``"start"``, ``"exits"``, each stage's
+        each age, with ax held, or ``"causes"``: its rate by age and cause. For a chain,
+        ``"entries"``, ``"start"``, ``"exits"``, each stage's
         ``"survival"``, or the ``"transitions"`` given survival. By default, the first that applies.
     compensation
         What gives way when a probability rises: the state's ``"exit"``, or all its other fates in
@@ -205,6 +207,7 @@ def jacobian(
     plan = plan_for(x, question)
     engine = plan.engine
     rows, values = question.finite_answer(engine)
+    check_tail(x, question)
 
     kind = wrt if build is None and isinstance(wrt, str) else None
     if kind in _OF_CHAIN and kind not in getattr(x, "parameters", ()):
@@ -217,9 +220,14 @@ def jacobian(
         return Jacobian(slopes, rows, values, inputs, sizes)
     if build is None and isinstance(x, Chain):
         raise unknown("wrt", wrt, _OF_CHAIN)
+    if kind == "causes" and kind not in x.parameters:
+        table, slopes = table_rates.table_in(x)[1], table_rates.by_cause(x, question, plan)
+        rates = (table_rates.shares_in(table) * table.mx[:, None]).ravel()
+        inputs = table_rates.age_and_cause(table)
+        return Jacobian(slopes.reshape(len(slopes), -1), rows, values, inputs, rates)
     if kind == "rates":
         table = table_rates.table_in(x)[1]
-        slopes = table_rates.by_age(x, question, plan, *table_rates.rate_direction(table))
+        slopes = table_rates.by_age(x, question, plan, table_rates.rate_direction(table))
         return Jacobian(slopes, rows, values, age_index(table.ages), table.mx)
 
     known = parameters if build else require_parameters(x)

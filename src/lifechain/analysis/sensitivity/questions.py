@@ -16,6 +16,7 @@ from lifechain.analysis.decompose import parts_of
 from lifechain.analysis.inequality import INDICES, index_of
 from lifechain.analysis.longevity import lifetime_of
 from lifechain.analysis.occupancy import occupancy_of
+from lifechain.analysis.quantiles import moving_mode, quantiles
 from lifechain.analysis.results import COLUMNS, MAX_ORDER, raw_moment, statistic
 from lifechain.analysis.rewards import needs_of, reward_moments
 from lifechain.analysis.subject import (
@@ -24,9 +25,10 @@ from lifechain.analysis.subject import (
     read_age,
     read_ages,
     read_by,
+    survivors,
 )
 from lifechain.analysis.tables import age_index, table_ages
-from lifechain.arrays import Array, count
+from lifechain.arrays import Array, count, number
 from lifechain.chain.engine import Engine
 from lifechain.chain.request import Request
 from lifechain.errors import InputError, listing, unknown
@@ -36,7 +38,10 @@ MOMENTS = (*COLUMNS, "moment")
 SPLITS = ("between", "within", "share")
 CURVES = ("survival", "hazard")
 TABLES = ("deaths", "causes", "occupancy")
-STATISTICS = (*MOMENTS, *SPLITS, "homogeneous", *CURVES, *TABLES, "composition", *INDICES)
+LOCATIONS = ("median", "quantile", "mode")
+STATISTICS = (
+    *MOMENTS, *SPLITS, "homogeneous", *CURVES, *TABLES, "composition", *INDICES, *LOCATIONS
+)  # fmt: skip
 
 _ORDERS = {"mean": 1, "skewness": 3, "kurtosis": 4} | dict.fromkeys((*INDICES, *CURVES, *TABLES), 1)
 _OPTIONS = {
@@ -45,6 +50,9 @@ _OPTIONS = {
     **dict.fromkeys(INDICES, ("age",)),
     **dict.fromkeys(("deaths", "occupancy"), ("by", "ages")),
     "moment": ("k", "age", "rewards", "breaks", "cause"),
+    "median": ("age", "cause"),
+    "mode": ("age", "cause"),
+    "quantile": ("p", "age", "cause"),
     "survival": ("ages",),
     "hazard": ("ages", "cause"),
     "causes": (),
@@ -67,6 +75,7 @@ class Question:
     breaks: Any = None
     from_start: bool = False
     statistic: str | None = None
+    p: float | None = None
 
     @classmethod
     def of_subject(cls, x: Subject, of: str, options: dict[str, Any]) -> Question:
@@ -86,6 +95,10 @@ class Question:
     def _completed(self, x: Subject) -> Question:
         if self.of == "moment":
             return replace(self, k=count(self.k, "k, the order of the moment,", most=MAX_ORDER))
+        if self.of == "quantile":
+            if self.p is None or not 0 < (p := number(self.p, "p")) < 1:
+                raise InputError(f"p is {self.p!r}. A quantile needs a share between 0 and 1.")
+            return replace(self, p=p)
         if self.of in CURVES:
             ages = (
                 table_ages(x, None) if self.ages is None else read_ages(x, self.ages, rising=True)
@@ -123,6 +136,13 @@ class Question:
         """The highest moment that the statistic needs."""
         return self.k or _ORDERS.get(self.of, 2)
 
+    @property
+    def quantiles(self) -> dict[float, float]:
+        """The weight of each quantile, if the statistic is a sum of them."""
+        if self.p is not None:
+            return {self.p: 1.0}
+        return {"median": {0.5: 1.0}, "iqr": {0.25: -1.0, 0.75: 1.0}}.get(self.of, {})
+
     def request(self, first_age: float) -> Request:
         """Derivatives converge later than values, so the grid allows for a higher order."""
         by_age = self.of in (*CURVES, "composition")
@@ -148,6 +168,12 @@ class Question:
         if self.of in INDICES:
             heavy = self.of != "iqr" and engine.tail.highest_order(1) == 0
             return None, np.array([np.inf if heavy else index_of(engine, self.age[0], self.of)])
+        if self.of in LOCATIONS:
+            survivors(engine, self.age)
+            lifetime = lifetime_of(engine, self.age, self.cause)
+            if self.of == "mode":
+                return None, np.array([moving_mode(lifetime, self.age[0])])
+            return None, quantiles(lifetime, self.age[0], np.array(list(self.quantiles)))
         if self.of in SPLITS:
             within, *between = parts_of(engine, self.by, self.age, self.rewards).value
             return None, np.array([self.of_split(sum(between), within)])

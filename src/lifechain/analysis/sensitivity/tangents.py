@@ -9,9 +9,12 @@ from functools import partial
 
 import numpy as np
 
+from lifechain.analysis.assumed_tails import TailCheck
+from lifechain.analysis.sensitivity import table_gradients
 from lifechain.analysis.sensitivity.questions import Question
 from lifechain.arrays import Array
 from lifechain.chain.chain import engine_of, process_or_matrix
+from lifechain.data.life_table import LifeTable
 from lifechain.derivatives import checked_step, complex_step, difference
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, warn
 from lifechain.models.access import Subject, first_age, has_users_code
@@ -28,6 +31,18 @@ def plan_for(x: Subject, question: Question) -> Plan:
     if engine.clock == "intervals":
         return Plan(engine.resolved(request._replace(order=question.order)), None, request)
     return Plan(process_or_matrix(x), None, request)  # type: ignore[arg-type]
+
+
+def check_tail(x: Subject, question: Question) -> None:
+    """Warn if the statistic rests on what a life table assumes past its last age."""
+
+    def answers(subject: Subject) -> dict[str, Array]:
+        if isinstance(subject, LifeTable) and table_gradients.applies(question):
+            return {question.of: table_gradients.of_table(subject, question).value}
+        return {question.of: question.answer(plan_for(subject, question).engine)[1]}
+
+    if question.ages is None and question.by is None:  # a table's rows show which are assumed
+        TailCheck(x, answers, question.age[0]).ask()
 
 
 def by_parameters(

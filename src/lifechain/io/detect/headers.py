@@ -41,6 +41,7 @@ class Column:
     keys: dict[str, str] = field(default_factory=dict)
     scale: float | None = None
     told: bool = False
+    cause: str = ""
     _uses: int = field(default=0, init=False)
     _numbers: Array | None = field(default=None, init=False)
 

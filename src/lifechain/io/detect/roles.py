@@ -14,6 +14,7 @@ from lifechain.io.detect.candidates import (
     measures_for,
     naming,
 )
+from lifechain.io.detect.cause_columns import mark_causes
 from lifechain.io.detect.cells import age_in, is_number, period_in
 from lifechain.io.detect.doubts import check_not_panel, other_times
 from lifechain.io.detect.fates import is_binary, is_schedule, settle_fates
@@ -37,6 +38,7 @@ _CARRIED = (*MEASURES, "value", "width", "size", "n", "entry")
 
 def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     columns = columns_of(block, options.columns or {})
+    mark_causes(columns, options, block.body.place)
     if options.measure == "lifespans" and len(columns) == 1:
         columns[0].role = "lifespan"
     age = _age_column(columns, block)

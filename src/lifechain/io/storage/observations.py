@@ -1,13 +1,14 @@
 """The records of life tables and lifespans."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from lifechain.arrays import number, numbers
-from lifechain.data.life_table import LifeTable, finished_table, read_starts
+from lifechain.data.life_table import LifeTable, finished_table, read_starts, warn_if_cut_short
 from lifechain.data.lifespans import Lifespans
+from lifechain.data.table_rules import Closure
 from lifechain.errors import InputError, unknown
 
 
@@ -46,8 +47,15 @@ def build_frame(columns: Any) -> pd.DataFrame:
 
 def describe_table(table: LifeTable) -> dict[str, Any]:
     """The finished columns, so that a later change to the rules for ax cannot alter the table."""
-    names = ("ages", "qx", "ax", "end", "sex", "n", "deaths", "exposure", "notes")
-    return {"type": "LifeTable"} | {name: getattr(table, name) for name in names}
+    names = ("ages", "qx", "ax", "end", "sex", "n", "deaths", "exposure")
+    record = {"type": "LifeTable"} | {name: getattr(table, name) for name in names}
+    record["notes"] = table.remarks
+    # Left out where it changes no answer, so that the first release opens the file.
+    if table.closure == "no_deaths" or (table.end == np.inf and table.lx[-1] > 0.01):
+        record |= {"closure": table.closure} if table.closure != "rate" else {}
+    if table.cause_names:
+        record |= {"causes": table.cause_names, "shares": table.cause_shares}
+    return record
 
 
 def build_table(
@@ -60,12 +68,17 @@ def build_table(
     deaths: Any = None,
     exposure: Any = None,
     notes: Any = (),
+    closure: Any = None,
+    causes: Any = (),
+    shares: Any = None,
 ) -> LifeTable:
     ages = read_starts(ages)
     if not end > ages[-1]:
         raise InputError(f"The table ends at {end}, which is not after its last age, {ages[-1]:g}.")
     if sex not in (None, "female", "male", "total"):
         raise unknown("sex", sex, ["female", "male", "total"])
+    if closure not in (None, *get_args(Closure)):
+        raise unknown("closure", closure, get_args(Closure))
     table = finished_table(
         ages=ages,
         qx=_column("qx", qx, ages, 1.0),
@@ -76,10 +89,23 @@ def build_table(
         deaths=None if deaths is None else _column("deaths", deaths, ages),
         exposure=None if exposure is None else _column("exposure", exposure, ages),
         remarks=tuple(map(str, notes)),
+        closure=closure or ("rate" if end == np.inf else "observed"),
+        cause_names=tuple(causes),
+        cause_shares=_shares(shares, ages, causes) if causes else None,
     )
     if table.qx[-1] != 1 or (table.qx[:-1] == 1).any():
         raise InputError("qx must be 1 at the last age and only there. Make the table anew.")
+    warn_if_cut_short(table)
     return table
+
+
+def _shares(values: Any, ages: Any, causes: Any) -> Any:
+    shares = numbers(values, "shares")
+    if shares.shape != (len(ages), len(set(causes))) or not (shares >= 0).all():
+        raise InputError("shares needs a row an age and a column a cause. Make the table anew.")
+    for age in ages[~np.isclose(shares.sum(axis=1), 1)][:1]:
+        raise InputError(f"The shares of causes at age {age:g} do not sum to 1. Correct them.")
+    return shares
 
 
 def _column(name: str, values: Any, ages: Any, most: Any = None) -> Any:

@@ -1,0 +1,107 @@
+"""Warn when an answer rests on what a life table assumes past its last age.
+
+The question is put again to a copy of the table whose mortality goes on rising as it did before
+that age. Any life expectancy that the data give there is kept, so it moves only what was assumed.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifechain.data.life_table import (
+    LifeTable,
+    changed,
+    gives_expectancy,
+    is_cut_short,
+    with_last_rows,
+)
+from lifechain.data.tails import continued, trend_of
+from lifechain.errors import DataWarning, InputError, held_warnings, warn
+from lifechain.models.model import Model, Sum
+from lifechain.models.parameters import owners_in, placed
+
+#: The relative change that is worth a warning. A statistic of shape is compared with at least 1.
+_MOST_CHANGE = {"mean": 0.002, "variance": 0.01, "skewness": 0.05, "kurtosis": 0.05}
+_USUAL_CHANGE = 0.005
+NEGLIGIBLE_SHARE = 0.002
+
+
+@dataclass
+class TailCheck:
+    """`answers` gives statistics by name for any subject. It warns once, and of all that move.
+
+    A tail is passed over if it is reached by fewer than `least` of those alive at `age`.
+    """
+
+    x: Any
+    answers: Callable[[Any], Mapping[str, Any]]
+    age: float = 0.0
+    least: float = NEGLIGIBLE_SHARE
+    warned: bool = False
+
+    def ask(self, *names: str) -> None:
+        """Warn if the tail could move one of these statistics; with no names, any."""
+        if self.warned or not (moved := self._moved[1]).keys() & set(names or moved):
+            return
+        self.warned, table = True, self._moved[0]
+        share = f"{table.lx[-1]:.0%}" if table.lx[-1] > 0.02 else f"{100 * table.lx[-1]:.2g}%"
+        warn(
+            f"{share} reach the table's last interval, at age "
+            f"{table.ages[-1]:g}, where mortality is assumed. If it rose with age, that would move "
+            f"the {', the '.join(moved.values())}. Continue the table by a law, as in "
+            "table.close(lc.Kannisto()) for humans.",
+            DataWarning,
+        )
+
+    @cached_property
+    def _moved(self) -> tuple[Any, dict[str, str]]:
+        tables = {
+            path: (part, other)
+            for path, part in (owners_in(self.x) if isinstance(self.x, Model) else ())
+            if isinstance(part, LifeTable)
+            and not (part.closure == "no_deaths" and isinstance(self.x, Sum))
+            and (other := _with_rising_tail(part, self.age, self.least))
+        }
+        if not tables:
+            return None, {}
+        others = {path: other for path, (_, other) in tables.items()}
+        with held_warnings(), np.errstate(all="ignore"):
+            here = self.answers(self.x)
+            try:
+                there = self.answers(others.get(()) or placed(self.x, others))
+            except InputError:  # such as an age that nobody would then reach
+                there = dict.fromkeys(here, np.nan)
+        moves = {name: _move(name, value, there[name]) for name, value in here.items()}
+        table = max((table for table, _ in tables.values()), key=lambda table: table.lx[-1])
+        return table, {name: move for name, move in moves.items() if move}
+
+
+def _with_rising_tail(table: LifeTable, age: float, least: float) -> LifeTable | None:
+    if table.closure in ("observed", "law"):
+        return None
+    if np.prod(1 - table.qx[:-1][table.ages[1:] > age]) < least:
+        return None
+    if (trend := trend_of(table.ages, table.qx)) is None:  # then any higher hazard will do
+        halved = np.append(table.ax[:-1], table.ax[-1] / 2)
+        guessed = table.end == np.inf and is_cut_short(table)
+        return changed(table, ax=halved, closure="law") if guessed else None
+    expectancy = float(table.ax[-1]) if gives_expectancy(table) else None
+    try:
+        return with_last_rows(table, *continued(trend.cumulative, trend.width, expectancy), "")
+    except InputError:  # the trend is no guide to a table that ends so differently
+        return None
+
+
+def _move(name: str, here: Any, there: Any) -> str:
+    """The largest change in words, if it matters."""
+    here, there = (np.ravel(values) for values in np.broadcast_arrays(here, there))
+    size = np.maximum(np.abs(here), 1.0 if name in ("skewness", "kurtosis") else 0.0)
+    excess = np.abs(there - here) - _MOST_CHANGE.get(name, _USUAL_CHANGE) * size
+    excess = np.where(np.isfinite(here), np.nan_to_num(excess, nan=np.inf), 0)
+    if not (excess > 1e-9).any():
+        return ""
+    worst = excess.argmax()
+    return f"{name} from {here[worst]:.4g} to {there[worst]:.4g}"

@@ -1,0 +1,128 @@
+"""Graduation, closing by a law, and the warning about an assumed tail."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import lifechain as lc
+
+LAW = lc.Gompertz(a=3e-5, b=0.095)
+ABRIDGED = np.array([0, 1, *range(5, 90, 5)])
+
+
+def abridged(x, **options):
+    rows = lc.life_table(x, ages=ABRIDGED)
+    return lc.LifeTable(ABRIDGED, qx=rows.qx, ax=rows.ax, ex=rows.ex, **options)
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([0, 1e-4, 0.02, 0.5, 0.97]), st.floats(0.02, 0.98)),
+        min_size=2,
+        max_size=8,
+    )
+)
+def test_graduation_keeps_survivors_and_life_expectancy(rows):
+    qx, fractions = np.transpose([*rows, (1, 1)])
+    ages = 5 * np.arange(len(qx))
+    table = lc.LifeTable(ages, qx=qx, ax=5 * fractions)
+    single = table.graduate()
+    assert single.ages.tolist() == list(range(ages[-1] + 1))
+    assert single.lx[ages] == approx(table.lx, rel=1e-10)
+    assert single.dx @ (single.ages + single.ax) == approx(table.dx @ (ages + table.ax), rel=1e-9)
+
+
+def test_graduation_recovers_a_law_and_keeps_causes():
+    table = abridged(LAW, causes={"a": ABRIDGED + 1, "b": np.full(19, 30)})
+    single = table.graduate()
+    assert single.mx[5:-1] == approx(lc.life_table(LAW, ages=range(86)).mx[5:-1], rel=0.01)
+    assert single.dx @ single.cause_shares == approx(table.dx @ table.cause_shares)
+
+
+@pytest.mark.parametrize("law", [lc.Gompertz(), lc.Gompertz(b=0.095), LAW])
+def test_closing_recovers_the_law(law):
+    closed = abridged(LAW).close(law)
+    assert lc.longevity(closed, age=85).to_dict() == approx(
+        lc.longevity(LAW, age=85).to_dict(), abs=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "law", [lc.Kannisto(), lc.Constant(), lc.Frailty(LAW, lc.Gamma(variance=0.1))]
+)
+def test_closing_keeps_the_open_intervals_life_expectancy(law):
+    table = abridged(LAW)
+    closed = table.close(law, ages=(70, None))
+    assert closed.qx[:18].tolist() == table.qx[:18].tolist()
+    assert lc.longevity(closed, age=85).mean == approx(table.ax[-1], rel=1e-8)
+
+
+@pytest.mark.parametrize("column", ["qx", "mx", "lx"])
+def test_a_table_that_stops_early_warns_on_every_route_until_it_is_closed(column, tmp_path):
+    rows = lc.life_table(LAW, ages=range(62)).iloc[:-1]
+    with pytest.warns(lc.DataWarning, match=r"91% are still alive .* table\.close"):
+        table = lc.LifeTable(rows.index, **{column: rows[column]})
+    lc.save(table, tmp_path / "table.json")
+    for route in (lambda: lc.read(rows[[column]]), lambda: lc.load(tmp_path / "table.json")):
+        with pytest.warns(lc.DataWarning, match="91% are still alive"):
+            route()
+    with pytest.warns(lc.DataWarning, match="91% reach .* the mean from"):
+        _ = lc.longevity(table).mean
+    assert lc.longevity(table).quantile(0.05) < 60
+    assert lc.longevity(table.close(lc.Gompertz())).mean == approx(lc.longevity(LAW).mean, abs=0.02)
+
+
+def test_only_what_the_tail_could_move_is_warned_of():
+    table = abridged(LAW)
+    life = pickle.loads(pickle.dumps(lc.longevity(table)))
+    assert (life.mean, life.median) == approx((78.8, 81.0), abs=0.1)
+    assert "36% reach" in life.notes[-1]
+    assert lc.contributions(table, table).sum() == 0
+    for question in (
+        lambda: life.sd,
+        lambda: life.quantile(0.99),
+        lambda: lc.inequality(table),
+        lambda: lc.remaining(table),
+        lambda: lc.accumulate(table, 1).variance,
+        lambda: lc.sensitivity(table, "disparity"),
+        lambda: lc.longevity(table + lc.Constant(1e-4)).sd,
+    ):
+        with pytest.warns(lc.DataWarning, match=r"36% reach .* age 85"):
+            question()
+
+
+def test_an_open_interval_with_no_rate_follows_the_trend(tmp_path):
+    qx = lc.life_table(LAW, ages=ABRIDGED[:-1]).qx
+    rows = (f"{age}{'+' * (age == 80)},{q}" for age, q in qx.items())
+    (tmp_path / "open.csv").write_text("\n".join(["age,qx", *rows]))
+    with pytest.warns(lc.DataWarning, match="53% are still alive"):
+        table = lc.read(tmp_path / "open.csv")
+    assert table.ax[-1] == approx(lc.longevity(LAW, age=80).mean, rel=0.02)
+
+
+def test_one_thin_age_does_not_set_the_tail():
+    rates = lc.hazard(LAW, np.arange(105) + 0.5)
+    table = lc.LifeTable(range(105), mx=[*rates[:-1], 0.02])
+    assert table.mx[-1] == approx(np.median(rates[-11:-1]), rel=0.05)
+
+
+def test_refusals():
+    with pytest.raises(lc.InputError, match="closed already"):
+        abridged(LAW).close(LAW).close(LAW)
+    with pytest.raises(lc.InputError, match="Pass a model"):
+        abridged(LAW).close("gompertz")
+    with pytest.raises(lc.InputError, match="never die"):
+        abridged(LAW).close(lc.Gompertz(a=0.01, b=-0.1))
+
+
+@pytest.mark.parametrize("year", [1900, 1950, 2014])
+def test_sweden_abridged_graduated_and_closed(data, year):
+    table = lc.read(data / "hmd_SWE_fltper_1x1.txt", year=year)
+    again = abridged(table).graduate().close(lc.Kannisto())
+    assert lc.longevity(again).sd == approx(lc.longevity(table).sd, abs=0.05)
+    assert lc.inequality(again).disparity == approx(lc.inequality(table).disparity, abs=0.1)
+    assert lc.longevity(again).quantile(0.99) == approx(lc.longevity(table).quantile(0.99), abs=1)
