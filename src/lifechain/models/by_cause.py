@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array
+from lifechain.chain.asymptote import asymptote
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.models.asymptote import asymptote
 from lifechain.models.law import Law
 
 

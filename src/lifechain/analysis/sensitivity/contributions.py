@@ -90,7 +90,8 @@ def contributions(
     if method not in ("integral", "ltre", "arriaga"):
         raise unknown("method", method, ["integral", "ltre", "arriaga"])
     names = [by] if isinstance(by, str) else list(by or ())
-    if of in ("deaths", "occupancy", "composition") or (of in SPLITS and not {*names} <= {"age", "cause"}):
+    has_own_by = of in ("deaths", "occupancy", "composition")
+    if has_own_by or (of in SPLITS and not {*names} <= {"age", "cause"}):
         options, names = options | {"by": by}, []
     names = read_by(names, ["age", "cause"]) if names else []
     question, by_cause = Question.of_subject(before, of, options), "cause" in names

@@ -1,4 +1,4 @@
-"""What a life table says beyond deaths in closed intervals: its open interval's rate, and causes."""
+"""What a life table says beyond deaths in closed intervals: its last rate, and its causes."""
 
 from __future__ import annotations
 
