@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import Any, TypeVar
 
+from lifechain.errors import InputError
+
 Result = TypeVar("Result")
 
 _QUIET_SECONDS = 2.0
@@ -30,6 +32,7 @@ def run_all(
                 yield position, function(*task)
                 advance(1)
             return
+        executor = _as_executor(executor)
         futures = {executor.submit(function, *task): k for k, task in enumerate(tasks)}
         try:
             for future in as_completed(futures):
@@ -38,6 +41,20 @@ def run_all(
         finally:
             for future in futures:
                 future.cancel()
+
+
+def _as_executor(given: Any) -> Executor:
+    """A Dask client's own futures are of another kind, and it merges calls that look alike."""
+    if not isinstance(given, type):
+        if hasattr(given, "get_executor"):
+            return given.get_executor(pure=False)
+        if hasattr(given, "submit"):
+            return given
+    workers = given if type(given) is int and given > 0 else ""
+    raise InputError(
+        f"executor is {given!r}. Pass a Dask Client, or an executor such as "
+        f"concurrent.futures.ProcessPoolExecutor({workers})."
+    )
 
 
 @contextmanager

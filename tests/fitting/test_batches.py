@@ -89,3 +89,19 @@ def test_a_dask_cluster_loses_nothing_with_a_worker():
             rows[key] = row
         assert as_table(rows).sort_index().equals(lc.fit_many(lc.Gompertz(), tables))
         assert_same_numbers(executor)
+
+
+def test_a_dask_client_serves_as_the_executor():
+    distributed = pytest.importorskip("distributed")
+    local = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(n_workers=1, processes=False, silence_logs=50, **local) as client:
+        assert_same_numbers(client)
+
+
+@pytest.mark.parametrize("executor", [4, 0, True, "threads", ThreadPoolExecutor])
+def test_what_is_no_executor_is_refused(executor):
+    remedy = rf"ProcessPoolExecutor\({4 if executor == 4 else ''}\)"
+    with pytest.raises(lc.InputError, match=remedy):
+        lc.fit_many(lc.Gompertz(), series(2), executor, n=500)
+    with pytest.raises(lc.InputError, match=remedy):
+        lc.simulate(lc.Constant(0.1), 10, executor=executor)

@@ -1,4 +1,7 @@
 import base64
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -119,6 +122,35 @@ def test_the_page_repeats_under_any_style_and_leaves_matplotlib_alone(tmp_path):
         plot.report(lc.Constant(0.1), second)
         assert (dict(mpl.rcParams.copy()), pyplot.get_fignums()) == (settings, figures)
     assert first.read_bytes() == second.read_bytes()
+
+
+def test_reports_in_threads_leave_matplotlib_alone(tmp_path):
+    paths = [tmp_path / f"{k}.html" for k in range(3)]
+    with mpl.style.context("dark_background"), ThreadPoolExecutor(3) as pool:
+        before = dict(mpl.rcParams.copy()), list(warnings.filters)
+        list(pool.map(lambda path: plot.report(lc.Chain([[0.5]]), path), paths))
+        assert (dict(mpl.rcParams.copy()), list(warnings.filters)) == before
+    assert len({path.read_bytes() for path in paths}) == 1
+
+
+def test_a_figure_that_begins_second_and_ends_last_restores_nothing_stale():
+    first_began, second_began = threading.Event(), threading.Event()
+
+    def first(ax):
+        first_began.set()
+        second_began.wait(0.3)
+        return ax
+
+    def second(ax):
+        second_began.set()
+        earlier.result()
+        return ax
+
+    with mpl.rc_context({"font.size": 31}), ThreadPoolExecutor(1) as pool:
+        earlier = pool.submit(page.figure, first, "")
+        first_began.wait()
+        page.figure(second, "")
+        assert mpl.rcParams["font.size"] == 31
 
 
 def test_a_failure_keeps_the_old_file(tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from importlib import metadata, resources
@@ -21,11 +22,14 @@ _ROWS_IN_VIEW = 14
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 # Text stays text, so the browser's fonts cover every script; the salt makes the page repeatable.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "lifechain"}
+# Matplotlib's settings and the warning filters belong to the whole process. Two threads that
+# changed them at once would each put back what the other had set.
+_DRAWING = threading.Lock()
 
 
 def figure(draw: Callable[..., Axes], caption: str, *, height: float | None = None) -> str:
     """An image of what ``draw(ax=...)`` draws, in matplotlib's default style."""
-    with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
+    with _DRAWING, matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         sheet = Figure((_WIDTH, _HEIGHT), layout="constrained")
         ax = draw(ax=sheet.add_subplot())
