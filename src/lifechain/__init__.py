@@ -31,6 +31,7 @@ from lifechain.analysis.simulate import simulate
 from lifechain.arrays import exprel
 from lifechain.chain.chain import Chain
 from lifechain.chain.rewards.kinds import Bernoulli, ByTransition, Moments, Poisson
+from lifechain.data.cohorts import cohort_table
 from lifechain.data.life_table import LifeTable
 from lifechain.data.reading import Reading
 from lifechain.errors import (
@@ -161,6 +162,7 @@ __all__ = [
     "Weibull",
     "accumulate",
     "age_by_stage",
+    "cohort_table",
     "compare",
     "composition",
     "contributions",

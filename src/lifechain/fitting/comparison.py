@@ -12,6 +12,7 @@ from lifechain.fitting.estimation import NO_COUNTS, fit
 from lifechain.fitting.individuals.rows import Columns
 from lifechain.fitting.likelihoods.problem import read_problem
 from lifechain.fitting.likelihoods.samples import read_options
+from lifechain.fitting.likelihoods.whole_table import uses_causes
 from lifechain.fitting.nesting import SAME, ends_touched
 from lifechain.fitting.result import Fit, real_size, unfitted
 from lifechain.models.access import model_name
@@ -116,6 +117,13 @@ def _fit_all(
     if any(own != settings[0] for own in settings):
         raise InputError(
             "The fits differ in their data, ages, method or n, or their weights. Fit them alike."
+        )
+    by_cause = {any(map(uses_causes, own._problem.samples)): name for name, own in fits.items()}
+    if len(by_cause) > 1:
+        raise InputError(
+            f"{by_cause[True]} is fitted to deaths by cause and {by_cause[False]} to all deaths, "
+            "so their likelihoods differ in kind. Give every model the table's causes, or leave "
+            "the causes out of the table."
         )
     return fits, failures
 

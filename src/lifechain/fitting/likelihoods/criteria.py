@@ -139,7 +139,7 @@ class BinomialCounts(Grouped):
         return float(self.deaths @ self._shares[0] + self.spared @ self._shares[1])
 
     def predict(self, curve: Array) -> Array:
-        return _log(curve[0, ..., :-1] - curve[0, ..., 1:])
+        return log_rate(curve[0, ..., :-1] - curve[0, ..., 1:])
 
     def loss(self, predicted: Array) -> float:
         hazard, (dead, spared) = np.exp(predicted), self._shares
@@ -209,7 +209,7 @@ class PoissonCounts(Grouped):
             _LOBATTO_WEIGHTS[0] + np.exp(logs) @ _LOBATTO_WEIGHTS[1:]
             for logs in (falls, falls[..., 2:] * _LOBATTO_NODES[1:])
         )
-        return _log(-falls[..., 2] / np.diff(self.edges) * if_constant / lived)
+        return log_rate(-falls[..., 2] / np.diff(self.edges) * if_constant / lived)
 
     def loss(self, predicted: Array) -> float:
         some = self.deaths > 0
@@ -271,7 +271,7 @@ class Individual(Likelihood):
         """The log hazard at each death, and last the cumulative hazard that everyone lived."""
         where, _, leaving = self._tallies
         lived = -curve[0] @ leaving
-        return np.concatenate([_log(curve[1][..., where]), lived[..., None]], axis=-1)
+        return np.concatenate([log_rate(curve[1][..., where]), lived[..., None]], axis=-1)
 
     def loss(self, predicted: Array) -> float:
         return predicted[-1] - self._tallies[1] @ predicted[:-1]
@@ -285,6 +285,6 @@ class Individual(Likelihood):
         return replace(self, counts=1.0 * rng.multinomial(round(total), self.counts / total))
 
 
-def _log(rates: Array) -> Array:
+def log_rate(rates: Array) -> Array:
     """A rate that has rounded to zero gets a large finite loss, and NaN stays NaN."""
     return np.log(np.where(rates.real < _TINY, _TINY, rates))

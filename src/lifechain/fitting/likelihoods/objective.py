@@ -12,6 +12,7 @@ from lifechain.fitting.likelihoods.criteria import Criterion
 from lifechain.fitting.likelihoods.curves import HeldGrid, RiskCurve
 from lifechain.fitting.likelihoods.placing import domain_of
 from lifechain.fitting.likelihoods.squares import Squares
+from lifechain.fitting.likelihoods.whole_table import risk_curve
 from lifechain.models.access import risks_of
 from lifechain.models.model import Model
 from lifechain.models.parameters import slots_of
@@ -57,10 +58,10 @@ class Objective:
         self._terms: list[list[tuple[RiskCurve, Array]]] = []
         for model, criterion in zip(models, criteria, strict=True):
             self._terms.append([])
-            for path, part in risks_of(model).items():
+            for k, (path, part) in enumerate(risks_of(model).items()):
                 own = [j for j, slot in enumerate(slots) if slot.path[: len(path)] == path]
                 inner = [slots[j]._replace(path=slots[j].path[len(path) :]) for j in own]
-                curve = RiskCurve(part, inner, criterion.ages, criterion.needs_hazard)
+                curve = risk_curve(criterion, k, part, inner)
                 self._terms[-1].append((curve, np.array(own, int)))
 
     def at(self, values: Array, near: Point | None = None, drift: float = MOST_DRIFT) -> Point:

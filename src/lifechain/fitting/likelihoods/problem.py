@@ -18,6 +18,7 @@ from lifechain.fitting.likelihoods.curves import check_first_age
 from lifechain.fitting.likelihoods.objective import Objective
 from lifechain.fitting.likelihoods.placing import unknowns, with_values
 from lifechain.fitting.likelihoods.samples import Sample, Window, read_sample
+from lifechain.fitting.likelihoods.whole_table import with_whole_table
 from lifechain.models.access import is_deterministic, model_name, years_in
 from lifechain.models.model import Model
 from lifechain.models.parameters import placed
@@ -127,7 +128,7 @@ def read_problem(
     else:
         problem = Problem(*unknowns(model), (read_sample(data, *options),))
     check_first_age(model, min(sample.ages[0] for sample in problem.samples))
-    return problem
+    return problem._replace(samples=tuple(with_whole_table(own, model) for own in problem.samples))
 
 
 def sample_labels(problem: Problem, data: Any) -> pd.Index | None:

@@ -119,7 +119,7 @@ class WholeTable(Likelihood):
         if self.expectancy:  # past the last panel, the hazard is held
             fall = curve[0, ..., -2] - curve[0, ..., -1]
             alive = _alive(curve[0, ..., -1] - since[..., -1, 0])
-            beyond = np.where(alive == 0, 0, alive * np.diff(self.ages[-2:]) / (fall + 1e-12))
+            beyond = np.where(alive == 0, 0, alive * np.ptp(self.ages[-2:]) / (fall + 1e-12))
         if self.last is not None:
             total = lived[..., firsts[-1] :, :].sum(axis=(-2, -1)) + beyond
             found.append(-log_rate(total)[..., None])
@@ -207,7 +207,8 @@ def with_whole_table(sample: Sample, model: Model) -> Sample:
         notes.append(
             "Deaths were fitted by cause."
             if owners
-            else "The model's causes are not the table's, so all causes were fitted together."
+            else "All causes were fitted together. To fit by cause, give the model the table's "
+            "causes, as in Multistate({('alive', cause): law, ...})."
         )
     sample = sample._replace(n=n, notes=(*sample.notes, *notes))
     if last is None and not owners:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from operator import is_
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from lifechain.arrays import Array
 from lifechain.errors import InputError, listing
 from lifechain.fitting.likelihoods.objective import Objective, Point
 from lifechain.fitting.likelihoods.problem import Problem
+from lifechain.fitting.likelihoods.whole_table import uses_causes
 from lifechain.fitting.search.classes import collapsed, has_classes
 from lifechain.fitting.search.optimiser import Optimum, minimise
 from lifechain.fitting.search.starts import drawn, guessed, outline_of
@@ -31,8 +33,9 @@ def search(problem: Problem, objective: Objective, start: Mapping[str, float]) -
     if isinstance(problem.model, Regression) or problem.rows:
         return _descend(problem, objective, _pooled_starts(problem, start))
     quick = problem._replace(model=with_formulas(problem.model))
-    rough = [sample.rough for sample in problem.samples]
-    final = quick.model is problem.model and rough[0] is objective.criteria[0]
+    # All causes together cannot tell which part of a model belongs to which.
+    rough = [own.criterion if uses_causes(own) else own.rough for own in problem.samples]
+    final = quick.model is problem.model and all(map(is_, rough, objective.criteria))
     optima = _explore(problem, objective if final else quick.objective(rough), start)
     if final and optima[0].converged:
         return optima[0]
