@@ -405,9 +405,13 @@ def is_cut_short(table: LifeTable) -> bool:
     return len(table.ages) > 1 and not brief and gives_expectancy(table) is False
 
 
-def warn_if_cut_short(table: LifeTable) -> None:
+def rests_on_a_guess(table: LifeTable) -> bool:
     """A cause with no deaths at the oldest ages is left alone, since it may be part of a sum."""
-    if table.closure in ("assumed", "rate") and table.lx[-1] > 0.25 and is_cut_short(table):
+    return table.closure in ("assumed", "rate") and table.lx[-1] > 0.25 and is_cut_short(table)
+
+
+def warn_if_cut_short(table: LifeTable) -> None:
+    if rests_on_a_guess(table):
         warn(
             f"{table.lx[-1]:.0%} are still alive at the last age, {table.ages[-1]:g}, and the data "
             "do not say how long they live, so life expectancy rests on an assumption. Give the "

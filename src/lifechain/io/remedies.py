@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from lifechain.data.life_table import LifeTable
+from lifechain.data.life_table import LifeTable, rests_on_a_guess
 from lifechain.errors import InputError, held_warnings
 from lifechain.io.detect.grid import Part
 from lifechain.io.options import LAYOUTS, Options, Remedy, Unsettled
@@ -113,7 +113,9 @@ def _is_plausible(data: Observed) -> bool:
 
 
 def _doubts(data: Observed) -> int:
-    return len(data.reading.warnings) if data.reading else 0
+    """A table may rightly stop young, so the warning of that counts against no reading."""
+    stops_young = isinstance(data, LifeTable) and rests_on_a_guess(data)
+    return len(data.reading.warnings) - stops_young if data.reading else 0
 
 
 def _expectancy(table: LifeTable) -> float:

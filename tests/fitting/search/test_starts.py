@@ -89,6 +89,7 @@ def assert_recovered(truth, ages, names=None, rel=1e-5):
 
 @pytest.mark.parametrize("unit", [1, 52.18, 365.25], ids=["years", "weeks", "days"])
 @pytest.mark.parametrize("name", models(1))
+@pytest.mark.filterwarnings("ignore:.* still alive at the last age")
 def test_any_law_in_any_unit(name, unit):
     assert_recovered(models(unit)[name], unit * np.arange(101.0))
 

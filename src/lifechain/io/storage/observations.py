@@ -51,7 +51,8 @@ def describe_table(table: LifeTable) -> dict[str, Any]:
     record = {"type": "LifeTable"} | {name: getattr(table, name) for name in names}
     record["notes"] = table.remarks
     # Left out where it changes no answer, so that the first release opens the file.
-    if table.closure == "no_deaths" or (table.end == np.inf and table.lx[-1] > 0.01):
+    matters = table.lx[-1] > 0.01 or table.deaths is not None  # a fit may use the last deaths
+    if table.closure == "no_deaths" or (table.end == np.inf and matters):
         record |= {"closure": table.closure} if table.closure != "rate" else {}
     if table.cause_names:
         record |= {"causes": table.cause_names, "shares": table.cause_shares}
