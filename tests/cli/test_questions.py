@@ -11,6 +11,7 @@ import lifechain as lc
 WOMEN = "us_decennial --year 1999-2001 --sex female"
 SWEDEN = "gamma-gompertz a=7.6417e-6 b=0.12 variance=1/8.23"
 COMMANDS = ["summary", "decompose", "sensitivity", "table", "fit", "compare", "report", "demo"]
+COMMANDS += ["contributions"]
 
 
 @pytest.fixture

@@ -45,3 +45,18 @@ def test_contributions_by_age_sum_to_the_change(ax):
 def test_a_table_is_refused(ax):
     with pytest.raises(lc.InputError, match="'survival' is a table"):
         plot.sensitivity(lc.Constant(0.1), "survival", ages=[1, 2], ax=ax)
+
+
+def test_causes_are_stacked_with_gains_above_and_losses_below(ax):
+    rates = {"a": [0.1, 0.2], "b": [0.1, 0.1], "c": [0.1, 0.3]}
+    later = {"a": [0.05, 0.1], "b": [0.2, 0.1], "c": [0.02, 0.4]}
+    before, after = (
+        lc.LifeTable([0, 5], mx=np.sum([*own.values()], axis=0), causes=own)
+        for own in (rates, later)
+    )
+    parts = lc.contributions(before, after, by=["age", "cause"])
+    plot.contributions(before, after, by=["cause", "age"], ax=ax)
+    a, b, c = (bars[0] for bars in ax.containers)
+    assert_allclose([bar.get_height() for bar in (a, b, c)], parts[0])
+    assert_allclose([bar.get_y() for bar in (a, b, c)], [0, 0, parts[0, "a"]])
+    assert_allclose(ax.lines[0].get_ydata(), parts.groupby("age").sum())

@@ -11,6 +11,7 @@ import typer
 from lifechain import __version__
 from lifechain.cli.command import as_command
 from lifechain.cli.compare import compare
+from lifechain.cli.contributions import contributions
 from lifechain.cli.decompose import decompose
 from lifechain.cli.demo import demo
 from lifechain.cli.expressions import SYNTAX
@@ -58,7 +59,7 @@ def _root(
     pass
 
 
-for _function in (summary, decompose, sensitivity, table, fit, compare, report):
+for _function in (summary, decompose, sensitivity, contributions, table, fit, compare, report):
     app.command(epilog=SYNTAX)(as_command(_function))
 app.command()(as_command(inspect))
 app.command()(as_command(demo))

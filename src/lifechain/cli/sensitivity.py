@@ -27,6 +27,19 @@ _LEGEND = (
     "sensitivity: the change for a unit rise. elasticity: the percentage change for a 1% rise."
 )
 
+Cause = Annotated[
+    str | None, Option(metavar="NAME", help="Keep to one cause of death.", show_default=False)
+]
+Order = Annotated[
+    int | None, Option(metavar="K", help="The order, for --of moment.", show_default=False)
+]
+Share = Annotated[
+    float | None,
+    Option(
+        "-p", metavar="P", help="The share who have died, for --of quantile.", show_default=False
+    ),
+]
+
 
 def sensitivity(
     source: AnySource,
@@ -35,8 +48,9 @@ def sensitivity(
         str | None,
         Option(
             metavar="INPUTS",
-            help="With respect to a model's parameters, a life table's rates, or a matrix's "
-            "entries, start, exits, survival or transitions. By default the first that applies.",
+            help="With respect to a model's parameters, a life table's rates or causes, or a "
+            "matrix's entries, start, exits, survival or transitions. By default the first that "
+            "applies.",
             show_default=False,
         ),
     ] = None,
@@ -46,12 +60,9 @@ def sensitivity(
     age: Age = None,
     ages: Ages = None,
     by: By = None,
-    cause: Annotated[
-        str | None, Option(metavar="NAME", help="Keep to one cause of death.", show_default=False)
-    ] = None,
-    order: Annotated[
-        int | None, Option(metavar="K", help="The order, for --of moment.", show_default=False)
-    ] = None,
+    cause: Cause = None,
+    order: Order = None,
+    share: Share = None,
     output: Csv = None,
 ) -> Answer:
     """Which parameter, age or transition matters most."""
@@ -60,7 +71,7 @@ def sensitivity(
         raise InputError("--of moment and --order go together, as in --of moment --order 3.")
     x, name = source.analysed()
     options = {"age": age, "ages": parse_ages(ages), "by": by or None, "cause": cause, "k": order}
-    value, rows = derivatives(x, of, wrt, compensation, **options)
+    value, rows = derivatives(x, of, wrt, compensation, p=share, **options)
     record = {"subject": name, "of": of, "value": value, "rows": rows, "notes": x.notes}
     if output is not None:
         lc.write_csv(rows, output)

@@ -66,6 +66,10 @@ class Source:
             return str(example_path(_EXAMPLE))
         return path if _FILE_LIKE.search(path) else None
 
+    @property
+    def may_hold_tables(self) -> bool:
+        return self.path is not None and not is_saved(self.path)
+
     def given(self) -> dict[str, str]:
         """Every option and pair, as typed."""
         options = [

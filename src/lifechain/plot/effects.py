@@ -9,14 +9,18 @@ from matplotlib.axes import Axes
 from lifechain.analysis.sensitivity import contributions as contributions_of
 from lifechain.analysis.sensitivity import elasticity as elasticity_of
 from lifechain.analysis.sensitivity import sensitivity as sensitivity_of
+from lifechain.arrays import Array
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError
 from lifechain.plot.scene import as_subject, unit_of
+from lifechain.plot.stacks import pooled
 from lifechain.plot.style import (
     BLUE,
     GREY,
+    POINTS,
     VERMILION,
     axes,
+    fill,
     finish,
     height_for,
     in_units,
@@ -67,7 +71,8 @@ def contributions(
 ) -> Axes:
     """Draw `lifechain.contributions`, whose arguments it takes, by parameter, age or entry.
 
-    Of more than 15 parameters or entries, the largest are shown.
+    Of more than 15 parameters or entries, the largest are shown. With ``by=["age", "cause"]`` the
+    causes are stacked at each age, gains above the line and losses below.
 
     Examples
     --------
@@ -77,7 +82,7 @@ def contributions(
     """
     found = contributions_of(as_subject(before), as_subject(after), of, **options)
     parts = _series(found, before, of, options)
-    if parts.index.nlevels > 1 and parts.any():  # most entries of two matrices are often the same
+    if parts.index.names[0] == "from" and parts.any():  # two matrices often share most entries
         parts = parts[parts != 0]
     return _draw(
         parts, f"Contribution to the {of} ({signed(parts.sum(), '+.3g')} in all)", before, ax
@@ -101,6 +106,10 @@ def _series(found: Any, x: Any, of: str, options: dict[str, Any]) -> pd.Series:
 def _draw(values: pd.Series, title: str, x: Any, ax: Axes | None) -> Axes:
     if values.index.name == "age" and len(values) > 1:
         return _by_age(values, title, unit_of([x]), ax)
+    if set(values.index.names) == {"age", "cause"} and len(values.index.unique("age")) > 1:
+        return _stacked(
+            values.unstack("cause")[values.index.unique("cause")], title, unit_of([x]), ax
+        )
     moves = list(values.index.names) == ["from", "to"]
     kind = "Move" if moves else words(tuple(values.index.names)).capitalize()
     if len(values) > MOST_BARS:
@@ -127,11 +136,30 @@ def _move(source: Any, target: Any) -> str:
 
 
 def _by_age(values: pd.Series, title: str, unit: str | None, ax: Axes | None) -> Axes:
-    """A bar over each interval; the open one is drawn as wide as the one before it."""
-    ages, sizes = values.index.to_numpy(float), np.nan_to_num(values.to_numpy())
-    edges = np.append(ages, 2 * ages[-1] - ages[-2])
+    edges, sizes = _edges(values.index), np.nan_to_num(values.to_numpy())
     ax = axes(ax)
     for part, colour in ((np.maximum(sizes, 0), BLUE), (np.minimum(sizes, 0), VERMILION)):
         ax.stairs(part, edges, fill=True, color=colour)
     ax.axhline(0, color=GREY, linewidth=0.8)
     return finish(ax, in_units("Age", unit), title)
+
+
+def _stacked(parts: pd.DataFrame, title: str, unit: str | None, ax: Axes | None) -> Axes:
+    """From a row an age and a column a cause."""
+    ax, edges = axes(ax), _edges(parts.index)
+    roof, floor = np.zeros((2, len(parts)))
+    for k, (name, column) in enumerate(pooled(parts.fillna(0)).items()):
+        sizes = column.to_numpy()
+        base, label = np.where(sizes < 0, floor, roof), plain(name, 27)
+        ax.bar(edges[:-1], sizes, np.diff(edges), base, align="edge", label=label, **fill(k))
+        roof, floor = roof + np.maximum(sizes, 0), floor + np.minimum(sizes, 0)
+    ax.plot((edges[:-1] + edges[1:]) / 2, roof + floor, label="all causes", **POINTS)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.use_sticky_edges = False  # or the base of a bar could end the axis
+    return finish(ax, in_units("Age", unit), title, above=True)
+
+
+def _edges(index: pd.Index) -> Array:
+    """Of a bar over each interval; the open one is drawn as wide as the one before it."""
+    ages = index.to_numpy(float)
+    return np.append(ages, 2 * ages[-1] - ages[-2])

@@ -54,7 +54,7 @@ def deaths(
     subject = scene.only("deaths")
     table = None if scene.data is None else as_subject(scene.data)
     edges = scene.ages(subject if table is None or step_of(subject) else table, 240)
-    density = _pooled(_density(subject, edges, scene.origin))
+    density = pooled(_density(subject, edges, scene.origin))
     if len(density.columns) == 1:
         density.columns = [scene.subjects[0][0] and "model"]
     ax = axes(ax)
@@ -107,7 +107,7 @@ def composition(
     if few or levels.dtype.kind not in "iuf":
         stepped = "post" if step_of(scene.only("named classes")) else None
         ax = axes(ax)
-        _stack(ax, at, _pooled(shares), stepped)
+        _stack(ax, at, pooled(shares), stepped)
         ax.set(xlim=(at[0], at[-1]), ylim=(0, 1))
         return finish(
             ax, scene.age_label, f"Share of survivors by {plain(levels.name)}", above=True
@@ -136,12 +136,12 @@ def _density(x: Subject, edges: Array, origin: float) -> pd.DataFrame:
     return pd.DataFrame(density, columns=pd.Index(causes, tupleize_cols=False))
 
 
-def _pooled(shares: pd.DataFrame) -> pd.DataFrame:
+def pooled(shares: pd.DataFrame) -> pd.DataFrame:
     """The largest columns, as many as can be told apart, and the rest as one."""
     room = len(FILL_COLOURS)
     if len(shares.columns) <= room:
         return shares
-    order = np.argsort(-shares.sum().to_numpy(), kind="stable")
+    order = np.argsort(-shares.abs().sum().to_numpy(), kind="stable")
     rest = shares.iloc[:, order[room - 1 :]].sum(axis=1).rename(f"{len(order) - room + 1} others")
     return pd.concat([shares.iloc[:, np.sort(order[: room - 1])], rest], axis=1)
 

@@ -1,0 +1,92 @@
+"""Contributions between two life tables, beside Horiuchi's method and plain sums in NumPy."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from measure import report, seconds
+
+import lifechain as lc
+
+AGES, CAUSES = np.arange(111.0), 20
+#: Its time grows with the steps, and its residual falls with their square.
+STEPS = 20
+
+
+def rates(level, seed):
+    """By age and cause."""
+    senescent = 4e-4 * level * np.exp((0.072 - 0.01 * np.log(level)) * AGES)
+    total = 0.2 * level * np.exp(-AGES) + 0.008 * level + senescent / (1 + senescent)
+    return total[:, None] * np.random.default_rng(seed).dirichlet(np.ones(CAUSES), len(AGES))
+
+
+def table(by_cause):
+    return lc.LifeTable(AGES, mx=by_cause.sum(axis=1), causes=pd.DataFrame(by_cause))
+
+
+def expectancy(by_cause):
+    mx = by_cause.sum(axis=1)
+    qx = mx[:-1] / (1 + mx[:-1] / 2)
+    lx = np.append(1.0, np.cumprod(1 - qx))
+    return lx[:-1] @ (1 - qx / 2) + lx[-1] / mx[-1]
+
+
+def horiuchi(before, after):
+    """A central difference in each cell, at the middle of each step of the path."""
+    step, parts = (after - before) / STEPS, np.zeros(before.shape)
+    for k in range(STEPS):
+        middle = before + (k + 0.5) * step
+        for cell in np.ndindex(before.shape):
+            value = middle[cell]
+            middle[cell] = value + step[cell] / 2
+            parts[cell] += expectancy(middle)
+            middle[cell] = value - step[cell] / 2
+            parts[cell] -= expectancy(middle)
+            middle[cell] = value
+    return parts
+
+
+def plain(qx, ax):
+    """One table's mean, variance, disparity and Gini index, by sums over its rows."""
+    lx = np.append(1.0, np.cumprod(1 - qx[:-1]))
+    dx, at = lx * qx, AGES + ax
+    ex = np.cumsum((lx - dx + dx * ax)[::-1])[::-1] / lx
+    variance = dx @ (at - ex[0]) ** 2
+    disparity = dx @ (ex + ax * (np.append(ex[1:], ex[-1]) - ex))
+    return ex[0], variance, disparity, dx @ np.abs(at[:, None] - at) @ dx / (2 * ex[0])
+
+
+def by_age_and_cause(old, new):
+    def ours():
+        return lc.contributions(table(old), table(new), by=["age", "cause"]).to_numpy()
+
+    ratio = seconds(lambda: horiuchi(old, new), budget=1) / seconds(ours, budget=1)
+    report("111 ages by 20 causes: times faster than Horiuchi's method", ratio, at_least=20)
+    change, theirs = expectancy(new) - expectancy(old), horiuchi(old, new)
+    report("  Horiuchi's residual, in years", miss := abs(theirs.sum() - change))
+    report("  lifechain's residual", abs(ours().sum() - change), at_most=miss)
+    report("  the largest difference in a cell", np.abs(ours() - theirs.ravel()).max())
+
+
+def by_age(old, new):
+    """The tables are made anew for each call, and that is part of the time."""
+    first = table(old)
+    unit = seconds(lambda: plain(first.qx, first.ax), budget=0.5)
+    for of in ("gini", "iqr", "disparity", "theil", "median", "mode"):
+
+        def split(of=of):
+            return lc.contributions(*(lc.LifeTable(AGES, mx=m.sum(axis=1)) for m in (old, new)), of)
+
+        target = 2000 if of in ("gini", "iqr") else None
+        report(
+            f"contributions to the {of}: times plain",
+            seconds(split, budget=0.5) / unit,
+            at_most=target,
+        )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error", lc.LifechainWarning)
+    pair = rates(0.3, seed=0), rates(0.03, seed=1)
+    by_age_and_cause(*pair)
+    by_age(*pair)
