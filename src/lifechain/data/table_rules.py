@@ -34,7 +34,8 @@ class Completed(NamedTuple):
 
 
 def complete(ages: Array, given: dict[str, Array], sex: str | None, last: str | None) -> Completed:
-    widths = np.diff(ages, append=2 * ages[-1] - ages[-2] if len(ages) > 1 else ages[-1] + 1)
+    after = 2 * ages[-1] - ages[-2] if len(ages) > 1 else ages[-1] + 1
+    widths = np.concatenate([ages[1:], [after]]) - ages
     source, values = _mortality(widths, given)
     ax = _given_ax(ages, widths, given)
     known = _rows_known(ages, widths, source, values, np.isnan(given[source]))
@@ -44,12 +45,12 @@ def complete(ages: Array, given: dict[str, Array], sex: str | None, last: str | 
         qx = _chance(ages[:known], widths, values, ax)
     else:
         qx = values[:known].copy()
-        with np.errstate(divide="ignore", over="ignore"):
-            rates = -np.log1p(-values) / widths
-        rule = _ax_by_rule(ages, widths, rates, sex, from_rates=False) if np.isnan(ax).any() else ax
+        if np.isnan(ax).any():
+            with np.errstate(divide="ignore", over="ignore"):
+                rates = -np.log1p(-values) / widths
+            ax = np.where(np.isnan(ax), _ax_by_rule(ages, widths, rates, sex, from_rates=False), ax)
     if (qx[: len(ages) - 1] == 1).any():  # nobody reaches the rows after it
         rows = int(np.argmax(qx == 1)) + 1
-        ax = ax if source == "mx" else np.where(np.isnan(ax), rule, ax)
         return Completed(qx[:rows], ax[:rows], float(ages[rows]), ())
 
     if known < len(ages) and not (source == "lx" and known == len(ages) - 1):
@@ -65,7 +66,7 @@ def complete(ages: Array, given: dict[str, Array], sex: str | None, last: str | 
             f"The table was closed at {ages[known - 1]:g} at a hazard of {pooled:.4g}, the median "
             "of the last ten intervals, since its last rate rests on few lives and is far lower."
         )
-    ax = (ax if source == "mx" else np.where(np.isnan(ax), rule, ax))[:known].copy()
+    ax = ax[:known].copy()
     qx[-1], ax[-1] = 1.0, left
     return Completed(qx, ax, end, (*notes, note), closure)
 
@@ -94,6 +95,8 @@ def _mortality(widths: Array, given: dict[str, Array]) -> tuple[str, Array]:
 def _rows_known(ages: Array, widths: Array, source: str, values: Array, gaps: Array) -> int:
     """The rows before the first gap. A gap is refused while many are still alive."""
     missing = np.isnan(values)
+    if not np.count_nonzero(missing | gaps):
+        return len(values)
     known = int(missing.argmax()) if missing.any() else len(values)
     gap = int(gaps.argmax()) if gaps.any() else known  # a missing lx also takes the qx before it
     if gap == 0:
@@ -112,8 +115,8 @@ def _rows_known(ages: Array, widths: Array, source: str, values: Array, gaps: Ar
 
 def _given_ax(ages: Array, widths: Array, given: dict[str, Array]) -> Array:
     """ax as given, or as implied by person-years where their rounding allows. NaN elsewhere."""
-    ax = given.get("ax", np.full(len(ages), np.nan))
-    if (wrong := np.flatnonzero(ax[:-1] > widths[:-1])).size:
+    ax = given["ax"] if "ax" in given else np.full(len(ages), np.nan)
+    if (wrong := (ax[:-1] > widths[:-1]).nonzero()[0]).size:
         raise InputError(
             f"ax at age {ages[wrong[0]]:g} is {ax[wrong[0]]:g}, longer than the interval of "
             f"{widths[wrong[0]]:g}. It is the time lived in the interval by those who die in it."

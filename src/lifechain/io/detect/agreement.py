@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifechain.arrays import Array, ratio
+from lifechain.arrays import Array
 from lifechain.data.life_table import LifeTable
 from lifechain.data.table_rules import last_digit
 from lifechain.errors import DataWarning, InputError, quoted, warn
@@ -44,7 +44,7 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
     unit = {
         name: last_digit(values)
         for name, values in column.items()
-        if name not in ("ax", "Lx", "Tx")
+        if name not in ("ax", "Lx", "Tx", "ex")
     }
     unit |= {name: min(unit[name], 0.01) for name in unit.keys() & {"qx", "px", "mx"}}
     own = unit[source] * (widths if source == "mx" else source in ("qx", "px"))
@@ -53,11 +53,10 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
     if "px" in column:
         wrong["px"] = np.abs(1 - column["px"][:rows] - qx) > slack + unit["px"]
     if "mx" in column and source != "mx":  # whatever the ax
-        lowest, highest = (qx - slack) / widths, ratio(qx + slack, widths * (1 - qx), np.inf)
-        mx = column["mx"][:rows]
-        wrong["mx"] = ((mx + unit["mx"] < 0.85 * lowest) | (mx - unit["mx"] > 1.15 * highest)) & (
-            alive > 0.01
-        )
+        dose, rounding = column["mx"][:rows] * widths, unit["mx"] * widths
+        low = dose + rounding < 0.85 * (qx - slack)
+        high = (dose - rounding) * (1 - qx) > 1.15 * (qx + slack)
+        wrong["mx"] = (low | high) & (alive > 0.01)
     if "lx" in column:
         lx, fall = column["lx"][:rows], column["lx"][:rows] - column["lx"][1 : rows + 1]
         wrong["lx"] = np.abs(fall - lx * qx) > lx * slack + 2 * unit["lx"]
@@ -75,19 +74,18 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
                 "Neither is enough by itself.",
             )
     if "ex" in column:
-        _check_expectancy(table, survivors, column["ex"][: rows + 1], unit["ex"], source)
+        _check_expectancy(table, survivors, column["ex"][: rows + 1], source)
 
 
-def _check_expectancy(
-    table: LifeTable, lx: Array, printed: Array, unit: float, source: str
-) -> None:
+def _check_expectancy(table: LifeTable, lx: Array, printed: Array, source: str) -> None:
     """Only a warning: a publisher's ex may be curtate, or rest on an ax that is not printed."""
     widths = np.zeros(len(lx))
     widths[:-1] = table.ages[1:] - table.ages[:-1]
     lived = lx * (widths * (1 - table.qx) + table.ax * table.qx)
-    ex = ratio(np.cumsum(lived[::-1])[::-1], lx)
-    off = (np.abs(ex - printed) > unit + 0.1 * widths.max() + 0.005 * ex) & (lx > 0.05)
-    if off.any():
+    many = np.count_nonzero(lx > 0.05)
+    ex = lived[::-1].cumsum()[::-1][:many] / lx[:many]
+    excess = np.abs(ex - printed[:many]) - 0.1 * widths.max() - 0.005 * ex
+    if (excess > 0).any() and (off := excess > last_digit(printed)).any():
         row = int(off.argmax())
         warn(
             f"The file gives a life expectancy of {printed[row]:g} at age {table.ages[row]:g}, but "

@@ -123,9 +123,12 @@ def _from_text(member: Member, options: Options) -> Grid:
         encoding = text.encoding_of(content, place, options.encoding)
     except InputError as error:
         raise NoTable(*error.args) from None
-    _check_shape(max(content.count(b"\n"), content.count(b"\r")), 1, place)
     separator = options.separator or text.separator_of(content, encoding)
-    _check_shape(1, content.count(separator.strip().encode() or b"\n"), place)
+    if len(content) > MOST_ROWS:
+        _check_shape(max(content.count(b"\n"), content.count(b"\r")), 1, place)
+        _check_shape(1, content.count(separator.strip().encode() or b"\n"), place)
+    if separator == " " and encoding == "utf-8" and content.isascii() and b'"' not in content:
+        return assemble(text.words_of(content), place, separator, trimmed=True)
     return assemble(text.rows_of(content, encoding, separator, place), place, separator)
 
 
@@ -165,7 +168,10 @@ def _texts(column: pd.Series) -> Array:
 
 
 def assemble(
-    rows: Iterable[tuple[int, list[str]]], place: str, separator: str | None = None
+    rows: Iterable[tuple[int, list[str]]],
+    place: str,
+    separator: str | None = None,
+    trimmed: bool = False,
 ) -> Grid:
     """Work in batches, so that equal cells share one string and memory stays near the file's."""
     blocks, lines = [], []
@@ -178,7 +184,8 @@ def assemble(
             lengths.update(map(len, batch))
             width = max(lengths)
             _check_shape(len(lines), width, place)
-            blocks.append(_rectangle(batch, shared if len(lines) * width > _UNSHARED else None))
+            is_large = len(lines) * width > _UNSHARED
+            blocks.append(_rectangle(batch, shared if is_large else None, trimmed))
     cells, start = np.full((len(lines), max(lengths, default=1)), "", object), 0
     blocks.reverse()
     while blocks:
@@ -193,11 +200,12 @@ def assemble(
     return grid if filled.all() else grid[filled]
 
 
-def _rectangle(rows: list[list[str]], shared: dict[str, str] | None) -> Array:
+def _rectangle(rows: list[list[str]], shared: dict[str, str] | None, trimmed: bool) -> Array:
     width = max(lengths := set(map(len, rows)))
     if len(lengths) > 1:
         rows = [row + [""] * (width - len(row)) for row in rows]
-    cells: Iterable[str] = map(str.strip, chain.from_iterable(rows))
+    cells: Iterable[str] = chain.from_iterable(rows)
+    cells = cells if trimmed else map(str.strip, cells)
     if shared is not None:
         if len(shared) > _SHARED:
             shared.clear()

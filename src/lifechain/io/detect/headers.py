@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,11 @@ class Column:
     _uses: int = field(default=0, init=False)
     _numbers: Array | None = field(default=None, init=False)
 
+    @cached_property
+    def coded(self) -> tuple[Array, Array]:
+        """Each row's place among the different cells, and those cells."""
+        return pd.factorize(self.cells)
+
     def plain_numbers(self, rows: Array) -> Array | None:
         """The quick way, where cells need no interpreting. Many tables share one conversion."""
         self._uses += 1
@@ -64,10 +70,11 @@ class Column:
 
 
 def _as_floats(cells: Array) -> Array | None:
+    """NumPy's parser is twice as quick as ``float``, and does not take 1_0 for 10."""
     with suppress(ValueError):
-        texts = cells.tolist()
-        numbers = np.fromiter(map(float, texts), float, len(texts))
-        if not np.isinf(numbers).any() and "_" not in "".join(texts):  # 1_0 is not 10
+        line = "\x1f".join(["0", *cells.tolist()])  # never empty, at which NumPy would warn
+        numbers = np.loadtxt([line], delimiter="\x1f", comments=None, ndmin=1)[1:]
+        if len(numbers) == len(cells) and not np.isinf(numbers).any():
             return numbers
     return None
 

@@ -99,7 +99,7 @@ def _aged(body: Grid, age: Column, decimal: str, individuals: bool) -> Array:
     if individuals and decimal == "." and body.separator != " ":
         with suppress(ValueError):  # the usual case, where few ages are alike and all are plain
             return np.isfinite(age.cells.astype(float))
-    codes, texts = pd.factorize(age.cells)
+    codes, texts = age.coded
     aged = np.array([_is_age(text, decimal) for text in texts])[codes]
     if not individuals:  # a year alone in its row heads a section
         yearly = np.array([len(text) >= 4 and bool(period_in(text)) for text in texts])[codes]

@@ -173,9 +173,10 @@ def _aligned(headings: list[str], body: Grid, width: int) -> list[str]:
     longer = numbered and all(_width(row) == width + 1 for row in sample)
     if body.separator in (" ", "\t") and longer:
         headings, width = ["", *headings[:-1]], width + 1
-    slipped = (cells[:, width:] != "").any(axis=1)
+    slipped = cells[:, width:].astype(bool).any(axis=1)
     if body.separator == " ":
-        slipped |= (cells[:, width - 1] == "") & (cells[:, min(1, width - 1)] != "")
+        short = np.flatnonzero(cells[:, width - 1] == "")
+        slipped[short] |= cells[short, min(1, width - 1)] != ""
     for row in np.flatnonzero(slipped):
         filled = [cell for cell in cells[row] if cell]
         counted = sum(map(is_number, filled))

@@ -50,7 +50,8 @@ def _read_ages(cells: tuple[str, ...], decimal: str) -> _Ages:
 
 
 def by_age(frame: Frame) -> ByAge:
-    cells = tuple(frame.age.cells[frame.rows].tolist())
+    codes, texts = frame.age.coded
+    cells = tuple(texts[codes[frame.rows]].tolist())
     firsts, ends, positions, ages, lasts, units = _read_ages(cells, frame.decimal)
     if np.isnan(ages[-1]):
         raise not_an_age(frame.body, frame.age, frame.rows[np.isnan(firsts).argmax()])
@@ -82,7 +83,7 @@ def by_age(frame: Frame) -> ByAge:
 def _spare_rows(frame: Frame, firsts: Array, lasts: Array) -> Array:
     """Empty rows for the ages at which other years of the file end, such as 85 beside 85+."""
     is_open, none = np.isinf(lasts), np.zeros(len(firsts), bool)
-    if not is_open.any() or (firsts >= firsts[is_open].min()).sum() == 1:
+    if np.count_nonzero(firsts >= firsts[is_open].min(initial=np.inf)) <= 1:
         return none
     empty = ~np.any([[*map(is_number, c.cells[frame.rows])] for c in frame.series], axis=0)
     end = firsts[is_open & ~empty].min(initial=np.inf)

@@ -169,7 +169,7 @@ def split(frame: Frame, by: Sequence[str] | None) -> Iterator[tuple[dict[str, st
     names = [name for name in names if name in frame.labels]
     groups = np.zeros(len(frame.rows), np.int64)
     for name in names:
-        groups = _crossed(groups, frame.labels[name].cells[frame.rows])
+        groups = _crossed(groups, frame.labels[name].coded[0][frame.rows])
     across: dict[tuple[tuple[str, str], ...], list[Any]] = {}
     for column in frame.series:
         across.setdefault(tuple(sorted(column.keys.items())), []).append(column)
@@ -182,9 +182,8 @@ def split(frame: Frame, by: Sequence[str] | None) -> Iterator[tuple[dict[str, st
             yield frame.facts | labels | keys, replace(frame, rows=rows, series=columns + shared)
 
 
-def _crossed(groups: Array, cells: Array) -> Array:
-    codes, values = pd.factorize(cells)
-    return pd.factorize(groups * len(values) + codes)[0]
+def _crossed(groups: Array, codes: Array) -> Array:
+    return pd.factorize(groups * (codes.max(initial=0) + 1) + codes)[0]
 
 
 def _key_names(frame: Frame) -> list[str]:
@@ -193,12 +192,12 @@ def _key_names(frame: Frame) -> list[str]:
     if frame.kind == "individuals":
         return [name for name in known if frame.labels[name].role in ("sex", "group")]
     groups = np.zeros(len(rows), np.int64)
-    places = _crossed(groups, frame.age.cells[rows])
+    places = _crossed(groups, frame.age.coded[0][rows])
     if frame.indicator:
-        places = _crossed(places, frame.indicator.cells[rows])
+        places = _crossed(places, frame.indicator.coded[0][rows])
     names = []
     for name in known:
-        finer = _crossed(groups, frame.labels[name].cells[rows])
+        finer = _crossed(groups, frame.labels[name].coded[0][rows])
         if finer.max() + 1 < len(rows) or len(rows) == 1:  # a cohort's year rises with its age
             names.append(name)
             groups, places = finer, _crossed(places, finer)
@@ -207,8 +206,8 @@ def _key_names(frame: Frame) -> list[str]:
     roles = ("", "replicate") if frame.kind == "table" else ("",)
     spare = {name: column for name, column in frame.labels.items() if column.role in roles}
     for name in sorted(spare, key=lambda n: (spare[n].mostly(is_number), len(spare[n].sample()))):
-        cells = spare[name].cells[rows]
-        finer, apart = _crossed(groups, cells), _crossed(places, cells)
+        codes = spare[name].coded[0][rows]
+        finer, apart = _crossed(groups, codes), _crossed(places, codes)
         if apart.max() > places.max() and np.median(np.bincount(finer)) >= 2:
             names.append(name)
             groups, places = finer, apart

@@ -101,16 +101,18 @@ def rows_of(
     return streamed_rows(BytesIO(content), content, encoding, separator, place)
 
 
+def words_of(content: bytes) -> Iterator[tuple[int, list[str]]]:
+    """The same, far quicker, for ASCII that has blanks between its cells and no quotes."""
+    return enumerate(map(str.split, TextIOWrapper(BytesIO(content), "ascii")), 1)
+
+
 def streamed_rows(
     stream: Any, content: bytes, encoding: str, separator: str, place: str
 ) -> Iterator[tuple[int, list[str]]]:
-    """The same from a stream, of which `content` is all or the start."""
+    """The rows of a stream, of which `content` is all or the start."""
     lines: Iterator[str] = TextIOWrapper(stream, encoding, _errors(encoding))
     if not (isinstance(stream, BytesIO) and content.isascii()):
         lines = map(partial(unicodedata.normalize, "NFC"), lines)
-    is_unquoted = isinstance(stream, BytesIO) and encoding == "utf-8" and b'"' not in content
-    if separator == " " and is_unquoted:
-        return enumerate(map(str.split, lines), 1)
     if separator == " ":
         lines = (" ".join(line.split()) for line in lines)
     elif separator == "\t" and re.match(rb"\w+(,\w+)+\\\w+\t", content):
