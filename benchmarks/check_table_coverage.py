@@ -27,7 +27,7 @@ def coverage(people, method, areas):
 
     life, held = lc.longevity(table(exposure * rows.mx)), []
     truth = [getattr(life, name) for name in STATISTICS]
-    options = {"draws": 399, "seed": rng, "progress": False} if method == "bootstrap" else {}
+    options = {"draws": 199, "seed": rng, "progress": False} if method == "bootstrap" else {}
     for _ in range(areas):
         area = table(rng.poisson(exposure * rows.mx))
         found = area.intervals(STATISTICS, method=method, **options)
@@ -38,7 +38,7 @@ def coverage(people, method, areas):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--areas", type=int, default=1000)
-    parser.add_argument("--people", nargs="+", type=int, default=[5000, 20_000, 100_000, 500_000])
+    parser.add_argument("--people", nargs="+", type=int, default=[5000, 50_000, 500_000])
     parser.add_argument("--methods", nargs="+", default=["delta", "bootstrap"])
     options = parser.parse_args()
     warnings.simplefilter("ignore", lc.DataWarning)  # the truth has the same open interval

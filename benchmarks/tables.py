@@ -24,25 +24,20 @@ def table(by_cause):
     return lc.LifeTable(AGES, mx=by_cause.sum(axis=1), causes=pd.DataFrame(by_cause))
 
 
-def expectancy(by_cause):
-    mx = by_cause.sum(axis=1)
-    qx = mx[:-1] / (1 + mx[:-1] / 2)
-    lx = np.append(1.0, np.cumprod(1 - qx))
-    return lx[:-1] @ (1 - qx / 2) + lx[-1] / mx[-1]
+def expectancy(mx):
+    """Of a table in each row."""
+    qx = mx[..., :-1] / (1 + mx[..., :-1] / 2)
+    lx = np.cumprod(1 - qx, axis=-1)
+    return 0.5 + lx.sum(axis=-1) + lx[..., -1] * (1 / mx[..., -1] - 0.5)
 
 
 def horiuchi(before, after):
-    """A central difference in each cell, at the middle of each step of the path."""
-    step, parts = (after - before) / STEPS, np.zeros(before.shape)
+    """A central difference in each cell, at the middle of each step. All cells go in one array."""
+    step, parts = (after - before) / STEPS, np.zeros(before.size)
+    nudges = np.repeat(np.eye(len(AGES)), CAUSES, axis=0) * step.reshape(-1, 1) / 2
     for k in range(STEPS):
-        middle = before + (k + 0.5) * step
-        for cell in np.ndindex(before.shape):
-            value = middle[cell]
-            middle[cell] = value + step[cell] / 2
-            parts[cell] += expectancy(middle)
-            middle[cell] = value - step[cell] / 2
-            parts[cell] -= expectancy(middle)
-            middle[cell] = value
+        middle = (before + (k + 0.5) * step).sum(axis=1)
+        parts += expectancy(middle + nudges) - expectancy(middle - nudges)
     return parts
 
 
@@ -62,7 +57,7 @@ def by_age_and_cause(old, new):
 
     ratio = seconds(lambda: horiuchi(old, new), budget=1) / seconds(ours, budget=1)
     report("111 ages by 20 causes: times faster than Horiuchi's method", ratio, at_least=20)
-    change, theirs = expectancy(new) - expectancy(old), horiuchi(old, new)
+    change, theirs = expectancy(new.sum(1)) - expectancy(old.sum(1)), horiuchi(old, new)
     report("  Horiuchi's residual, in years", miss := abs(theirs.sum() - change))
     report("  lifechain's residual", abs(ours().sum() - change), at_most=miss)
     report("  the largest difference in a cell", np.abs(ours() - theirs.ravel()).max())

@@ -60,13 +60,17 @@ class Stack:
 
     @cached_property
     def tilts(self) -> Array:
-        return self._tilts(self.ax, slice(None))
+        """One row serves all where only an open interval's ax differs, as in resampled tables."""
+        alike = (self.ax == self.ax[0])[:, np.isfinite(self.table.widths)].all()
+        return self._tilts(self.ax[:1] if alike else self.ax, slice(None))
 
     def columns(self, rows: Array) -> tuple[Array, Array, Array]:
         """qx, ax and the tilt in some rows of each table."""
         tables = np.arange(len(self.qx))[:, None]
         qx, ax, few = self.qx[tables, rows], self.ax[tables, rows], rows.shape[1] < self.qx.shape[1]
-        return qx, ax, self._tilts(ax, rows) if few else self.tilts[tables, rows]
+        if few:
+            return qx, ax, self._tilts(ax, rows)
+        return qx, ax, self.tilts[tables[: len(self.tilts)], rows]
 
     def rows(self, ages: Array) -> Array:
         return np.searchsorted(self.table.ages, ages, side="right") - 1

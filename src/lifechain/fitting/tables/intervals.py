@@ -108,7 +108,7 @@ def _delta(values: _OfCounts, level: float) -> Array:
 def _drawn(values: _OfCounts, level: float, draws: Any, seed: Any, **running: Any) -> Array:
     """Percentiles under gamma-distributed counts, which is the Bayesian bootstrap of the deaths.
 
-    Each draw is taken with and without the added death, and each end is the further of the two.
+    Each draw is taken with and without the added deaths, and each end is the further of the two.
     """
     draws = count(draws, "draws", least=2, most=MAX_DRAWS)
     sizes = np.diff([*range(0, draws, _BATCH), draws])
@@ -125,4 +125,5 @@ def _drawn(values: _OfCounts, level: float, draws: Any, seed: Any, **running: An
 def _draw(values: _OfCounts, size: int, seed: np.random.SeedSequence) -> Array:
     rng, seen = np.random.default_rng(seed), values.counts.deaths
     drawn = rng.gamma(seen, size=(size, *seen.shape))
-    return np.array([values(drawn), values(drawn + rng.gamma(1 / seen.size, size=drawn.shape))])
+    added = rng.gamma(_ADDED_DEATHS / seen.size, size=drawn.shape)
+    return np.array([values(drawn), values(drawn + added)])
