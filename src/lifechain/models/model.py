@@ -218,7 +218,14 @@ class Model(Parameterised):
 
     def _faster(self, speed: Any) -> Model | None:
         """The same model on a clock that runs `speed` times as fast, if it has that form."""
-        return None
+        names = self._rates_per_time()
+        if not names or not set(names) <= self._own().keys():
+            return None
+        return self.replace(**{name: speed * getattr(self, name) for name in names})
+
+    def _rates_per_time(self) -> tuple[str, ...]:
+        """The parameters that set its pace, if multiplying them all speeds up its clock."""
+        return ()
 
     def _risks(self) -> dict[Keys, Model]:
         """The independent competing risks that it is made of."""

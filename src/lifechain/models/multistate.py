@@ -27,6 +27,7 @@ from lifechain.models.parameters import (
     checked,
     guesses_of_parts,
 )
+from lifechain.models.scaled import Scaled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,6 +135,9 @@ class Multistate(ByValue, Model):
 
     def _guesses(self, seen: Outline) -> Guesses:
         return guesses_of_parts(self, seen)
+
+    def _faster(self, speed: Any) -> Model:
+        return self._with({k: Scaled(rate, time=speed).build() for k, rate in self.rates.items()})
 
     def _without(self, cause: Hashable) -> Model:
         rates = {move: rate for move, rate in self.rates.items() if move[1] != cause}

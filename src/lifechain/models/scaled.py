@@ -69,13 +69,14 @@ def _scaled(model: Model, hazard: Any, time: Any) -> Model:
         return model
     if isinstance(model, Law):
         return _ScaledLaw(model, hazard, time)
-    if model._scales_with_parts(time is not None):
+    one_clock = time is None or all(own._first_age == model._first_age for own in model._inner())
+    if one_clock and model._scales_with_parts(time is not None):
         parts = {key: part for key, part in model._parts().items() if isinstance(part, Model)}
         return model._with({key: _scaled(part, hazard, time) for key, part in parts.items()})
     if (built := model._built) is not None:
         return _scaled(built, hazard, time)
     if time is not None:
-        if (faster := model._faster(time)) is None:
+        if (faster := model._faster(time) if one_clock else None) is None:
             raise InputError(
                 f"The clock of {model._name()} cannot be sped up as a whole. Scale its hazard, or "
                 "its own parameters."

@@ -76,6 +76,9 @@ class LeBras(Model):
             level = level + mixed[1] / (1 - self.damage_step * span)
         return log_survival, self.mortality + self.mortality_step * level
 
+    def _rates_per_time(self) -> tuple[str, ...]:
+        return "mortality", "mortality_step", "damage", "damage_step"
+
     def _homogeneous(self) -> Model | None:
         return None if self.initial is None else self.replace(initial=Classes([self.initial.mean]))
 

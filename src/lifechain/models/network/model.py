@@ -343,6 +343,9 @@ class Network(Model):
         course = self._field.course(ages)
         return -course.cumulative_hazard, course.hazard
 
+    def _rates_per_time(self) -> tuple[str, ...]:
+        return ("base_rate",)
+
     def _guesses(self, seen: Outline) -> Guesses:
         """The published values, with time stretched to the data's; then a weaker coupling."""
         repair = {"repair_coupling": 6.5, "asymmetry": 1.5}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ class Formula:
         for name in self.covariates:
             if name in self.levels:
                 for value in frame[name][~frame[name].isin(self.levels[name])].head(1):
-                    raise unknown(f"level of {quoted(name)},", value, self.levels[name])
+                    raise unknown(f"{name} level", value, sorted(self.levels[name], key=str))
             elif not _is_numeric(frame[name]):
                 raise InputError(f"{quoted(name)} is {frame[name].iloc[0]!r}. Pass a number.")
         return self._checked(self._evaluate(self._spec, frame), frame)
@@ -124,7 +125,10 @@ def _parsed(text: Any) -> Any:
     if not isinstance(text, str):
         raise InputError(f"A formula is {text!r}. Pass text, such as 'diet + sex'.")
     try:
+        _require_modest(formulaic.parser.DefaultFormulaParser().get_ast(text), text)
         parsed = formulaic.Formula(text.strip().removeprefix("~"))
+    except InputError:
+        raise
     except Exception as error:  # the parser raises Python's errors as well as its own
         reason = str(error).partition("\n")[0]
         raise InputError(f"Cannot read the formula {quoted(text)}: {reason}") from None
@@ -134,6 +138,22 @@ def _parsed(text: Any) -> Any:
             "as 'diet + sex'. The model's own parameter is the intercept."
         )
     return parsed
+
+
+def _require_modest(node: Any, text: str) -> int:
+    """A bound on the terms under a node. formulaic would write them all out, however many."""
+    if not hasattr(node, "operator"):
+        return 1
+    sizes, symbol = [_require_modest(own, text) for own in node.args], node.operator.symbol
+    size = sum(sizes)
+    if symbol in ("**", "^"):
+        power = getattr(node.args[1], "token", "")
+        size = max(sizes[0], 2) ** min(int(power) if power.isdigit() else 1, 20)
+    elif symbol in ("*", ":"):
+        size = prod(sizes) + size * (symbol == "*")
+    if size > 20 * _MOST_TERMS:
+        raise InputError(f"{quoted(text)} has too many interactions. Name only those you need.")
+    return size
 
 
 def _terms(text: Any, frame: pd.DataFrame) -> Iterator[list[tuple[str, list[str]]]]:

@@ -94,6 +94,9 @@ class ContinuousShocks(Population):
     def _trends(self) -> tuple[str, ...]:
         return ("trend",)
 
+    def _rates_per_time(self) -> tuple[str, ...]:
+        return () if self.trend else ("energy", "decline")
+
     def _guesses(self, seen: Outline) -> Guesses:
         line, energy = seen.line(1.1), self._given("energy")
         vitality = self._given("initial_vitality") or (energy / line["a"] if energy else 1.0)

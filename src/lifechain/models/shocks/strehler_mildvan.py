@@ -213,6 +213,10 @@ class StrehlerMildvan(Population):
             return (own, *super()._notes()) if self.reading == "cohort" else (own,)
         return super()._notes()
 
+    def _rates_per_time(self) -> tuple[str, ...]:
+        dated = any(getattr(self, name) for name in self._trends)
+        return () if dated else ("challenge_rate", "decline")
+
     def _guesses(self, seen: Outline) -> Guesses:
         """Size, decline and vitality share a free unit, which any given one of them sets."""
         line, found = seen.line(1.1), []
