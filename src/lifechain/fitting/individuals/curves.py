@@ -12,7 +12,7 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.derivatives import complex_step, difference
-from lifechain.errors import InputError, listing
+from lifechain.errors import InputError
 from lifechain.fitting.individuals.rows import Rows
 from lifechain.fitting.likelihoods.criteria import Criterion
 from lifechain.fitting.likelihoods.objective import Objective, Point
@@ -21,10 +21,7 @@ from lifechain.models.access import has_users_code
 from lifechain.models.model import Model
 from lifechain.models.parameters import slots_of
 from lifechain.models.regression import links
-from lifechain.models.regression.model import Regression, form_by_row, takes_arrays
-
-#: The most models that are evaluated one by one.
-MOST_GROUPS = 200
+from lifechain.models.regression.model import Regression, form_by_row
 
 _REAL_STEP = 1e-7
 
@@ -126,7 +123,7 @@ class ArrayCurves:
         return np.array(form_by_row(self._template(bases), self._targets, shifts, self._ages))
 
 
-class _WholeCurve(Criterion):
+class WholeCurve(Criterion):
     """Predicts the curve itself, so that `Objective` keeps the grids and takes the slopes."""
 
     needs_hazard = True
@@ -159,11 +156,6 @@ class GroupCurves:
         (row, ages), models = rows.points, [model]
         group = np.zeros(len(ages), int)
         if isinstance(model, Regression):
-            if not model.design.has_at_most(MOST_GROUPS):
-                raise InputError(
-                    f"{listing(model.design.frame)} make over {MOST_GROUPS} combinations, and this "
-                    "model must be solved for each. Cut the covariates into bands, or fit a law."
-                )
             group = model.design.patterns[row]
             first = np.unique(model.design.patterns, return_index=True)[1]
             models = [model.of_rows([k]) for k in first]
@@ -171,7 +163,7 @@ class GroupCurves:
         for k in range(len(models)):
             distinct, where = np.unique(ages[group == k], return_inverse=True)
             self._where[group == k], taken = taken + where, taken + len(distinct)
-            criteria.append(_WholeCurve(distinct))
+            criteria.append(WholeCurve(distinct))
         self._objective = Objective(models, criteria, free)
         ones = np.ones((1, len(rows.ages)))
         self.predictors = [Predictor(np.array([j]), ones) for j in range(len(free))]
@@ -188,16 +180,3 @@ class GroupCurves:
     def slopes(self, point: Point, units: Array, approximate: bool) -> list[tuple[Array, Array]]:
         slopes = np.concatenate(self._objective.jacobians(point, units, approximate), axis=-1)
         return [(slopes[:, j, self._where], np.ones(1)) for j in range(len(units))]
-
-
-def curves_for(
-    model: Model, free: Sequence[str], rows: Rows, trial: Array
-) -> ArrayCurves | GroupCurves:
-    """`trial` holds values of the estimates at which the model can be tried."""
-    if isinstance(model, Regression):
-        slots = slots_of(model)
-        known = Placer(model, [slots[name] for name in free])(trial.tolist())
-        assert isinstance(known, Regression)
-        if takes_arrays(known, rows.ages[:: len(rows.ages) // 100 + 1]):
-            return ArrayCurves(known, free, rows)
-    return GroupCurves(model, free, rows)

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from lifechain.arrays import Array, group_sum, ratio
 from lifechain.derivatives import complex_step
-from lifechain.errors import InputError
-from lifechain.fitting.individuals.curves import ArrayCurves, GroupCurves, curves_for
+from lifechain.errors import InputError, listing
+from lifechain.fitting.individuals.curves import ArrayCurves, GroupCurves
+from lifechain.fitting.individuals.interpolation import NODES, InterpolatedCurves
 from lifechain.fitting.individuals.likelihoods import (
     TINY,
     SharedFrailty,
@@ -21,6 +22,7 @@ from lifechain.fitting.likelihoods.objective import MOST_DRIFT, Objective, Point
 from lifechain.fitting.likelihoods.placing import Placer, domain_of
 from lifechain.models.model import Model
 from lifechain.models.parameters import slots_of
+from lifechain.models.regression.model import Regression, takes_arrays
 from lifechain.models.regression.shared_frailty import split_frailty
 
 #: From this many rows on, complex arithmetic is worth saving for the last steps.
@@ -28,6 +30,11 @@ _MANY_ROWS = 20_000
 
 #: A step of second differences, as a share of one that changes a log hazard by 1.
 _STEP = 2e-4
+
+#: The most models that are solved one by one.
+_MOST_GROUPS = 200
+
+Curves: TypeAlias = ArrayCurves | GroupCurves | InterpolatedCurves
 
 
 class RowObjective(Objective):
@@ -54,12 +61,12 @@ class RowObjective(Objective):
         self._frail, self._own = np.flatnonzero(frail), np.flatnonzero(~frail)
         names = {slot.place: name for name, slot in slots_of(model).items()}
         self._conditional = model, [names[slots[j].place] for j in self._own]
-        self._curves: ArrayCurves | GroupCurves | None = None
+        self._curves: Curves | None = None
 
     def at(self, values: Array, near: Point | None = None, drift: float = MOST_DRIFT) -> Point:
         try:
             if self._curves is None:
-                self._curves = curves_for(*self._conditional, self._rows, values[self._own])
+                self._curves = _curves_for(*self._conditional, self._rows, values[self._own])
             point, curve = self._curves.at(values[self._own], near, drift)
             exposure = self._rows.exposure(*curve)
             if self._clusters:
@@ -76,6 +83,12 @@ class RowObjective(Objective):
 
     def drift(self, point: Point) -> float:
         return self._curves.drift(self._inner(point)) if self._curves else 0.0
+
+    def doubts(self, point: Point) -> list[str]:
+        doubts = list(dict.fromkeys(super().doubts(point)))
+        if isinstance(self._curves, InterpolatedCurves):
+            doubts += self._curves.doubts(self._inner(point))
+        return doubts
 
     def denies(self, point: Point) -> bool:
         return not np.isfinite(point.loss) or bool((point.predicted[2] < 2 * TINY).any())
@@ -189,3 +202,25 @@ class RowObjective(Objective):
             return complex_step(moved, values[k], units[self._frail[k]])
 
         return np.reshape([slope(k) for k in range(len(values))], (-1, len(clusters.first)))
+
+
+def _curves_for(model: Model, free: Sequence[str], rows: Rows, trial: Array) -> Curves:
+    """The quickest route. `trial` holds values of the estimates at which the model can be tried."""
+    if not isinstance(model, Regression):
+        return GroupCurves(model, free, rows)
+    slots, formulas = slots_of(model), len(model.targets)
+    known = Placer(model, [slots[name] for name in free])(trial.tolist())
+    assert isinstance(known, Regression)
+    if takes_arrays(known, rows.ages[:: len(rows.ages) // 100 + 1]):
+        return ArrayCurves(known, free, rows)
+    # A group's model is asked only at its members' ages, so it costs less than a node's.
+    nodes = NODES.get(formulas, _MOST_GROUPS) ** formulas
+    if model.design.has_at_most(min(2 * nodes, _MOST_GROUPS)):
+        return GroupCurves(model, free, rows)
+    if formulas in NODES:
+        return InterpolatedCurves(model, free, rows)
+    raise InputError(
+        f"The values of {listing(model.design.frame)} make over {_MOST_GROUPS} groups, and this "
+        f"model has no formula that takes them all at once. Put them on at most {max(NODES)} "
+        "parameters, or cut them into bands."
+    )
