@@ -204,7 +204,7 @@ def test_a_fit_pickles():
     [
         (lc.Gompertz, COHORT, {}, r"such as Gompertz\(\)"),
         (lc.Gompertz(), [1, 2], {}, "Lifespans"),
-        (lc.Gompertz(), {2000: COHORT}, {}, "fit_many"),
+        (lc.Gompertz(), {2000: [1, 2]}, {}, "In the group 2000"),
         (lc.RhoGammaGompertz(), {"north": COHORT}, {}, "by its year"),
         (lc.Gompertz(), COHORT, {"ages": (90, 40)}, "first and last age"),
         (lc.Gompertz(), COHORT, {"ages": (200, 300)}, "no deaths"),

@@ -23,6 +23,7 @@ from lifechain.plot import style
 # As mathematics this is a syntax error, and the underscore would hide it from a legend.
 NAME = r"_$\frac{$ <b>"
 TABLE = lc.LifeTable(range(9), deaths=[20, 20, 40, 80, 160, 340, 170, 85, 85])
+FED = lc.Lifespans([1, 3, 4, 12], covariates={"x": ["A", "A", NAME, NAME]})
 
 
 def chain(stay=0.2):
@@ -45,6 +46,7 @@ FIGURES = {
     "life_cycle": lambda **k: plot.life_cycle(chain(), **k),
     "two_lines": lambda **k: plot.two_lines(TABLE, unit=NAME, **k),
     "residuals": lambda **k: plot.residuals(lc.fit(lc.Gompertz(), TABLE), label=NAME, **k),
+    "coefficients": lambda **k: plot.coefficients(lc.fit(lc.Constant(), FED, covariates="x"), **k),
     "parameters": lambda **k: plot.parameters(pd.DataFrame({"b": [1, 2]}, [NAME, "x"]), "b", **k),
     "network": lambda **k: plot.network(nx.path_graph([NAME, "a", "b"]), **k),
 }

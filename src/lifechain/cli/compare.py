@@ -62,6 +62,9 @@ def compare(
     ]
     if len(tests := ranks[_TESTS].dropna(how="all").dropna(axis=1, how="all")):
         sections.append(Section("Tests against simpler models", tests, [_LEGEND]))
+    if "wald" in ranks and len(tests := ranks.filter(like="wald").dropna()):
+        legend = "wald: Wald's test of the added terms, with the sandwich estimator."
+        sections.append(Section("Tests against simpler models", tests, [legend]))
     sections += test.sections
     if output is not None:
         lc.write_csv(ranks, output)

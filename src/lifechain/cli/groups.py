@@ -10,6 +10,7 @@ from typer import Option
 import lifechain as lc
 from lifechain.analysis.groups import by_group
 from lifechain.cli.answer import Answer, Section
+from lifechain.cli.command import readings
 from lifechain.cli.source import Source
 from lifechain.data.covariates import Groups, keys_as_covariates
 from lifechain.errors import DataWarning, InputError, SeveralTables, listing, warn
@@ -61,22 +62,35 @@ class Covariates:
         if isinstance(found, lc.LifeTable) and self.covariates and source.path:
             with suppress(InputError):  # the total was picked from among the sexes
                 return _without_totals(source.read_all())
+        if isinstance(found, lc.Lifespans):
+            kept_apart(self._columns(found))
         return self._completed(found) if self.complete else found
 
-    def _completed(self, lives: Any) -> lc.Lifespans:
+    def _columns(self, lives: lc.Lifespans) -> list[str]:
         options = self.options()
-        if not isinstance(lives, lc.Lifespans) or not options:
-            raise InputError("--complete needs a file of individuals, and covariates to fit.")
         terms = [
             term
             for text in options.pop("covariates", {}).values()
             for term in covariates_by_term(text, lives.covariates)
         ]
-        names = list(dict.fromkeys([*(name for term in terms for name in term), *options.values()]))
+        return list(dict.fromkeys([*(name for term in terms for name in term), *options.values()]))
+
+    def _completed(self, lives: Any) -> lc.Lifespans:
+        if not isinstance(lives, lc.Lifespans) or not self.options():
+            raise InputError("--complete needs a file of individuals, and covariates to fit.")
+        names = self._columns(lives)
         kept = lives.dropna(*names) if names else lives
         if lost := lives.n - kept.n:
             warn(f"Left out for want of {listing(names)}: {lost:,.10g} individuals.", DataWarning)
         return kept
+
+
+def kept_apart(names: list[str]) -> None:
+    """Take back the reader's remark that these covariates' groups were pooled."""
+    accounts, advice = readings.get([]), tuple(f"by={name!r}." for name in names)
+    for k, account in enumerate(accounts):
+        notes = tuple(note for note in account.notes if not note.endswith(advice))
+        accounts[k] = replace(account, notes=notes)
 
 
 def by_of(source: Source) -> list[str]:
@@ -96,6 +110,7 @@ def read_groups(source: Source) -> Groups:
         found = without_by(source).read()
         found = found.data if isinstance(found, lc.Fit) else found
         if isinstance(found, lc.Lifespans) and len(found.covariates.columns):
+            kept_apart(by)
             return Groups(found.groups(by if len(by) > 1 else by[0]), by)
     tables = _without_totals(source.read_all())
     if {name.lower() for name in by} != {name.lower() for name in tables.names}:

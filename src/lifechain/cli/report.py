@@ -9,7 +9,7 @@ import lifechain as lc
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.command import warned
 from lifechain.cli.estimation import Estimation, as_data, inherited, read_model
-from lifechain.cli.groups import Covariates, by_of, without_by
+from lifechain.cli.groups import Covariates, by_of, kept_apart, without_by
 from lifechain.cli.source import AnySource
 from lifechain.errors import InputError
 from lifechain.fitting.result import is_on_a_ridge
@@ -47,6 +47,7 @@ def report(
     if model is None and covariates != Covariates():
         raise InputError("Covariates belong to a fit. Add --model, or compare groups with by=.")
     found = source.complete(covariates.read(without_by(source)))
+    kept_apart(by_of(source))
     if model is not None:
         options = inherited(found, estimation.options() | covariates.options())
         found = lc.fit(read_model(model), as_data(source, found), **options)

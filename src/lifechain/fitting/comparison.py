@@ -14,12 +14,14 @@ from lifechain.fitting.likelihoods.problem import read_problem
 from lifechain.fitting.likelihoods.samples import read_options
 from lifechain.fitting.likelihoods.whole_table import uses_causes
 from lifechain.fitting.nesting import SAME, ends_touched
-from lifechain.fitting.result import Fit, real_size, unfitted
+from lifechain.fitting.result import Fit, columns_of, real_size, unfitted
 from lifechain.models.access import model_name
 from lifechain.models.model import Model
+from lifechain.models.regression.model import Regression
 
 _COLUMNS = ["parameters", "log_likelihood", "aic", "delta_aic", "bic", "rmse", "converged"]
 _COLUMNS += ["lr_against", "lr", "lr_p", "f_against", "f", "f_p", "notes"]
+_WALD = ["wald_against", "wald", "wald_p"]
 
 
 def compare(
@@ -52,7 +54,9 @@ def compare(
         ``delta_aic``, ``bic``, ``rmse``, ``converged`` and ``notes``. The likelihood-ratio test
         (``lr``, ``lr_p``) is against the likeliest of the models that are special cases of it,
         ``lr_against``. Li's F test on the errors of survival (``f``, ``f_p``) is against the
-        closest of those with fewer parameters, ``f_against``.
+        closest of those with fewer parameters, ``f_against``. With ``cluster`` or ``weights``,
+        Wald's test of the added terms (``wald_against``, ``wald``, ``wald_p``) stands in for the
+        likelihood ratio.
 
     Examples
     --------
@@ -68,7 +72,8 @@ def compare(
     rows = {name: _row(own, fits) for name, own in fits.items()}
     rows |= {name: {"converged": False, "notes": reason} for name, reason in failures.items()}
     index = pd.Index(list(rows), name="model", tupleize_cols=False)
-    table = pd.DataFrame(list(rows.values()), index, _COLUMNS).astype({"parameters": "Int64"})
+    columns = _COLUMNS + _WALD * any(columns_of(own).robust for own in fits.values())
+    table = pd.DataFrame(list(rows.values()), index, columns).astype({"parameters": "Int64"})
     table["delta_aic"] = table.aic - table.aic.min()
     return table.sort_values(["aic", "rmse"], kind="stable")
 
@@ -116,7 +121,7 @@ def _fit_all(
     settings = [(own.data, own.ages, own.method, own.n, own.weights) for own in fits.values()]
     if any(own != settings[0] for own in settings):
         raise InputError(
-            "The fits differ in their data, ages, method or n, or their weights. Fit them alike."
+            "The fits differ in their data, ages, method or n, or in weights. Fit them all alike."
         )
     by_cause = {any(map(uses_causes, own._problem.samples)): name for name, own in fits.items()}
     if len(by_cause) > 1:
@@ -136,6 +141,8 @@ def _row(full: Fit, fits: dict[Any, Fit]) -> dict[str, Any]:
         for note in full.notes
     )
     simpler = {name: own for name, own in fits.items() if len(own.estimated) < len(full.estimated)}
+    if columns_of(full).robust:
+        return row | _wald_test(full, simpler)
     likely = {name: own for name, own in simpler.items() if not np.isnan(own.aic)}
     return row | _f_test(full, simpler) | ({} if np.isnan(full.aic) else _lr_test(full, likely))
 
@@ -149,6 +156,27 @@ def _f_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
     extra = len(full.estimated) - len(simpler[name].estimated)
     f = ((simpler[name].rmse / full.rmse) ** 2 - 1) * spare / extra
     return {"f_against": name, "f": f, "f_p": special.fdtrc(extra, spare, max(f, 0))}
+
+
+def _wald_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
+    """Against the likeliest fit that lacks only some of its terms."""
+
+    def baseline(own: Fit) -> tuple[Model, str | None]:
+        model = unfitted(own)
+        return model.baseline if isinstance(model, Regression) else model, own.shared
+
+    for name in sorted(simpler, key=lambda name: -simpler[name].log_likelihood):
+        kept = set(simpler[name].estimated)
+        if baseline(simpler[name]) != baseline(full) or not kept <= set(full.estimated):
+            continue
+        added = [term for term in full.estimated if term not in kept]
+        errors = np.array([full.standard_errors[term] for term in added])
+        scores = np.array([full.parameters[term] for term in added]) / errors
+        correlation = full.covariance.loc[added, added].to_numpy() / np.outer(errors, errors)
+        if np.isfinite(correlation).all() and np.linalg.cond(correlation) < 1e10:
+            wald = scores @ np.linalg.solve(correlation, scores)
+            return {"wald_against": name, "wald": wald, "wald_p": special.chdtrc(len(added), wald)}
+    return {}
 
 
 def _lr_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:

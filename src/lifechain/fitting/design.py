@@ -20,6 +20,9 @@ from lifechain.models.regression.design import Design
 from lifechain.models.regression.formulas import covariates_by_term
 from lifechain.models.regression.model import Regression, targets_in
 
+#: A shift of a logarithm that takes a parameter most of the way to the end of a float's range.
+_FAR = 250
+
 
 def with_covariates(
     model: Model, covariates: Any, frame: pd.DataFrame, kept: Array, weights: Array, deaths: Array
@@ -63,6 +66,20 @@ def coefficient_table(model: Model, errors: Mapping[str, float], scores: Array) 
     table = pd.DataFrame([rows[label] for label in order], index, ["estimate", "standard_error"])
     lower, upper = (table.estimate + score * table.standard_error for score in scores)
     return table.assign(lower=lower, upper=upper)
+
+
+def off_centre(model: Model) -> list[str]:
+    """Advice for terms so far from 0 that the parameter at 0 leaves the range of a float."""
+    if not isinstance(model, Regression):
+        return []
+    terms = np.vstack(list(model.design.matrices.values()))
+    far = np.abs(terms.mean(axis=1) * model.coefficients.values) > _FAR
+    names = [term for (_, term), own in zip(model.design.terms, far, strict=True) if own]
+    return [
+        f"The parameters are those where {name} is 0, far outside the data. Put center({name}) in "
+        "the formula."
+        for name in dict.fromkeys(names)
+    ]
 
 
 def _read_formulas(covariates: Any) -> dict[str, Any]:

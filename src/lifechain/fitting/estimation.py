@@ -7,6 +7,7 @@ import numpy as np
 
 from lifechain.data.covariates import Groups, keys_as_covariates
 from lifechain.errors import AccuracyWarning, DataWarning, InputError, held_warnings, unknown, warn
+from lifechain.fitting.design import off_centre
 from lifechain.fitting.individuals.cautions import coarse_grid, sampling_notes
 from lifechain.fitting.individuals.rows import Columns
 from lifechain.fitting.likelihoods.objective import Objective, Point
@@ -106,7 +107,7 @@ def fit(
         log_likelihood = _log_likelihood(problem, objective, point)
     first = problem.samples[0]
     doubts = [] if converged else ["The search did not converge. Try start={...} or other ages."]
-    doubts = lost or doubts
+    doubts = lost or (doubts and [*doubts, *off_centre(solved.model)])
     if objective.denies(point):
         doubts = [
             "The model gives some of the deaths no chance, such as any at age 0 under a hazard "

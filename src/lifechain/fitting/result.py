@@ -12,9 +12,18 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from lifechain.analysis.decompose import decompose
 from lifechain.analysis.results import Result
 from lifechain.arrays import number
-from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, unknown, warn
+from lifechain.errors import (
+    AccuracyWarning,
+    InputError,
+    held_warnings,
+    listing,
+    quoted,
+    unknown,
+    warn,
+)
 from lifechain.fitting.design import coefficient_table
 from lifechain.fitting.individuals.rows import Columns
 from lifechain.fitting.likelihoods.problem import Problem, read_problem, sample_labels
@@ -32,6 +41,7 @@ from lifechain.models.regression.model import Regression
 Of: TypeAlias = str | Callable[..., Any]
 
 _SCORES = ("log_likelihood", "aic", "bic", "rmse")
+_RESAMPLING = ("draws", "seed", "executor", "progress")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -141,8 +151,7 @@ class Fit(Result):
         >>> round(best.at(diet="b").rate, 6)
         0.125
         """
-        model = self._given(covariates)
-        return model.individuals()[0] if isinstance(model, Regression) else model
+        return self._individual(covariates)
 
     @property
     def aic(self) -> float:
@@ -237,6 +246,7 @@ class Fit(Result):
         *,
         interval: Literal["delta", "profile", "bootstrap"] = "delta",
         level: float = 0.95,
+        at: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> pd.DataFrame:
         """Each factor's ``variance`` and ``share`` of the total, with an interval for the share.
@@ -249,8 +259,10 @@ class Fit(Result):
             As in `decompose`. By default each covariate, and then each hidden axis.
         interval
             The ``method`` of `intervals`. The delta method works on the logit of the share.
+        level, at
+            As in `intervals`.
         options
-            Those of `decompose`, and of `intervals`.
+            Those of `decompose` and of `bootstrap`.
 
         Examples
         --------
@@ -259,19 +271,17 @@ class Fit(Result):
         >>> lc.fit(lc.Constant(), lives, covariates="diet").decompose().variance.round(4).to_dict()
         {'diet': 9.0, 'within': 34.0}
         """
-        if by is None:
-            one = self.model if options.get("at") is None else self.at(**options["at"])
-            by = shares.factors_of(one) or None
-        own = {name: options.pop(name) for name in ("method", "of") if name in options}
-        statistic = partial(shares.parts_and_shares, by=by, **own)
-        if real_size(self) is None or not self.estimated:
-            model = self._given(options.pop("at")) if "at" in options else self.model
-            found = statistic(model, **options).to_frame("estimate")
-            return shares.share_table(found.reindex(columns=intervals.COLUMNS), None)
-        found = self.intervals(statistic, method=interval, level=level, **options)
-        return shares.share_table(
-            found, intervals.normal_scores(level) if interval == "delta" else None
-        )
+        model = self.model if at is None else self._individual(at)
+        by = shares.factors_of(model) or None if by is None else by
+        resampling = {name: options.pop(name) for name in _RESAMPLING if name in options}
+        parts = decompose(model, by, **options).parts
+        if interval == "delta" and (real_size(self) is None or not self.estimated):
+            found = (parts / parts.sum()).to_frame("estimate").reindex(columns=intervals.COLUMNS)
+        else:
+            statistic = partial(shares.shares_of, by=by, **options)
+            found = self.intervals(statistic, method=interval, level=level, at=at, **resampling)
+        scores = intervals.normal_scores(level) if interval == "delta" else None
+        return shares.share_table(parts, found, scores)
 
     def bootstrap(
         self,
@@ -347,8 +357,12 @@ class Fit(Result):
         if isinstance(self.model, Regression):
             return self.model.of_one(covariates)
         for name in covariates:
-            raise unknown("covariate of this fit,", name, [])
+            raise InputError(f"The fit has no covariates, so {quoted(name)} means nothing to it.")
         return self.model
+
+    def _individual(self, covariates: Any) -> Model:
+        model = self._given(covariates)
+        return model.individuals()[0] if isinstance(model, Regression) else model
 
     def _penalised(self, price: float) -> float:
         if real_size(self) is None or self.method not in LIKELIHOODS or columns_of(self).robust:

@@ -51,7 +51,8 @@ def survival(
 ) -> Axes:
     """Draw the share alive by age. Lifespans give Kaplan-Meier steps with a 95% band.
 
-    Ticks on the steps mark the censored. Where the data or a fit begin after birth, every curve counts from that age.
+    Ticks on the steps mark the censored. Where the data or a fit begin after birth, every curve
+    counts from that age.
 
     Parameters
     ----------

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, ratio
 from lifechain.fitting.likelihoods.problem import Problem
 from lifechain.fitting.likelihoods.squares import Squares
 from lifechain.fitting.search.coordinates import Coordinates
@@ -44,7 +44,9 @@ class Curvature:
         It is infinite for one that changes along a ridge of equally good fits.
         """
         slopes = slopes * self.units
-        errors = np.sqrt(np.maximum((slopes @ self.covariance * slopes).sum(axis=1), 0))
+        sizes = np.abs(slopes).max(axis=1, keepdims=True)
+        unit = ratio(slopes, sizes)  # the square of a level such as 1e-200 would round to 0
+        errors = sizes[:, 0] * np.sqrt(np.maximum((unit @ self.covariance * unit).sum(axis=1), 0))
         scaled = slopes[:, self.moving] / self._scale
         adrift = np.abs(scaled @ self._ridges).sum(axis=1) > 1e-3 * np.abs(scaled).sum(axis=1)
         adrift |= np.abs(slopes[:, ~self.moving & ~self.held]).sum(axis=1) > 1e-6 * errors

@@ -21,20 +21,20 @@ def factors_of(model: Model) -> list[str]:
     return [*observed, *(name for name in hidden if name != "age")]
 
 
-def parts_and_shares(model: Model, *, by: str | Sequence[str] | None, **options: Any) -> pd.Series:
-    """A `Statistic`: each part of the variance, and then each one's share."""
+def shares_of(model: Model, *, by: str | Sequence[str] | None, **options: Any) -> pd.Series:
+    """A `Statistic`: each part's share of the total."""
     parts = decompose(model, by, **options).parts
-    return pd.concat({"variance": parts, "share": parts / parts.sum()})
+    return parts / parts.sum()
 
 
-def share_table(found: pd.DataFrame, scores: Any | None) -> pd.DataFrame:
+def share_table(parts: pd.Series, found: pd.DataFrame, scores: Any | None) -> pd.DataFrame:
     """With normal `scores`, a share is taken to be normal in its logit, which covers better."""
-    table = found.loc["share"].rename(columns={"estimate": "share"}).rename_axis("part")
+    table = found.rename(columns={"estimate": "share"}).rename_axis("part")
     if scores is not None:
         inside = (table.share > 0) & (table.share < 1)
         spread = table.standard_error / (table.share * (1 - table.share))
         for end, score in zip(("lower", "upper"), scores, strict=True):
             ends = special.expit(special.logit(table.share) + score * spread)
             table[end] = np.where(inside, ends, np.nan)
-    table.insert(0, "variance", found.loc["variance"].estimate.to_numpy())
+    table.insert(0, parts.name, parts.to_numpy())
     return table
