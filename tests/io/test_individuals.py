@@ -165,6 +165,6 @@ def test_lifespans_with_no_heading(write):
 
 def test_empty_cells_may_mark_deaths(write):
     path = write(rows("censored", "", "x"))
-    with pytest.raises(lc.InputError, match="pass dead=''"):
+    with pytest.raises(lc.InputError, match='tried: dead=""'):
         lc.read(path)
     assert lc.read(path, dead="") == FLIES

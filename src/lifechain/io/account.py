@@ -9,6 +9,7 @@ from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.data.reading import Reading
 from lifechain.errors import listing, quoted
+from lifechain.io.covariates import notes_on
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.selection import key_of
 
@@ -33,7 +34,7 @@ def account_of(
     others = [c.heading for c in (*frame.series, *frame.labels.values()) if c.role != "value"]
     notes = [*frame.body.notes, *frame.notes, *own.notes]
     if isinstance(data, Lifespans):
-        notes += [*_fates(data, frame), *_pooled(frame)]
+        notes += [*_fates(data, frame), *_pooled(frame), *notes_on(data.covariates)]
     chosen = {name: column.cells[frame.rows[0]] for name, column in picked.items()}
     chosen = {name: v for name, v in chosen.items() if frame.chosen.get(name, 1) == 1}
     return Reading(

@@ -147,6 +147,7 @@ def _build(
     place = ", ".join([frame.body.place, *own])
     try:
         with held_warnings() as messages:
+            messages += frame.doubts
             exposure = None if partners is None else _partner(labels, partners)
             is_table = frame.kind == "table" or exposure is not None
             source = None if sources is None else _partner(labels, sources, "causes")

@@ -22,7 +22,8 @@ from lifechain.io.options import Unsettled
 #: Words that hint at a column's meaning, but are too loose to settle it.
 _HINTS = {
     "entry": r"entry|enter|enrol|recruit|trunc|\b(start|t0|(age|time) in$)\b",
-    "count": r"^(n|num|number) |freq|\b(counts?|weights)\b|^(w|wt|wgt|weight)$"
+    "count": r"^(n|num|number) |freq|\b(counts?|weights)\b"
+    r"|^(w|sw|weight|gewicht|poids|cases|individuals|wg?t\w*|\w*wg?t)$"
     r"|(sampl\w*|case|survey|\b[afip]|ipt?w) ?(weight|wt|wgt)$|^ipt?w$",
 }
 _DURATIONS = ("duration", "futime", "survivaltime", "timetodeath", "timetoevent")
@@ -34,18 +35,21 @@ def lifespans_of(frame: Frame) -> Lifespans:
     fates = [column for column in frame.series if column.role in ("status", "flag")]
     censored = [_censored(frame, column) for column in fates]
     if any((flags != censored[0]).any() for flags in censored):
-        raise InputError(
-            f"The columns {listing(c.heading for c in fates)} disagree on who died. Choose one "
-            'with columns={"status": ...}.'
+        raise Unsettled(
+            f"The columns {listing(c.heading for c in fates)} disagree on who died.",
+            ({"columns": {"status": column.heading}} for column in fates),
+            "Correct them, or remove all but one.",
         )
     entry, count = (frame.first(role) for role in ("entry", "count"))
     if entry is not None and not entry.told and entry.sample() and not entry.mostly(is_number):
         entry = None  # a date
     from_age = entry is not None and "age" in slug(entry.heading)
     if from_age and not frame.age.told and slug(frame.age.heading) in _DURATIONS:
-        raise InputError(
-            f"{quoted(frame.age.heading)} may count from entry. If so, add the age at entry to it; "
-            f'if it counts from birth, pass columns={{"age": {frame.age.heading!r}}}.'
+        raise Unsettled(
+            f"{quoted(frame.age.heading)} may count from entry. If so, add the age at entry to it. "
+            "If it counts from birth, say so.",
+            [{"columns": {"age": frame.age.heading}}],
+            "As it stands it cannot count from birth.",
         )
     _warn_of_unused(frame)
     if not frame.age.told and frame.age.role != "lifespan" and (rival := _other_age(frame)):
@@ -123,10 +127,14 @@ def _censored(frame: Frame, column: Column) -> Array:
         if is_missing(text) and text not in _listed(frame.options.censored) + _listed(
             frame.options.dead
         ):
-            raise InputError(
+            # A gap can stand for a death only if nothing else does.
+            marks_living = name_of(column.heading).role == "censored" and len(texts) == 2
+            known = [fate_in(other) == "censored" for other in texts if other != text]
+            raise Unsettled(
                 f"{quoted(column.heading)} is missing in row "
-                f"{frame.body.lines[frame.rows[np.argmax(codes == code)]]}. Fill it in, or remove "
-                f"the row; or if that stands for a death, pass dead={text!r}."
+                f"{frame.body.lines[frame.rows[np.argmax(codes == code)]]}.",
+                [{"dead": text}] * ((marks_living and "0" not in texts) or all(known)),
+                "Fill it in, or remove the row.",
             )
     meanings = _told_fates(frame, column, texts) or _usual_fates(frame, column, texts)
     return np.array(meanings)[codes]
@@ -195,9 +203,9 @@ def _from_counts(frame: Frame) -> Lifespans:
     ages = _complete(frame, frame.age)
     found = {role: [c for c in frame.series if c.role == role] for role in ("deaths", "censored")}
     if len(found["deaths"]) != 1:
-        raise InputError(
-            f"{len(found['deaths'])} columns count deaths. Choose one with "
-            'columns={"deaths": ...}.'
+        raise Unsettled(
+            f"{len(found['deaths'])} columns count deaths.",
+            ({"columns": {"deaths": column.heading}} for column in found["deaths"]),
         )
     (column,) = found["deaths"]
     deaths = _complete(frame, column, blank=0)
@@ -237,8 +245,9 @@ def _left_over(ages: Array, alive: Array, leaving: Array) -> Array:
         left[order[-1]] = alive[order[-1]]
     else:
         row = order[min(before, after, key=np.sum).argmax()]
-        raise InputError(
+        raise Unsettled(
             f"After age {ages[row]:g} the number alive, {alive[row]:.10g}, does not fall by the "
-            'dead and censored. Correct the counts, or pass columns={"alive": None}.'
+            "dead and censored. Correct the counts, or set it aside.",
+            [{"columns": {"alive": None}}],
         )
     return left

@@ -40,7 +40,8 @@ def life_table_of(
     columns = {role: measure.values for role, measure in given.items() if role in MEASURES}
     n = None if size is None else size.values[0]
     if columns.pop("censored", None) is not None and not columns.keys() & {"exposure", "qx", "mx"}:
-        raise InputError('Censored counts need deaths beside them. Pass columns={"deaths": ...}.')
+        # Trials code a death as 0, and each reason for censoring by a number of its own.
+        raise Unsettled("Censored counts need deaths beside them.", [{"dead": 0}])
     if "alive" in columns:
         n, in_years = _count_survivors(columns, ages, given["alive"].heading), False
     elif columns.keys() == {"deaths"}:

@@ -91,7 +91,9 @@ def _transitions(headings: Iterable[str]) -> dict[int, str]:
     }
     pairs = transition_columns(list(spelt.values()))
     sources, targets = ({pair[k] for pair in pairs.values()} for k in (0, 1))
-    return {j: name for j, name in spelt.items() if name in pairs} if sources & targets else {}
+    has_fates = any(name_of(heading).role in ("status", "dead", "censored") for heading in headings)
+    leads_on = sources & targets and (len(pairs) > 1 or not has_fates)  # tt is a time, too
+    return {j: name for j, name in spelt.items() if name in pairs} if leads_on else {}
 
 
 def _selected(rows: Array, labels: dict[str, Column], keywords: dict[str, Any]) -> Array:

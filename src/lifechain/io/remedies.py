@@ -56,7 +56,8 @@ class Adviser:
             found = list(self._search(error, labels))
         fewest = min((_doubts(data) for _, data in found), default=0)
         found = [pair for pair in found if _doubts(pair[1]) == fewest]
-        offers = [f" {_typed(remedy)} gives {_described(data)}." for remedy, data in found]
+        warned = ", and a warning" * bool(fewest)
+        offers = [f" {_typed(remedy)} gives {_described(data)}{warned}." for remedy, data in found]
         advice = "This was tried" if len(offers) == 1 else "Choose among these, which were tried"
         advice = f"{advice}:{''.join(offers[:_MOST_OFFERS])}" if offers else error.otherwise
         return type(error)(f"{error} {advice or LAYOUTS}")

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
-from lifechain.io.detect.cells import age_in, is_number, number_in, period_in
+from lifechain.io.detect.cells import age_in, date_parts, is_number, number_in, period_in
+from lifechain.io.detect.fates import is_binary
 from lifechain.io.detect.headers import Column, with_role
 from lifechain.io.detect.vocabulary import MEASURES, fate_in
 from lifechain.io.options import Remedy
@@ -42,7 +43,11 @@ def for_ages(columns: list[Column]) -> Iterator[Remedy]:
         ):
             yield naming(columns, last_alive=seen, age=dead)
     yield from (naming(columns, age=c) for c in aged or free if len(set(_values(c))) > 2 or aged)
-    if not aged:
+    dated = [column for column in columns if column.mostly(date_parts)][:_MOST_COLUMNS]
+    has_fates = any(is_binary(c) for c in with_role(columns, "status", "dead", "censored"))
+    end = "last_seen" if has_fates or with_role(columns, "status") else "death"
+    yield from (naming(columns, birth=one, **{end: other}) for one, other in pairwise(dated))
+    if not aged and not dated and not has_fates:
         yield {"first_age": 0}
 
 

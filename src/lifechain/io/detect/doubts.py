@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from lifechain.errors import DataWarning, InputError, quoted, warn
+from lifechain.errors import DataWarning, InputError, listing, quoted, warn
 from lifechain.io.detect.cells import is_missing, is_number, number_in, period_in
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.headers import Column
@@ -15,7 +15,8 @@ _TIME = (
     r"\b(t|fu|os|pfs|dfs|tte|aval|days?|weeks?|months?|years?|yrs|mm|yy|duration)\b"
     r"|time|surv|follow|(days|months|yrs)\b"
 )
-_ID = r"(person|patient|subject|individual|animal|pat|pt|p|u?subj)?(id|num|no)|subject|individual"
+_WHO = "person|patient|participant|subject|individual|animal|mouse"
+_ID = rf"({_WHO}|respondent|case|rat|fly|pat|pt|p|u?subj)?(id|idno|num|no)|({_WHO})(number)?|hhidpn"
 
 
 def words_of(heading: str) -> str:
@@ -27,6 +28,44 @@ def other_times(columns: list[Column], age: Column) -> list[Column]:
     free = (c for c in columns if c is not age and c.role in ("", "clock", "year", "lx", "ignored"))
     timed = (c for c in free if re.search(_TIME, words_of(c.heading)) and c.mostly(is_number))
     return [c for c in timed if not c.mostly(period_in) and not _says_no_more(c, age)]
+
+
+def doubts_of(columns: list[Column], age: Column, individuals: bool, named: bool) -> list[str]:
+    """Warnings of unused numbers. If the caller has `named` any column, those with no name pass."""
+    doubts = []
+    if individuals and not age.told and age.role != "lifespan":
+        times = other_times(columns, age)
+        if age.role == "age" and not any(column.role == "entry" for column in columns):
+            times += [c for c in columns if c is not age and _spreads_like_times(c, age)]
+        if times:
+            doubts.append(
+                f"The times of death were taken from {quoted(age.heading)}, and not from "
+                f'{listing((c.heading for c in times), 5)}. Choose with columns={{"age": ...}}.'
+            )
+    if not named and age.heading:
+        after = range(columns.index(age), len(columns))  # before it, they are row numbers
+        bare = [j for j in after if not (c := columns[j]).heading and not c.role and not c.keys]
+        if found := [
+            j for j in bare if len(columns[j].sample()) > 1 and columns[j].mostly(is_number)
+        ]:
+            doubts.append(
+                f"The numbers in column {listing(found, 5)} have no heading, and were not used. If "
+                "the table goes on there, move them below it; if not, remove them or give them one."
+            )
+    return doubts
+
+
+def _spreads_like_times(column: Column, age: Column) -> bool:
+    """Whatever its heading, follow-up takes many values, from next to nothing upwards."""
+    if column.role not in ("", "exposure", "year", "width") or not column.heading:
+        return False
+    if re.search(r"(?i)id$|age|^unnamed", column.heading) or not column.mostly(is_number):
+        return False
+    values = np.array([number_in(cell.replace(",", "."), ".") for cell in column.sample()], float)
+    values = np.sort(values[np.isfinite(values)])
+    if len(values) < min(15, max(4, 0.6 * len(column.cells))) or (np.diff(values) == 1).all():
+        return False
+    return bool(0 <= values[0] < values[-1] / 4) and not _says_no_more(column, age)
 
 
 def _says_no_more(column: Column, age: Column) -> bool:

@@ -39,6 +39,8 @@ class Frame:
     notes: tuple[str, ...] = ()
     title: str = ""
     passed_over: tuple[str, ...] = ()
+    #: Warnings to give if a table is built from it.
+    doubts: tuple[str, ...] = ()
     #: For each label that a selector named, how many of its values were taken.
     chosen: dict[str, int] = field(default_factory=dict)
 
@@ -68,8 +70,8 @@ def numbers_in(column: Column, body: Grid, rows: Array, decimal: str) -> Array:
         raise Located(
             f"{body.at(row)}: {quoted(column.cells[row][:60])} under {quoted(column.heading)} is "
             + (
-                f"not a number with {decimal!r} as the decimal mark. Correct it, or pass "
-                f'decimal="{other}".'
+                f"not a number with {decimal!r} as the decimal mark. Write every number with one "
+                "mark, and let any decimal= agree with it."
                 if mixed
                 else "not a number. Correct it, or leave it empty if it is missing."
             )

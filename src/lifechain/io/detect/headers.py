@@ -93,7 +93,7 @@ def columns_of(block: Block, told: Mapping[Any, Any]) -> list[Column]:
     if any(slug(heading) == "f" for heading in block.headings):  # then M is no rate, nor T a time
         sexes = [len(h) == 1 and sex_in(h) for h in block.headings]
         names = [Name(keys=(("sex", s),)) if s else n for s, n in zip(sexes, names, strict=True)]
-    lettered = {h[:-1].lower() + "b" for h in block.headings if h[-2:].lower() == "_a"}
+    lettered = {h[:-1].lower() + "b" for h in block.headings if re.search(r"(?i)[ _.]a$", h)}
     bands = [_spread(band, block.headings, names) for band in block.bands]
     columns = []
     for j, (heading, name) in enumerate(zip(block.headings, names, strict=True)):

@@ -100,6 +100,8 @@ def _select_and_ultimate(block: Block) -> Block:
     words = [re.sub(r"[\s_{}()]", "", heading.lower()) for heading in block.headings]
     pattern = r"([ql])(\[x\]|x)(?:\+(\d+))?"
     found = {j: m for j, word in enumerate(words) if (m := re.fullmatch(pattern, word))}
+    if sum(bool(re.fullmatch(r"dur(ation)?s?\d+\+?", word)) for word in words) > 1:
+        raise _unknown_select(block)  # its ages may be those at selection, or those attained
     if not any(m[2] == "[x]" for m in found.values()):
         return block
     letter = next(m[1] for m in found.values() if m[2] == "[x]")
@@ -111,18 +113,23 @@ def _select_and_ultimate(block: Block) -> Block:
     if len(select) == 1 and not ultimate:  # one column, whose brackets mean nothing
         return block
     if age is None or list(ultimate) != [len(select)] or sorted(select) != [*range(len(select))]:
-        raise InputError(
-            f"{block.body.place} looks like a select table. Lay it out as x, q[x], q[x]+1 and so "
-            "on, then the ultimate rates, such as qx+2."
-        )
+        raise _unknown_select(block)
     rows = _by_whole_age(block.body, age)
     early = {x: row[[select[k] for k in sorted(select)]] for x, row in rows.items()}
     later = {x + len(select): row[ultimate[len(select)]] for x, row in rows.items()}
     return _selected(block, f"{letter}x", early, later)
 
 
+def _unknown_select(block: Block) -> InputError:
+    return InputError(
+        f"{block.body.place} looks like a select table. Lay it out as x, q[x], q[x]+1 and so on, "
+        "then the ultimate rates, such as qx+2."
+    )
+
+
 def _by_whole_age(grid: Grid, column: int) -> dict[int, Array]:
-    rows = [(int(row[column]), row) for row in grid.cells if row[column].isdecimal()]
+    ages = (re.fullmatch(r"(\d{1,9})([.,]0+)?", cell) for cell in grid.cells[:, column])
+    rows = [(int(age[1]), row) for age, row in zip(ages, grid.cells, strict=True) if age]
     if len(rows) > 200 or len(dict(rows)) < len(rows):
         raise InputError(f"{grid.place} repeats an age, or has over 200. Pass one select table.")
     return dict(rows)

@@ -16,7 +16,7 @@ from lifechain.io.detect.candidates import (
 )
 from lifechain.io.detect.cause_columns import mark_causes
 from lifechain.io.detect.cells import age_in, is_number, period_in
-from lifechain.io.detect.doubts import check_not_panel, other_times
+from lifechain.io.detect.doubts import check_not_panel, doubts_of, other_times
 from lifechain.io.detect.fates import is_binary, is_schedule, settle_fates
 from lifechain.io.detect.frames import Frame, Kind, decimal_of
 from lifechain.io.detect.grid import NoTable, UnnamedMeasure
@@ -71,7 +71,11 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     for name in sections.keys() & titled.keys():  # the first section's heading is in the title
         sections[name].cells[sections[name].cells == ""] = titled[name]
     parts = age, series, indicator, labels, facts, decimal, options, notes
-    return Frame(block.body, rows, rows, kind, *parts, block.title, _passed_over(block, rows))
+    doubts = doubts_of(
+        columns, age, bool(with_role(columns, "status", "flag")), bool(options.columns)
+    )
+    account = block.title, _passed_over(block, rows), tuple(doubts)
+    return Frame(block.body, rows, rows, kind, *parts, *account)
 
 
 def _stated(block: Block, sheet: str) -> dict[str, str]:
@@ -127,15 +131,8 @@ def _which_age(columns: list[Column], rivals: list[Column], place: str) -> Unset
 
 def _check_time(columns: list[Column], age: Column, place: str) -> None:
     """Beside a time of follow-up, the age is as a rule that at diagnosis or at entry."""
-    if age.told or age.role == "lifespan" or not (times := other_times(columns, age)):
-        return
-    if age.role == "age":
+    if age.role == "age" and not age.told and (times := other_times(columns, age)):
         raise _which_age(columns, [age, *times], place)
-    warn(
-        f"{place}: the times were taken from {quoted(age.heading)}, and not from "
-        f'{headings_of(times)}. Choose with columns={{"age": ...}}.',
-        DataWarning,
-    )
 
 
 def _name_values(columns: list[Column], block: Block, measure: str | None) -> None:

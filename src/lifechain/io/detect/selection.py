@@ -76,6 +76,8 @@ def select(frames: list[Frame], selectors: dict[str, Any]) -> list[Frame]:
         named = [(frame, name) for frame in frames if (name := own_name(frame, asked))]
         if not named and asked == "measure":
             raise unknown("measure", wanted, MEASURE_OPTIONS)
+        if not named and asked == "by":
+            raise InputError("by= makes several samples, and one is wanted here. Use read_all().")
         if not named:
             every = (name for frame in frames for name in _names(frame))
             names = dict.fromkeys(name for name in every if not re.fullmatch(r"column\d+", name))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.errors import InputError, quoted
+from lifechain.errors import quoted
 from lifechain.io.detect.vocabulary import Name
+from lifechain.io.options import Unsettled
 
 
 class Measure(NamedTuple):
@@ -48,9 +49,11 @@ def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:
         if other is not measure and not np.array_equal(
             other.values, measure.values, equal_nan=True
         ):
-            raise InputError(
+            raise Unsettled(
                 f"Both {quoted(other.heading)} and {quoted(measure.heading)} read as {role}, and "
-                f'they differ. Choose one by heading or position with columns={{"{role}": ...}}.'
+                "they differ.",
+                ({"columns": {role: m.heading}} for m in (other, measure)),
+                "Head each with its sex or group, or remove one.",
             )
     return chosen
 

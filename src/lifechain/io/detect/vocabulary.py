@@ -79,7 +79,7 @@ _PHRASES = {
     "exposure": r"\bexposures?\b",
     "deaths": r"\bdeaths\b",
 }
-_SYMBOL = r"n?_?([qmpldatesQMPLDATE])(?:_?[xX]| ?\( ?[xX] ?(?:, ?[nN] ?)?\))"
+_SYMBOL = r"n?_?([qmpldatesQMPLDATE])(?:[_ ]?[xX]| ?\( ?[xX] ?(?:, ?[nN] ?)?\))"
 _BY_LETTER = {name[0]: name for name in TABLE_COLUMNS}
 
 _SEXES = {

@@ -21,6 +21,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030", "cp949"]
+_PACKED = re.compile(r"(?i),[a-z_]+\\time")
+_FLAG = re.compile(r"(?<=[\d:]) [a-z]+ *$")
 _FOREIGN = {
     b"%PDF": "a PDF",
     b"version https://git-lfs": "a Git LFS pointer, not the data",
@@ -115,9 +117,8 @@ def streamed_rows(
         lines = map(partial(unicodedata.normalize, "NFC"), lines)
     if separator == " ":
         lines = (" ".join(line.split()) for line in lines)
-    elif separator == "\t" and re.match(rb"\w+(,\w+)+\\\w+\t", content):
-        lines = map(_unpacked, lines)
-    return _parsed(lines, encoding, separator, place)
+    rows = _parsed(lines, encoding, separator, place)
+    return _unpacked(rows) if _PACKED.search(content[:8000].decode(encoding, "ignore")) else rows
 
 
 def _parsed(
@@ -137,9 +138,17 @@ def _parsed(
         raise InputError(f"{place} is not all {encoding}: {error}. Pass encoding=.") from None
 
 
-def _unpacked(line: str) -> str:
+def _unpacked(rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
     """Eurostat joins a row's labels by commas, and flags figures by letters, as in ``0.3 ep``."""
-    return re.sub(r"\\\w+|(?<=[\d:]) [a-z]+\b", "", line).replace(",", "\t")
+    packed = None
+    for line, row in rows:
+        if packed is None:
+            packed = next((j for j, cell in enumerate(row) if _PACKED.search(cell)), None)
+        if packed is not None and packed < len(row):
+            labels = row[packed].partition("\\")[0].split(",")
+            row = [_FLAG.sub("", cell) for cell in row]
+            row[packed : packed + 1] = labels
+        yield line, row
 
 
 def _swallowed_rows(row: list[str], separator: str) -> bool:
