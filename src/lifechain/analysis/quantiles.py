@@ -101,11 +101,23 @@ def moving_mode(lifetime: Lifetime, age: float) -> complex:
     peak = mode(lifetime, age)
     if lifetime.step or not peak:
         return peak
+    ages = ages_about(lifetime, age, peak)
+    density = _density(lifetime, np.append(age, ages))[1:]
+    moved = mode_slopes(ages, density.real) @ density.imag
+    return peak + 1j * moved if moved else peak
+
+
+def ages_about(lifetime: Lifetime, age: float, peak: float) -> Array:
+    """Five ages, evenly spaced about a mode that lies `peak` after `age`."""
     spacing = 1e-3 * min(peak, 1 / curve_at(lifetime, np.array([age + peak]))[1].real.sum())
-    density = _density(lifetime, np.append(age, age + peak + spacing * np.arange(-2, 3)))[1:]
-    slope, curvature = density @ [1, -8, 0, 8, -1], density.real @ [-1, 16, -30, 16, -1]
-    smooth = abs(slope.real) < -1e-2 * curvature  # at a corner or a jump it stays put
-    return peak - 1j * spacing * slope.imag / curvature if smooth and slope.imag else peak
+    return age + peak + spacing * np.arange(-2, 3)
+
+
+def mode_slopes(ages: Array, density: Array) -> Array:
+    """The mode's derivatives by the density of deaths at the five ages about it."""
+    slope, curvature = np.array([1, -8, 0, 8, -1]), density @ [-1, 16, -30, 16, -1]
+    smooth = abs(density @ slope) < -1e-2 * curvature  # at a corner or a jump it stays put
+    return -np.ptp(ages) / 4 * slope / curvature if smooth else np.zeros(5)
 
 
 def _density(lifetime: Lifetime, ages: Array) -> Array:

@@ -22,6 +22,8 @@ STATISTICS = [
     ("variance", {"cause": "b", "age": 3}),
     *((name, {}) for name in ("disparity", "entropy", "gini", "theil", "iqr", "median")),
     ("quantile", {"p": 0.9, "age": 2}),
+    ("median", {"cause": "a"}),
+    ("quantile", {"cause": "b", "p": 0.9, "age": 2}),
 ]
 
 
@@ -43,7 +45,7 @@ def test_sensitivities_by_cause_match_differences(of, options):
     assert found.to_numpy() == approx(slopes(OLD, of, options), rel=1e-5, abs=1e-6)
 
 
-@pytest.mark.parametrize(("of", "options"), [*STATISTICS, ("mode", {})])
+@pytest.mark.parametrize(("of", "options"), [*STATISTICS, ("mode", {}), ("mode", {"cause": "b"})])
 def test_parts_sum_to_the_change(of, options):
     before, after = table(OLD), table(NEW, ax=None)
     parts = lc.contributions(before, after, of, by=["age", "cause"], **options)
@@ -103,6 +105,34 @@ def test_a_jump_of_the_mode_goes_to_the_ages_that_cause_it():
     later = np.array([0.1, 0.15, 0.2, 0.6, 1])
     before, after = (lc.LifeTable(range(5), qx=q, last="closed") for q in (qx, later))
     assert lc.contributions(before, after, "mode").tolist() == approx([0, 0, 1, 0, 0])
+
+
+@pytest.mark.parametrize("of", ["median", "mode"])
+def test_a_cause_that_moves_from_early_to_late_ages(of):
+    def table(shares):
+        causes = {"a": shares, "b": 1 - np.array(shares)}
+        return lc.LifeTable(range(6), dx=[1, 2, 3, 5, 4, 3], causes=causes)
+
+    before, after = table([0, 0.9, 0.1, 0, 0, 0]), table([0, 0.1, 0, 0.1, 0.8, 0])
+    parts = lc.contributions(before, after, of, cause="a")
+    old, new = (getattr(lc.longevity(x, cause="a"), of) for x in (before, after))
+    assert new - old > 2.5
+    assert parts.sum() == approx(new - old, abs=1e-8)
+    assert parts[[0, 5]].tolist() == [0, 0]
+    with pytest.raises(lc.InputError, match="Nobody alive at age 3 dies of 'a'"):
+        lc.contributions(before, after, of, cause="a", age=3)
+
+
+@pytest.mark.parametrize("cause", [None, "old"])
+def test_the_mode_of_a_chain(cause):
+    """With a rate r through k stages and a constant risk c, the mode is (k - 1) / (r + c)."""
+    stages, risk = 6, 0.0 if cause is None else 0.1
+    exits = {"old": 2.0 * (np.arange(stages) == stages - 1), "chance": np.full(stages, risk)}
+    line = lc.Chain.from_rates(2 * np.eye(stages, k=-1), exits=exits)
+    each = -(stages - 1) / (2 + risk) ** 2 / stages
+    assert lc.sensitivity(line, "mode", cause=cause).data == approx(each, rel=1e-5)
+    by_exit = lc.sensitivity(line, "mode", wrt="exits", cause=cause)
+    assert by_exit["old"].iloc[-1] == approx(each, rel=1e-5)
 
 
 def test_the_median_and_mode_of_laws():

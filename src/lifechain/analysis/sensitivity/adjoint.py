@@ -7,7 +7,8 @@ import numpy as np
 from lifechain.analysis.curves import survival_of
 from lifechain.analysis.decompose import group_means
 from lifechain.analysis.inequality import INDICES, Rule
-from lifechain.analysis.quantiles import curve_at, quantiles
+from lifechain.analysis.longevity import lifetime_of
+from lifechain.analysis.quantiles import ages_about, curve_at, mode, mode_slopes, quantiles
 from lifechain.analysis.sensitivity.questions import LOCATIONS, MOMENTS, SPLITS, Question
 from lifechain.analysis.subject import read_cause, survivors
 from lifechain.arrays import Array
@@ -32,7 +33,9 @@ def gradients(question: Question, engine: Engine, chain: Transitions) -> list[Gr
         raise NoAdjoint
     if question.of in LOCATIONS and engine.step:  # in whole steps it stays put
         return _of_log_survival(engine, question.age, np.zeros((1, 1)))
-    if question.of in LOCATIONS and (question.of == "mode" or question.cause is not None):
+    if question.of == "mode":
+        return _of_mode(question, engine)
+    if question.of in LOCATIONS and question.cause is not None:
         raise NoAdjoint
     if question.of in INDICES or question.quantiles:
         return _of_log_survival(engine, *_inequality(question, engine))
@@ -147,13 +150,39 @@ def _of_hazard(question: Question, engine: Engine) -> list[Gradient]:
             raise NoAdjoint
         factors = np.hstack([rows, -rows]) / engine.step
         return _of_log_survival(engine, np.append(ages, ages + engine.step), factors)
-    counted = np.ones(len(engine.causes))
-    if question.cause is not None:
-        counted = np.eye(len(counted))[read_cause(engine, question.cause)]
     log_survival, weights = joined(engine.cohort(ages))
-    exits, rows = counted @ engine.transitions().exits[:, 0], rows / np.exp(log_survival)
-    terms = [(exits, rows), (np.ones(engine.size), -rows * (weights @ exits))]
+    exits = _counted(question, engine) @ engine.transitions().exits[:, 0]
+    rows = rows / np.exp(log_survival)
+    return _of_density(question, engine, ages, rows, -rows * (weights @ exits))
+
+
+def _of_mode(question: Question, engine: Engine) -> list[Gradient]:
+    age, lifetime = question.age[0], lifetime_of(engine, question.age, question.cause)
+    if not (peak := mode(lifetime, age)):
+        return _of_log_survival(engine, question.age, np.zeros((1, 1)))
+    ages = ages_about(lifetime, age, peak)
+    log_survival, hazards = engine.curve(ages)
+    density = np.exp(log_survival) * (hazards @ _counted(question, engine))
+    slopes = mode_slopes(ages, density)[None]
+    return _of_density(question, engine, ages, slopes, 0 * slopes)
+
+
+def _of_density(
+    question: Question, engine: Engine, ages: Array, by_density: Array, by_survival: Array
+) -> list[Gradient]:
+    """From each row's slopes by the density of deaths, and by survival, at some ages."""
+    counted, (log_survival, weights) = _counted(question, engine), joined(engine.cohort(ages))
+    exits = counted @ engine.transitions().exits[:, 0]
+    terms = [(exits, by_density), (np.ones(engine.size), by_survival)]
+    by_exit = by_density * np.exp(log_survival) @ weights
     return [
-        row._replace(exits=row.exits + np.outer(counted, shares)[:, None])
-        for row, shares in zip(engine.pullback(ages, terms), weights, strict=True)
+        row._replace(exits=row.exits + np.outer(counted, own)[:, None])
+        for row, own in zip(engine.pullback(ages, terms), by_exit, strict=True)
     ]
+
+
+def _counted(question: Question, engine: Engine) -> Array:
+    """1 for each cause that the statistic is about, and 0 for the rest."""
+    if question.cause is None:
+        return np.ones(len(engine.causes))
+    return np.eye(len(engine.causes))[read_cause(engine, question.cause)]

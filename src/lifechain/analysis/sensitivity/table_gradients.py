@@ -50,6 +50,25 @@ class Stack:
         return np.column_stack([np.zeros(len(logs)), logs])
 
     @cached_property
+    def shares(self) -> Array:
+        return np.broadcast_to(self.share, self.qx.shape)
+
+    def deaths_after(self, age: float | Array) -> Array:
+        """By table and interval, the deaths of any cause past an age, which may be by table."""
+        lx = np.exp(self.log_lx)
+        later = np.minimum(lx, np.exp(self.at(np.reshape(age, (-1, 1))).log_survival))
+        return -np.diff(later, append=0)
+
+    def log_to_come(self, age: float, given_cause: bool) -> Array:
+        """At each interval's start, the log of the deaths to come over those to come at `age`."""
+        if not given_cause:
+            later = age > self.table.ages[0]
+            return self.log_lx - self.at(np.array([age])).log_survival if later else self.log_lx
+        deaths = self.shares * np.exp(self.log_lx) * self.qx
+        total = (self.shares * self.deaths_after(age)).sum(axis=1, keepdims=True)
+        return np.log(np.maximum(np.cumsum(deaths[:, ::-1], axis=1)[:, ::-1] / total, 1e-300))
+
+    @cached_property
     def widths(self) -> Array:
         return np.where(np.isinf(self.table.widths), 1.0, self.table.widths)
 
@@ -129,7 +148,7 @@ class Points(NamedTuple):
 def applies(question: Question) -> bool:
     if question.of in MOMENTS:
         return question.rewards is None
-    return question.of in (*INDICES, *LOCATIONS) and question.cause is None
+    return question.of in (*INDICES, *LOCATIONS)
 
 
 def share_of(table: LifeTable, question: Question) -> Array:
@@ -150,8 +169,11 @@ def gradient_of(stack: Stack, question: Question) -> Gradient:
     age = float(question.age[0])
     if age >= stack.table.end:
         raise nobody_alive(age)
+    if question.cause is not None and not (stack.shares * stack.deaths_after(age)).any(1).all():
+        raise InputError(f"Nobody alive at age {age:g} dies of {quoted(question.cause)}.")
     if question.quantiles:
-        return _of_quantiles(stack, age, question.quantiles)
+        find = _of_quantiles if question.cause is None else _of_quantile_given_cause
+        return find(stack, age, question.quantiles)
     if question.of == "mode":  # it stays at one place in an interval, until it jumps to another
         return Gradient(peaks(stack, age)[0] - age, 0 * stack.qx, 0 * stack.qx)
     edges = _panels(stack, age, graded=question.of == "theil")
@@ -197,8 +219,7 @@ def _of_moments(stack: Stack, question: Question, nodes: Array, weights: Array) 
     terms = np.hstack([(starts - age) ** orders, inside])  # by order and point
     # An interval's first point is also the last of the one before, where it counts negatively.
     ends = np.isin(np.arange(len(rows)), np.arange(1, len(starts)))
-    share = np.broadcast_to(stack.share, stack.qx.shape)
-    mass = alive * (share[:, rows] - ends * share[:, rows - 1])
+    mass = alive * (stack.shares[:, rows] - ends * stack.shares[:, rows - 1])
     totals = mass @ terms.T
     if not (totals[:, 0] > 1e-14).all():
         raise InputError(f"Nobody alive at age {age:g} dies of {quoted(question.cause)}.")
@@ -215,20 +236,46 @@ def _of_moments(stack: Stack, question: Question, nodes: Array, weights: Array) 
     return gradient._replace(share=stack.sums(points.rows, by_point) - before)
 
 
-def _of_quantiles(stack: Stack, age: float, weights: dict[float, float]) -> Gradient:
-    """A weighted sum of quantiles. Each moves by the change in log survival over the hazard."""
-    targets = stack.at(np.array([age])).log_survival + np.log1p(-np.array(list(weights)))
-    rows = (stack.log_lx[:, None] > targets[..., None]).sum(axis=-1) - 1
-    tables = np.arange(len(rows))[:, None]
+def _quantile_ages(stack: Stack, logs: Array, shares: Array, given_cause: bool) -> Array:
+    """By table, the ages at which the deaths to come, in `logs`, have fallen by each share."""
+    targets, tables = np.log1p(-shares), np.arange(len(logs))[:, None]
+    rows = (logs[:, None] > targets[:, None]).sum(axis=-1) - 1
     qx, ax, tilts = stack.columns(rows)
-    drops = stack.log_lx[tables, rows] - targets
-    u = within_interval.fraction_at(np.minimum(ratio(-np.expm1(-drops), qx), 1), tilts.real)
+    drops, falls = logs[tables, rows] - targets, qx
+    if given_cause:
+        falls = -np.expm1(np.diff(logs, append=-np.inf))[tables, rows]
+    u = within_interval.fraction_at(np.minimum(ratio(-np.expm1(-drops), falls), 1), tilts.real)
     is_open = np.isinf(stack.table.widths)[rows]
     since = np.where(is_open, drops * ax, np.minimum(u, 1 - 1e-13) * stack.widths[rows])
-    ages, factors = stack.table.ages[rows] + since, np.array(list(weights.values()))
+    return stack.table.ages[rows] + since
+
+
+def _of_quantiles(stack: Stack, age: float, weights: dict[float, float]) -> Gradient:
+    """A weighted sum of quantiles. Each moves by the change in log survival over the hazard."""
+    ages = _quantile_ages(stack, stack.log_to_come(age, False), np.array(list(weights)), False)
+    factors = np.array(list(weights.values()))
     slopes = ratio(factors, stack.hazard(ages))
     points = stack.at(np.column_stack([np.full(len(ages), age), ages]))
     return points.gradient((ages - age) @ factors, np.column_stack([-slopes.sum(axis=1), slopes]))
+
+
+def _of_quantile_given_cause(stack: Stack, age: float, weights: dict[float, float]) -> Gradient:
+    """The cause's deaths past the quantile stay ``1 - p`` times those past `age`.
+
+    Its deaths past any age are its share of survival there, plus survival to each later interval
+    times the rise in its share.
+    """
+    (p,), starts = weights, stack.table.ages
+    found = _quantile_ages(stack, stack.log_to_come(age, True), np.array([p]), True)
+    ages = np.hstack([found, np.tile(np.append(age, starts), (len(found), 1))])
+    points, factors = stack.at(ages), np.array([1, p - 1])
+    later = factors @ (np.arange(len(starts)) > points.rows[:, :2, None])
+    own = factors * np.take_along_axis(stack.shares, points.rows[:, :2], axis=1)
+    slopes = np.hstack([own, later * np.diff(stack.shares, prepend=0)])
+    by_share = stack.deaths_after(found) + (p - 1) * stack.deaths_after(age)
+    density = densities(stack, found)
+    slopes = ratio(slopes * np.exp(points.log_survival), density)
+    return points.gradient(found[:, 0] - age, slopes)._replace(share=ratio(by_share, density))
 
 
 def peaks(stack: Stack, age: float) -> tuple[Array, Array]:
@@ -240,7 +287,7 @@ def peaks(stack: Stack, age: float) -> tuple[Array, Array]:
     starts = np.append(age, table.ages[table.ages > age])
     ends = np.append(starts[1:], min(table.end, starts[-1] + stack.ax[:, -1].min() / 4))
     ages = (starts[:, None] + (ends - starts)[:, None] * NODES[[0, -1]]).ravel()
-    density = densities(stack, np.broadcast_to(ages, (len(stack.qx), len(ages))))[0]
+    density = densities(stack, np.broadcast_to(ages, (len(stack.qx), len(ages))))
     rise = density - np.minimum.accumulate(density, axis=1)
     best, tables = rise.argmax(axis=1), np.arange(len(rise))
     trough = np.where(np.arange(len(ages)) <= best[:, None], density, np.inf).argmin(axis=1)
@@ -251,6 +298,8 @@ def peaks(stack: Stack, age: float) -> tuple[Array, Array]:
     return modes, ages[np.column_stack([best, trough])]
 
 
-def densities(stack: Stack, ages: Array) -> tuple[Array, Points]:
+def densities(stack: Stack, ages: Array) -> Array:
+    """Of the deaths that the statistic is about. `ages` have a row for each table."""
     points = stack.at(ages)
-    return np.exp(points.log_survival) * stack.hazard(ages), points
+    shares = np.take_along_axis(stack.shares, points.rows, axis=1)
+    return shares * np.exp(points.log_survival) * stack.hazard(ages)

@@ -58,6 +58,7 @@ class TablePath:
         Pieces of the path are halved until Gauss's rule gives their known change. Where the
         statistic jumps, the jump goes to the ages that bring it about, in proportion.
         """
+        self.at(np.array([0.0, 1.0]))  # refuses a statistic that either table lacks
         if self.question.of == "mode":
             return self._of_mode()
         breaks = self._crossings() if self.question.quantiles else np.array([0.0, 1.0])
@@ -84,11 +85,8 @@ class TablePath:
         question = self.question
 
         def gaps(times: Array) -> Array:
-            """By time, quantile and age: log survival above that at the quantile."""
-            stack = self.stack(times)
-            logs = stack.log_lx
-            if question.age[0] > self.before.ages[0]:
-                logs = logs - stack.at(question.age).log_survival
+            """By time, quantile and age: the log of deaths to come, above that at the quantile."""
+            logs = self.stack(times).log_to_come(question.age[0], question.cause is not None)
             return logs[:, None] - np.log1p(-np.array(list(question.quantiles)))[:, None]
 
         scanned = gaps(_SCAN)
@@ -122,7 +120,9 @@ class TablePath:
         # The density at each peak and trough, as the fall of survival across it.
         points = stack.at(np.hstack([ages - span, ages + span]))
         signs = np.array([1, -1, -1, 1, -1, 1, 1, -1])
-        slopes = _rows(points.gradient(lo, signs * np.exp(points.log_survival)))
+        falls = signs * np.exp(points.log_survival)
+        gradient = points.gradient(lo, falls * np.take_along_axis(stack.shares, points.rows, 1))
+        slopes = _rows(gradient._replace(share=stack.sums(points.rows, falls)))
         # A mode that moves within its interval does so by that interval's ax alone.
         rows = stack.rows(ages)
         for k in np.flatnonzero(rows[:, 0] == rows[:, 2]):
