@@ -12,21 +12,13 @@ from lifechain.arrays import Array
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import DataWarning, InputError, listing, quoted, warn
 from lifechain.io.covariates import covariates_of
+from lifechain.io.detect.agreement import warn_of_running_total
 from lifechain.io.detect.cells import age_in, is_missing, is_number, number_in
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.selection import key_of, matches
-from lifechain.io.detect.vocabulary import TRUTH, fate_in, name_of, slug
+from lifechain.io.detect.vocabulary import DURATIONS, TRUTH, fate_in, name_of, slug
 from lifechain.io.options import Unsettled
-
-#: Words that hint at a column's meaning, but are too loose to settle it.
-_HINTS = {
-    "entry": r"entry|enter|enrol|recruit|trunc|\b(start|t0|(age|time) in$)\b",
-    "count": r"^(n|num|number) |freq|\b(counts?|weights)\b"
-    r"|^(w|sw|weight|gewicht|poids|cases|individuals|wg?t\w*|\w*wg?t)$"
-    r"|(sampl\w*|case|survey|\b[afip]|ipt?w) ?(weight|wt|wgt)$|^ipt?w$",
-}
-_DURATIONS = ("duration", "futime", "survivaltime", "timetodeath", "timetoevent")
 
 
 def lifespans_of(frame: Frame) -> Lifespans:
@@ -44,19 +36,12 @@ def lifespans_of(frame: Frame) -> Lifespans:
     if entry is not None and not entry.told and entry.sample() and not entry.mostly(is_number):
         entry = None  # a date
     from_age = entry is not None and "age" in slug(entry.heading)
-    if from_age and not frame.age.told and slug(frame.age.heading) in _DURATIONS:
+    if from_age and not frame.age.told and slug(frame.age.heading) in DURATIONS:
         raise Unsettled(
             f"{quoted(frame.age.heading)} may count from entry. If so, add the age at entry to it. "
             "If it counts from birth, say so.",
             [{"columns": {"age": frame.age.heading}}],
             "As it stands it cannot count from birth.",
-        )
-    _warn_of_unused(frame)
-    if not frame.age.told and frame.age.role != "lifespan" and (rival := _other_age(frame)):
-        warn(
-            f"Ages were taken from {quoted(frame.age.heading)}. For {quoted(rival)}, pass "
-            f'columns={{"age": {rival!r}}}.',
-            DataWarning,
         )
     seen = frame.first("last_alive")
     return Lifespans(
@@ -74,33 +59,6 @@ def _ends(frame: Frame) -> Array:
     cells = frame.age.cells
     endless = pd.Series(cells).str.fullmatch(r"(?i)\+?inf(inity)?").to_numpy(bool)
     return frame.numbers(replace(frame.age, cells=np.where(endless, "", cells)))
-
-
-def _warn_of_unused(frame: Frame) -> None:
-    """Late entry or counts that pass unnoticed would bias every answer."""
-    for role in _HINTS:
-        if frame.first(role) or role in (frame.options.columns or {}):
-            continue
-        if role == "count" and frame.options.measure == "lifespans":
-            continue
-        for column in frame.labels.values():
-            if column is not frame.age and _hints_at(role, column) and column.mostly(is_number):
-                warn(
-                    f"{quoted(column.heading)} was not used. If it is each row's {role}, pass "
-                    f'columns={{"{role}": {column.heading!r}}}; if not, {{"{role}": None}}.',
-                    DataWarning,
-                )
-
-
-def _hints_at(role: str, column: Column) -> bool:
-    return bool(re.search(_HINTS[role], re.sub(r"[\W_]+", " ", column.heading).lower()))
-
-
-def _other_age(frame: Frame) -> str | None:
-    named = (c for c in frame.labels.values() if re.search(r"Age|AGE$|(\b|_|new)age", c.heading))
-    rivals = (c for c in named if c is not frame.age and c.mostly(is_number))
-    ends = (c.heading for c in rivals if not _hints_at("entry", c))
-    return next((heading for heading in ends if name_of(heading).role != "replicate"), None)
 
 
 def _complete(frame: Frame, column: Column, *, blank: float | None = None) -> Array:
@@ -214,12 +172,8 @@ def _from_counts(frame: Frame) -> Lifespans:
     censored = sum((_complete(frame, c, blank=0) for c in found["censored"]), np.zeros(len(ages)))
     if alive := frame.first("alive"):
         censored += _left_over(ages, _complete(frame, alive), deaths + censored)
-    elif _only_rise(ages, deaths):
-        warn(
-            f"{quoted(column.heading)} never falls, but was read as each row's own deaths. If it "
-            "is a running total, give its differences.",
-            DataWarning,
-        )
+    else:
+        warn_of_running_total(column.heading, ages, deaths)
     counts, flags = np.append(deaths, censored), np.repeat([False, True], len(ages))
     if not counts.any():
         raise InputError("Every count is 0. Choose a group that has individuals.")
@@ -227,11 +181,6 @@ def _from_counts(frame: Frame) -> Lifespans:
     begins = _complete(frame, entry) if entry and entry.mostly(is_number) else np.zeros(len(ages))
     ages, begins, kept = np.tile(ages, 2), np.tile(begins, 2), counts > 0
     return Lifespans(ages[kept], flags[kept], begins[kept], counts=counts[kept])
-
-
-def _only_rise(ages: Array, deaths: Array) -> bool:
-    rises = np.diff(deaths[np.argsort(ages, kind="stable")])
-    return bool((rises >= 0).all() and np.count_nonzero(rises) >= 4)
 
 
 def _left_over(ages: Array, alive: Array, leaving: Array) -> Array:

@@ -9,7 +9,7 @@ from lifechain.arrays import Array, ratio
 from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.reading import Reading, with_reading
 from lifechain.errors import DataWarning, InputError, quoted, warn
-from lifechain.io.detect.agreement import check_ages, check_columns
+from lifechain.io.detect.agreement import check_ages, check_columns, warn_of_running_total
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.measures import ByAge, by_age, exposures_at
 from lifechain.io.detect.symbols import Measure, by_role
@@ -40,12 +40,12 @@ def life_table_of(
     columns = {role: measure.values for role, measure in given.items() if role in MEASURES}
     n = None if size is None else size.values[0]
     if columns.pop("censored", None) is not None and not columns.keys() & {"exposure", "qx", "mx"}:
-        # Trials code a death as 0, and each reason for censoring by a number of its own.
-        raise Unsettled("Censored counts need deaths beside them.", [{"dead": 0}])
+        raise Unsettled("Censored counts need deaths beside them.")
     if "alive" in columns:
         n, in_years = _count_survivors(columns, ages, given["alive"].heading), False
     elif columns.keys() == {"deaths"}:
         notes.append(_as_cohort(bool(np.isinf(lasts[-1]) or labels.keys() & {"year", "period"})))
+        warn_of_running_total(given["deaths"].heading, ages, columns["deaths"])
     _check_scale(columns, ages)
     if "qx" in columns and np.isnan(columns["qx"][-1]) and _describes_last(columns):
         columns["qx"] = np.append(columns["qx"][:-1], 1.0)
@@ -56,7 +56,10 @@ def life_table_of(
     check_columns(table, {role: given[role] for role in TABLE_COLUMNS if role in given})
     roles = {id(widths): "width"} | {id(m.values): role for role, m in given.items()}
     used = tuple((m.heading, roles[id(m.values)]) for m in measures if id(m.values) in roles)
-    scaled = [f"{quoted(m.heading)} was divided by {m.per:,g}." for m in measures if m.per != 1]
+    scaled = [f"{quoted(m.heading)} was divided by {m.per:,g}." for m in measures if m.per > 1]
+    scaled += [
+        f"{quoted(m.heading)} is in units of {1 / m.per:,.0f}." for m in measures if m.per < 1
+    ]
     reading = Reading(columns=used, notes=(*scaled, *notes))
     table = changed(table, remarks=(*notes, *table.remarks)) if notes else table
     return with_reading(table, reading)
@@ -173,6 +176,14 @@ def _check_scale(columns: dict[str, Array], ages: Array) -> None:
             ),
             "Correct it, or pass per= if the column is scaled.",
         )
+    if columns.keys() == {"deaths", "exposure"} and len(ages) > 5:
+        doses = ratio(columns["deaths"], columns["exposure"], 0)[:-1] * np.diff(ages)
+        if np.nansum(doses[: len(doses) * 2 // 3]) > 20:
+            warn(
+                "By these counts nearly all die long before the table ends. Check that the deaths "
+                "and the exposures are in the same unit.",
+                DataWarning,
+            )
     if "mx" in columns and "qx" not in columns and len(ages) > 5:
         doses = columns["mx"][:-1] * np.diff(ages)
         hazard, remedy = np.nancumsum(doses), "If they are scaled, pass per=100 or per=1000."

@@ -33,6 +33,10 @@ class Unsettled(InputError):
         self.remedies, self.otherwise = list(remedies), otherwise
 
 
+class Choice(Unsettled):
+    """Rival readings. That only one of them works does not make it right, so it is not offered."""
+
+
 @dataclass(frozen=True)
 class Options:
     """The keywords of `read` that are not selectors."""

@@ -9,7 +9,7 @@ from typing import Any
 from lifechain.data.life_table import LifeTable, rests_on_a_guess
 from lifechain.errors import InputError, held_warnings
 from lifechain.io.detect.grid import Part
-from lifechain.io.options import LAYOUTS, Options, Remedy, Unsettled
+from lifechain.io.options import LAYOUTS, Choice, Options, Remedy, Unsettled
 from lifechain.io.tables import Entry, Observed
 
 _MOST_TRIALS = 60
@@ -55,9 +55,14 @@ class Adviser:
         with held_warnings():
             found = list(self._search(error, labels))
         fewest = min((_doubts(data) for _, data in found), default=0)
-        found = [pair for pair in found if _doubts(pair[1]) == fewest]
-        warned = ", and a warning" * bool(fewest)
-        offers = [f" {_typed(remedy)} gives {_described(data)}{warned}." for remedy, data in found]
+        if not isinstance(error, Choice):
+            found = [pair for pair in found if _doubts(pair[1]) == fewest]
+        elif len(found) < 2:
+            found = []
+        offers = [
+            f" {_typed(remedy)} gives {_described(data)}{', and a warning' * bool(_doubts(data))}."
+            for remedy, data in found
+        ]
         advice = "This was tried" if len(offers) == 1 else "Choose among these, which were tried"
         advice = f"{advice}:{''.join(offers[:_MOST_OFFERS])}" if offers else error.otherwise
         return type(error)(f"{error} {advice or LAYOUTS}")
@@ -66,16 +71,16 @@ class Adviser:
         self, error: Unsettled, labels: dict[str, str]
     ) -> Iterator[tuple[Remedy, Observed]]:
         """Breadth first, since one remedy may only lead to the next question."""
-        queue = [(remedy, [str(error)]) for remedy in error.remedies]
+        queue = [(remedy, [error.remedies]) for remedy in error.remedies]
         for count, (remedy, asked) in enumerate(queue):
             if count >= min(_MOST_TRIALS, 3 + _CELLS_FOR_TRIALS // (self._cells + 1)):
                 return
             try:
                 data = self._trial(remedy, labels)
             except Unsettled as further:
-                if len(asked) < _MOST_STEPS and str(further) not in asked:
+                if len(asked) < _MOST_STEPS and further.remedies not in asked:
                     steps = (more for more in further.remedies if _adds_to(remedy, more))
-                    queue += [(_joined(remedy, more), [*asked, str(further)]) for more in steps]
+                    queue += [(_joined(remedy, more), [*asked, further.remedies]) for more in steps]
             except InputError:
                 continue
             else:
@@ -110,7 +115,9 @@ def _is_plausible(data: Observed) -> bool:
     """A wrong scale leaves nobody alive long before the table ends, or everybody long after."""
     if not isinstance(data, LifeTable) or len(data.ages) < 8:
         return True
-    return data.lx[len(data.ages) * 2 // 3] > 1e-4 and _expectancy(data) < 3 * data.ages[-1]
+    last, lx = data.ages[-1], data.lx
+    lasts = lx[len(lx) * 2 // 3] > 1e-4 and lx[lx > 0].min() > 1e-16
+    return lasts and _expectancy(data) < (3 if last < 90 else 1) * last
 
 
 def _doubts(data: Observed) -> int:

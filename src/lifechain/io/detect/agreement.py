@@ -92,3 +92,13 @@ def _check_expectancy(table: LifeTable, lx: Array, printed: Array, source: str) 
             f"its {source}, which was used, gives {ex[row]:.4g}.",
             DataWarning,
         )
+
+
+def warn_of_running_total(heading: str, ages: Array, deaths: Array) -> None:
+    rises = np.diff(deaths[np.argsort(ages, kind="stable")])
+    if (rises >= 0).all() and np.count_nonzero(rises) >= 4:
+        warn(
+            f"{quoted(heading)} never falls, but was read as each row's own deaths. If it is a "
+            "running total, give its differences.",
+            DataWarning,
+        )

@@ -4,16 +4,18 @@ from collections.abc import Iterator
 from itertools import pairwise, permutations
 
 import numpy as np
-import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.io.detect.cells import age_in, date_parts, is_number, number_in, period_in
+from lifechain.io.detect.doubts import id_column
 from lifechain.io.detect.fates import is_binary
 from lifechain.io.detect.headers import Column, with_role
-from lifechain.io.detect.vocabulary import MEASURES, fate_in
+from lifechain.io.detect.unused import could_be_entry, hints_at
+from lifechain.io.detect.vocabulary import MEASURES, TABLE_COLUMNS, fate_in, name_of, words_of
 from lifechain.io.options import Remedy
 
 _MOST_COLUMNS = 8
+_FATES = ("status", "flag", "dead", "censored")
 
 
 def naming(columns: list[Column], **roles: Column) -> Remedy:
@@ -27,27 +29,37 @@ def naming(columns: list[Column], **roles: Column) -> Remedy:
     }
 
 
+def for_pairs(columns: list[Column], times: list[Column]) -> Iterator[Remedy]:
+    """Two times, of which one always comes first: the entry or the last check, then the end."""
+    for early, late in permutations(times[:_MOST_COLUMNS], 2):
+        low, high = early.first_numbers(), late.first_numbers()
+        if not ((low < high).any() and not (low > high).any() and np.isfinite(low).all()):
+            continue
+        if np.isnan(high).any() and columns.index(late) == columns.index(early) + 1:
+            yield naming(columns, last_alive=early, age=late)
+        elif _has_fates(columns) and could_be_entry(early, late):
+            yield naming(columns, entry=early, age=late)
+
+
+def _has_fates(columns: list[Column]) -> bool:
+    return any(c.role == "status" or is_binary(c) for c in with_role(columns, *_FATES))
+
+
 def for_ages(columns: list[Column]) -> Iterator[Remedy]:
     free = [c for c in columns if c.role in ("", "entry", "year", "width") or len(c.heading) == 1]
-    free = [c for c in free if not c.told and c.mostly(age_in)]
+    free = [c for c in free if not c.told and c.mostly(age_in) and not id_column([c])]
     free = [c for c in free if not c.mostly(period_in)][:_MOST_COLUMNS]
     rising = [c for c in free if len(v := _values(c)) > 1 and np.mean(np.diff(v) > 0) > 0.7]
     aged = [c for c in rising if _values(c).max() >= 1 and c.role != "year"]
-    for seen, dead in pairwise(free):
-        low, high = (pd.to_numeric(c.cells[:200], errors="coerce") for c in (seen, dead))
-        if (
-            (low < high).any()
-            and not (low > high).any()
-            and np.isfinite(low).all()
-            and not np.isfinite(high).all()
-        ):
-            yield naming(columns, last_alive=seen, age=dead)
-    yield from (naming(columns, age=c) for c in aged or free if len(set(_values(c))) > 2 or aged)
+    yield from (pairs := list(for_pairs(columns, free)))
+    single = [c for c in aged or free if len(set(_values(c))) > 2 or aged]
+    yield from (naming(columns, age=c) for c in single if not pairs or _has_fates(columns))
     dated = [column for column in columns if column.mostly(date_parts)][:_MOST_COLUMNS]
-    has_fates = any(is_binary(c) for c in with_role(columns, "status", "dead", "censored"))
-    end = "last_seen" if has_fates or with_role(columns, "status") else "death"
+    end = "last_seen" if _has_fates(columns) else "death"
     yield from (naming(columns, birth=one, **{end: other}) for one, other in pairwise(dated))
-    if not aged and not dated and not has_fates:
+    roles = {name_of(word).role for c in columns for word in words_of(c.heading).split() or [""]}
+    falls = any(len(v := _values(c)) > 4 and (np.diff(v) <= 0).all() for c in free)
+    if not aged and (falls or {*roles, *(c.role for c in columns)} & {*TABLE_COLUMNS, "exposure"}):
         yield {"first_age": 0}
 
 
@@ -68,7 +80,9 @@ def for_measures(columns: list[Column], age: Column) -> Iterator[Remedy]:
         if set(_values(column)) == {0, 1}:
             yield naming(columns, status=column) | {"censored": 1}
     if not by_age:
-        yield from [{"measure": "lifespans"}] * (not coded and not age.told)
+        yield from (pairs := list(for_pairs(columns, [age, *numeric])))
+        is_time = not age.told or hints_at("time", age)
+        yield from [{"measure": "lifespans"}] * (is_time and not coded and not pairs)
         return
     for one, other in permutations([c for c in numeric if c not in coded], 2):
         deaths, exposure = _values(one), _values(other)
@@ -78,7 +92,9 @@ def for_measures(columns: list[Column], age: Column) -> Iterator[Remedy]:
         values = _values(column)
         if len(values) > 1 and np.mean(np.diff(values) <= 0) > 0.9:
             yield naming(columns, lx=column)
-        elif column not in counts:
+        elif is_distribution(column):
+            yield naming(columns, dx=column)
+        elif column not in counts and "cum" not in column.heading.lower():
             yield from (naming(columns, **{role: column}) for role in ("qx", "mx"))
         elif age.role == "clock" and column not in coded:
             yield naming(columns, deaths=column)
@@ -93,7 +109,15 @@ def measures_for(column: Column) -> Iterator[str]:
         yield from ("qx", "mx")
 
 
+def is_distribution(column: Column) -> bool:
+    """Whether it sums to 1, 100 or the like, as the deaths of a life table do."""
+    total = _values(column).sum()
+    return len(column.cells) > 4 and any(abs(total / 10**k - 1) < 1e-3 for k in range(7))
+
+
 def beside_deaths(columns: list[Column], deaths: Column, others: list[Column]) -> Iterator[Remedy]:
+    if deaths.mostly(period_in):  # the years of death
+        return
     if set(_values(deaths)) == {0, 1}:  # a row for each individual
         yield from (naming(columns, status=deaths, entry=c) for c in others[:_MOST_COLUMNS])
         yield naming(columns, status=deaths)

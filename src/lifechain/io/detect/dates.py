@@ -107,6 +107,11 @@ def _settled(dates: dict[str, Array], body: Grid, dayfirst: bool | None) -> dict
                 f"{body.at(row)}: in {quoted(dates['birth'][row])} and {quoted(dates[role][row])} "
                 "the day or the month could come first. Pass dayfirst=True or dayfirst=False."
             )
+        if (ages > 500).any():
+            raise InputError(
+                f"{body.at((ages > 500).argmax())} has dates over 500 years apart. If one stands "
+                "for no date, leave it empty."
+            )
         if (ages < 0).any():
             raise InputError(f"{body.at((ages < 0).argmax())} has a date before birth. Correct it.")
     return readings[0]

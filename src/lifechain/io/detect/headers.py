@@ -12,13 +12,14 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import InputError, listing, quoted, unknown
-from lifechain.io.detect.cells import age_in, is_missing, is_number, period_in
+from lifechain.io.detect.cells import age_in, is_missing, is_number, number_in, period_in
 from lifechain.io.detect.layout import Block
 from lifechain.io.detect.vocabulary import (
     DATES,
     MEASURES,
     ROLES,
     Name,
+    fate_in,
     name_of,
     scale_in,
     sex_in,
@@ -63,6 +64,10 @@ class Column:
         spread = self.cells[:: len(self.cells) // 300 + 1]
         values = pd.unique(np.concatenate([self.cells[:100], spread]))
         return [value for value in values if not is_missing(value)]
+
+    def first_numbers(self) -> Array:
+        """The first cells with either decimal mark, for a rough look. Text is NaN."""
+        return np.array([number_in(x.replace(",", "."), ".") for x in self.cells[:300]], float)
 
     def mostly(self, test: Any) -> bool:
         sample = self.sample()
@@ -207,6 +212,17 @@ def _by_contents(columns: list[Column]) -> None:
     find("sex", lambda cell: len(cell) > 2 and sex_in(cell) and slug(cell) not in ("all", "total"))
     if not any(column.role in MEASURES for column in columns):
         find("indicator", lambda cell: len(cell) > 1 and name_of(cell).role in MEASURES)
+    if not any(column.role in (*MEASURES, "dead", "value") for column in columns):
+        for column in with_role(columns, "indicator"):  # with nothing to stack, it holds fates
+            column.role = "" if not column.told and _holds_fates(column) else column.role
+        if not with_role(columns, "status", "indicator"):
+            for column in [c for c in with_role(columns, "") if _holds_fates(c)][:1]:
+                column.role = "status"
+
+
+def _holds_fates(column: Column) -> bool:
+    fates = {fate_in(cell) if len(cell) > 1 else None for cell in column.sample()}
+    return "censored" in fates and None not in fates
 
 
 def _is_age_label(cell: str) -> bool:

@@ -17,6 +17,7 @@ from lifechain.io.detect.grid import Grid, Located
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.vocabulary import (
     SEX_CODES,
+    SUMMARY_ROWS,
     TOTAL_ROWS,
     UNKNOWN_AGES,
     facts_in,
@@ -47,7 +48,7 @@ def data_rows(
             f'{listing(age.sample(), 3)}. Name the column of ages with columns={{"age": ...}}.'
         )
     rows = np.flatnonzero(aged)
-    if _ends_in_total(body, rows):
+    while _ends_in(SUMMARY_ROWS if individuals else TOTAL_ROWS, body, rows):
         rows = rows[:-1]
     headings: dict[str, dict[int, str]] = {}
     known = cache(lambda: set(zip(*(key.cells[rows] for key in keys), strict=True)))
@@ -81,6 +82,25 @@ def data_rows(
     return rows, {name: _section(name, found, len(body)) for name, found in headings.items()}
 
 
+def read_open_age(age: Column, series: list[Column], decimal: str) -> tuple[str, ...]:
+    """In any language, words round the next age after all the others make the last interval."""
+    codes, texts = age.coded
+    ages = [age_in(text, decimal) for text in texts]
+    starts = sorted({found.first for found in ages if found})
+    if all(ages) or len(starts) < 2 or any(found and found.last == np.inf for found in ages):
+        return ()
+    following = 2 * starts[-1] - starts[-2]
+    for code in (code for code, found in enumerate(ages) if not found):
+        text, row = texts[code], np.argmax(codes == code)
+        match = re.fullmatch(r"(>?)[^\d./-]*(\d+)[^\d/-]*", text)
+        fits = match and following in (int(match[2][:9]), int(match[2][:9]) + len(match[1]))
+        is_worded = sum(map(str.isalpha, text)) > 1 or text.startswith(">")
+        if fits and is_worded and any(is_number(column.cells[row]) for column in series):
+            texts[code] = f"{following:g}+"
+            return (f"{quoted(text)} was read as {texts[code]}.",)
+    return ()
+
+
 def not_an_age(body: Grid, age: Column, row: int) -> Located:
     return Located(
         f"{body.at(row)}: {quoted(age.cells[row][:60])} under {quoted(age.heading)} is not an "
@@ -110,10 +130,10 @@ def _aged(body: Grid, age: Column, decimal: str, individuals: bool) -> Array:
     return aged
 
 
-def _ends_in_total(body: Grid, rows: Array) -> bool:
-    """Whether the last row is a spreadsheet's sums: it alone is labelled so."""
+def _ends_in(words: frozenset[str], body: Grid, rows: Array) -> bool:
+    """Whether the last row is a spreadsheet's sums or means: it alone is labelled so."""
     cells = body.cells[rows[-1]]
-    labelled = (j for j, cell in enumerate(cells) if slug(cell) in TOTAL_ROWS)
+    labelled = (j for j, cell in enumerate(cells) if slug(cell) in words)
     return len(rows) > 2 and any((body.cells[rows, j] == cells[j]).sum() == 1 for j in labelled)
 
 

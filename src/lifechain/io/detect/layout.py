@@ -79,7 +79,8 @@ def _score(row: Array | list[str], named: frozenset[str]) -> int:
 
 
 def _heads_dates(cell: str, role: str) -> bool:
-    return len(cell) < 30 and "date" in (word := slug(cell)) and bool(re.search(DATES[role], word))
+    word = slug(cell) if len(cell) < 30 else ""
+    return ("date" in word or word in ("birth", "born")) and bool(re.search(DATES[role], word))
 
 
 def _has_figures(row: Array) -> bool:
@@ -87,7 +88,7 @@ def _has_figures(row: Array) -> bool:
     if any(len(cell) < 50 and is_number(cell) and not period_in(cell) for cell in row if cell):
         return True
     cells = [cell for cell in row if 0 < len(cell) < 50 and not period_in(cell)]
-    if sum(map(bool, map(date_parts, cells))) > 1:
+    if any(map(date_parts, cells)) and not cells[0].endswith(":"):
         return True
     return any(map(age_in, cells)) and _score(row, frozenset()) < 2  # Year1 and x2 are headings
 

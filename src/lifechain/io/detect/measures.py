@@ -16,7 +16,7 @@ from lifechain.io.detect.grid import Located
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.labels import not_an_age
 from lifechain.io.detect.symbols import Measure
-from lifechain.io.detect.vocabulary import MEASURES, Name, name_of, scale_in
+from lifechain.io.detect.vocabulary import MEASURES, Name, name_of, scale_in, unit_in
 
 
 class ByAge(NamedTuple):
@@ -132,6 +132,8 @@ def _measure(frame: Frame, column: Column, rows: Array, indicator: str | None) -
     if name.role not in MEASURES:  # the width of an open interval is written in many ways
         return Measure(heading, name, np.array([_age(x, frame).first for x in column.cells[rows]]))
     values = frame.numbers(column, rows)
+    if name.role in ("deaths", "exposure") and (unit := unit_in(heading)) != 1:
+        return Measure(heading, name, values * unit, 1 / unit)
     per = (frame.options.per or scale or 1) if name.role in ("qx", "mx", "px") else 1
     if per == 1:
         return Measure(heading, name, values)

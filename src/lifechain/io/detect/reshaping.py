@@ -14,7 +14,7 @@ from lifechain.io.detect.cells import age_in, is_missing, is_number, number_in, 
 from lifechain.io.detect.dates import with_ages_from_dates
 from lifechain.io.detect.grid import Grid
 from lifechain.io.detect.layout import Block, blocks_in
-from lifechain.io.detect.vocabulary import measure_in, name_of, slug
+from lifechain.io.detect.vocabulary import measure_in, name_of, sex_in, slug, stem_of
 from lifechain.io.options import Options
 
 
@@ -23,11 +23,16 @@ def tables_in(grid: Grid, options: Options) -> list[Block]:
     corners = [i for i, cell in enumerate(grid.cells[:1000, 0]) if cell.lower() == "row\\column"]
     if corners:
         return [_actuarial_export(grid, corners)]
+    for row in grid.cells[:20, :200].tolist():  # durations 1, 2, ... then the ultimate rates
+        if {"1", "2"} <= set(row) and any(re.fullmatch(r"(?i)ult(\.|imate)?", x) for x in row):
+            raise _unknown_select(grid)
     blocks = []
     for block in blocks_in(grid, options.headings):
         block = _lexis(_unfolded(block))
         if not options.columns:
-            block = _group_by_column(_select_and_ultimate(block))
+            block = _select_and_ultimate(block)
+        if (told := set(options.columns or ())) <= {"age"}:
+            block = _group_by_column(block, bool(told))
         blocks.append(_numbered(with_ages_from_dates(block, options), options.first_age))
     return blocks
 
@@ -47,15 +52,17 @@ def _ages(cells: Iterable[str]) -> list[float]:
 
 def _unfolded(block: Block) -> Block:
     """A long table printed in pieces side by side, whose ages go on from one to the next."""
-    starts = [j for j, role in enumerate(_roles(block)) if role in ("age", "clock")]
-    starts = [j for j in starts if block.headings[j] == block.headings[starts[0]]]
+    stems = [stem_of(heading) for heading in block.headings]
+    starts = [j for j, stem in enumerate(stems) if name_of(stem).role in ("age", "clock")]
+    starts = [j for j in starts if stems[j] == stems[starts[0]]]
     if len(starts) < 2:
         return block
     cells, width = block.body.cells, len(block.headings)
-    pieces = [[j for j in range(a, b) if block.headings[j]] for a, b in pairwise([*starts, width])]
+    named = [bool(stem) and not stem.startswith("Unnamed: ") for stem in stems]  # as in pandas
+    pieces = [[j for j in range(a, b) if named[j]] for a, b in pairwise([*starts, width])]
     ages = [_ages(cells[:, start]) for start in starts]
-    alike = len({tuple(block.headings[j] for j in piece) for piece in pieces}) == 1
-    if not (alike and all(ages) and all(max(a) < min(b) for a, b in pairwise(ages))):
+    alike = len({tuple(stems[j] for j in piece) for piece in pieces}) == 1
+    if not (alike and all(ages) and all(max(a) <= min(b) for a, b in pairwise(ages))):
         return block
     kept = [[*range(starts[0]), *piece] for piece in pieces]
     filled = [(cells[:, piece] != "").any(axis=1) for piece in pieces]
@@ -101,7 +108,7 @@ def _select_and_ultimate(block: Block) -> Block:
     pattern = r"([ql])(\[x\]|x)(?:\+(\d+))?"
     found = {j: m for j, word in enumerate(words) if (m := re.fullmatch(pattern, word))}
     if sum(bool(re.fullmatch(r"dur(ation)?s?\d+\+?", word)) for word in words) > 1:
-        raise _unknown_select(block)  # its ages may be those at selection, or those attained
+        raise _unknown_select(block.body)  # its ages may be those at selection, or those attained
     if not any(m[2] == "[x]" for m in found.values()):
         return block
     letter = next(m[1] for m in found.values() if m[2] == "[x]")
@@ -113,16 +120,16 @@ def _select_and_ultimate(block: Block) -> Block:
     if len(select) == 1 and not ultimate:  # one column, whose brackets mean nothing
         return block
     if age is None or list(ultimate) != [len(select)] or sorted(select) != [*range(len(select))]:
-        raise _unknown_select(block)
+        raise _unknown_select(block.body)
     rows = _by_whole_age(block.body, age)
     early = {x: row[[select[k] for k in sorted(select)]] for x, row in rows.items()}
     later = {x + len(select): row[ultimate[len(select)]] for x, row in rows.items()}
     return _selected(block, f"{letter}x", early, later)
 
 
-def _unknown_select(block: Block) -> InputError:
+def _unknown_select(grid: Grid) -> InputError:
     return InputError(
-        f"{block.body.place} looks like a select table. Lay it out as x, q[x], q[x]+1 and so on, "
+        f"{grid.place} looks like a select table. Lay it out as x, q[x], q[x]+1 and so on, "
         "then the ultimate rates, such as qx+2."
     )
 
@@ -175,10 +182,11 @@ def _actuarial_export(grid: Grid, corners: list[int]) -> Block:
     return _selected(block, "qx", early, {x: row[1] for x, row in ultimate.items()})
 
 
-def _group_by_column(block: Block) -> Block:
+def _group_by_column(block: Block, timed: bool) -> Block:
     """GraphPad Prism's survival table: 1 for a death or 0 for the censored, under one's group."""
     roles, cells = _roles(block), block.body.cells
-    if not {"clock", "age", "lifespan"} & set(roles) or {"status", "dead", "deaths"} & set(roles):
+    timed = timed or bool({"clock", "age", "lifespan"} & set(roles))
+    if not timed or {"status", "dead", "deaths", "censored"} & set(roles):
         return block
 
     def is_group(column: Array) -> bool:
@@ -193,8 +201,9 @@ def _group_by_column(block: Block) -> Block:
         return block
     which, others = marked.argmax(axis=1), [j for j in range(len(roles)) if j not in groups]
     names = np.array(block.headings, object)[groups]
+    kind = "sex" if all(map(sex_in, names)) else "group"
     fates = cells[np.arange(len(cells)), np.array(groups)[which]]
-    headings = [*(block.headings[j] for j in others), "group", "status"]
+    headings = [*(block.headings[j] for j in others), kind, "status"]
     long = np.column_stack([cells[:, others], names[which], fates])
     note = f"The columns {listing(names)} were read as groups, each with its members' status."
     return _remade(block, headings, long, block.body.lines, note)

@@ -1,6 +1,7 @@
 """Decide what kind of data a table holds, and which columns and rows carry them."""
 
 import re
+from dataclasses import replace
 from textwrap import shorten
 
 import numpy as np
@@ -11,18 +12,21 @@ from lifechain.io.detect.candidates import (
     beside_deaths,
     for_ages,
     for_measures,
+    for_pairs,
+    is_distribution,
     measures_for,
     naming,
 )
 from lifechain.io.detect.cause_columns import mark_causes
 from lifechain.io.detect.cells import age_in, is_number, period_in
-from lifechain.io.detect.doubts import check_not_panel, doubts_of, other_times
+from lifechain.io.detect.doubts import check_not_panel
 from lifechain.io.detect.fates import is_binary, is_schedule, settle_fates
 from lifechain.io.detect.frames import Frame, Kind, decimal_of
 from lifechain.io.detect.grid import NoTable, UnnamedMeasure
 from lifechain.io.detect.headers import AGES, Column, columns_of, headings_of, with_role
-from lifechain.io.detect.labels import data_rows, labels_of
+from lifechain.io.detect.labels import data_rows, labels_of, read_open_age
 from lifechain.io.detect.layout import Block
+from lifechain.io.detect.unused import doubts_of, other_times
 from lifechain.io.detect.vocabulary import (
     MEASURES,
     TABLE_COLUMNS,
@@ -31,7 +35,7 @@ from lifechain.io.detect.vocabulary import (
     name_of,
     scale_in,
 )
-from lifechain.io.options import LAYOUTS, Options, Unsettled
+from lifechain.io.options import LAYOUTS, Choice, Options, Unsettled
 
 _CARRIED = (*MEASURES, "value", "width", "size", "n", "entry")
 
@@ -60,9 +64,11 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     decimal = decimal_of([age, *series], block.body, options.decimal)
     marker = [*with_role(series, "last_alive"), age][0]  # the living have no age at death
     keys = with_role(columns, "year", "sex", "country", "group") if kind == "table" else []
+    opened = read_open_age(age, series, decimal) if kind == "table" else ()
     rows, sections = data_rows(block.body, marker, series, decimal, kind == "individuals", keys)
     others = [column for column in columns if column.role not in wanted]
-    labels, notes = labels_of(others, rows, standard_codes=kind == "table")
+    recoded = re.search(r"(?i)\b1 ?[=:] ?(female|wom[ae]n|f\b)", block.title)
+    labels, notes = labels_of(others, rows, standard_codes=kind == "table" and not recoded)
     titled = _stated(block, facts.get("sheet", ""))
     labels = {**sections, **labels}
     stated = {c.role for c in labels.values()} | {name for c in series for name in c.keys}
@@ -70,12 +76,9 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     titled["group"] = block.title.rpartition("\n")[2].lstrip("% ")
     for name in sections.keys() & titled.keys():  # the first section's heading is in the title
         sections[name].cells[sections[name].cells == ""] = titled[name]
-    parts = age, series, indicator, labels, facts, decimal, options, notes
-    doubts = doubts_of(
-        columns, age, bool(with_role(columns, "status", "flag")), bool(options.columns)
-    )
-    account = block.title, _passed_over(block, rows), tuple(doubts)
-    return Frame(block.body, rows, rows, kind, *parts, *account)
+    parts = age, series, indicator, labels, facts, decimal, options, (*opened, *notes)
+    frame = Frame(block.body, rows, rows, kind, *parts, block.title, _passed_over(block, rows))
+    return replace(frame, doubts=tuple(doubts_of(frame, columns)))
 
 
 def _stated(block: Block, sheet: str) -> dict[str, str]:
@@ -124,15 +127,15 @@ def _age_column(columns: list[Column], block: Block) -> Column:
 
 def _which_age(columns: list[Column], rivals: list[Column], place: str) -> Unsettled:
     named = " or ".join(f"{quoted(c.heading)} (column {columns.index(c)})" for c in rivals[:5])
-    remedies = (naming(columns, age=column) for column in rivals)
-    otherwise = 'Choose with columns={"age": ...}.'
-    return Unsettled(f"{place}: {named} could be the age or time of death.", remedies, otherwise)
+    remedies = [*for_pairs(columns, rivals), *(naming(columns, age=column) for column in rivals)]
+    otherwise = f'Put every time in one column, and name it with columns={{"age": ...}}. {LAYOUTS}'
+    return Choice(f"{place}: {named} could be the age or time of death.", remedies, otherwise)
 
 
 def _check_time(columns: list[Column], age: Column, place: str) -> None:
     """Beside a time of follow-up, the age is as a rule that at diagnosis or at entry."""
     if age.role == "age" and not age.told and (times := other_times(columns, age)):
-        raise _which_age(columns, [age, *times], place)
+        raise _which_age(columns, [*times, age], place)
 
 
 def _name_values(columns: list[Column], block: Block, measure: str | None) -> None:
@@ -195,6 +198,10 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
     if roles & {*MEASURES} == {"exposure"} and unread and not measure:
         problem = f"{block.body.place} has exposures, but no deaths among {headings_of(columns)}."
         raise UnnamedMeasure(problem, for_measures(columns, age))
+    if roles & {*MEASURES} == {"censored"}:
+        # Trials code a death as 0, and each reason for censoring by a number of its own.
+        marks = naming(columns, status=with_role(columns, "censored")[0]) | {"dead": 0}
+        raise Unsettled(f"{block.body.place}: Censored counts need deaths beside them.", [marks])
     if "deaths" in roles and "exposure" not in roles:
         timed = age.role != "age" or re.search(r"(?i)day|week|hour", age.heading)
         if "censored" in roles or (timed and not roles & {"alive", *TABLE_COLUMNS}):
@@ -206,6 +213,8 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
         doubtful = any(not c.role and (is_binary(c) or is_schedule(age)) for c in unread)
     else:
         doubtful = bool(unread) or not age.mostly(is_number) or is_schedule(age)
+    if doubtful and not is_schedule(age):
+        _check_time(columns, age, block.body.place)
     if doubtful:
         raise UnnamedMeasure(
             f"{block.body.place} has ages, but no known measure of mortality among "
@@ -219,7 +228,8 @@ def _check_nothing_missed(columns: list[Column], unread: list[Column], place: st
     """Deaths alone make a cohort, unless a column that we cannot name holds exposures or losses."""
     deaths = with_role(columns, "deaths", "dx")
     if scaled := [c for c in deaths if c.role == "deaths" and c.scale and not c.told]:
-        remedies = (naming(columns, **{role: scaled[0]}) for role in ("mx", "qx", "dx"))
+        roles = ["dx"] if is_distribution(scaled[0]) else ["mx", "qx"]
+        remedies = (naming(columns, **{role: scaled[0]}) for role in roles)
         raise Unsettled(f"{place}: {quoted(scaled[0].heading)} is no count.", remedies)
     counting = [c for c in unread if "0" in c.sample() or len(c.sample()) > len(c.cells[:100]) / 2]
     if deaths and counting and not deaths[0].told:

@@ -93,11 +93,14 @@ _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
 #: ISO/IEC 5218, which the UN and the Human Life-Table Database follow; 3 is the UN's total.
 SEX_CODES: dict[float | None, str] = {1: "male", 2: "female", 3: "total"}
 
+#: Headings of a time that may count from entry, and not from birth.
+DURATIONS = ("duration", "futime", "survivaltime", "timetodeath", "timetoevent")
 UNKNOWN_AGES = frozenset({"notstated", "unknown", "unk", "ns", "ageunknown", "unknownage"})
 DEAD_WORDS = frozenset({"dead", "died", "death", "deceased", "event", "d"})
 CENSORED_WORDS = frozenset({"censored", "alive", "lost", "escaped", "withdrawn", "living", "c"})
 TRUTH = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
 TOTAL_ROWS = frozenset({"total", "totals", "tot", "all", "allages", "sum", "insgesamt"})
+SUMMARY_ROWS = TOTAL_ROWS | {"mean", "average", "median", "sd", "stdev", "sem"}
 
 
 class Name(NamedTuple):
@@ -116,13 +119,22 @@ def slug(text: object) -> str:
     return re.sub(r"[\W_]", "", plain(str(text)).lower())
 
 
+def words_of(heading: str) -> str:
+    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).lower().strip()
+
+
+def stem_of(heading: str) -> str:
+    """A heading without what marks its repeat, as in ``age.1`` or ``Age (cont.)``."""
+    return re.sub(r"(?i)(?<=[a-z)])([._ ]?\d| \(?cont[\w.']*\)?)$", "", heading)
+
+
 def sex_in(text: str) -> str | None:
     return _SEX_OF.get(slug(uncoded(text)).removeprefix("sex"))
 
 
 def fate_in(text: str) -> str | None:
     """What a status such as ``Alive`` or ``Dead: cancer`` says."""
-    word = slug(re.split(r"[:(,]| - | (?:of|from|with) ", text)[0])
+    word = slug(re.split(r"[:(,]| - | (?:of|from|with) ", re.sub(r"^\d ?[:=]", "", text))[0])
     if word != slug(text) and len(word) == 1:
         return None
     return "dead" if word in DEAD_WORDS else "censored" if word in CENSORED_WORDS else None
@@ -203,6 +215,13 @@ def scale_in(text: str) -> float | None:
     if re.search("‰|per mille|per thousand", words):
         return 1000.0
     return 100.0 if re.search("%|per ?cent", words) else None
+
+
+def unit_in(heading: str) -> float:
+    """What one stands for in a column of counts, as 1000 under ``Population (thousands)``."""
+    units = {"million": 1e6, r"thousand|tausend|millier|['(]000|000s|in 1[ ,.]?000\b": 1e3}
+    words = re.sub(r"\bper .*", "", plain(heading).lower())
+    return next((unit for word, unit in units.items() if re.search(word, words)), 1)
 
 
 def facts_in(title: str) -> dict[str, str]:
