@@ -56,13 +56,15 @@ def life_table_of(
     check_columns(table, {role: given[role] for role in TABLE_COLUMNS if role in given})
     roles = {id(widths): "width"} | {id(m.values): role for role, m in given.items()}
     used = tuple((m.heading, roles[id(m.values)]) for m in measures if id(m.values) in roles)
-    scaled = [f"{quoted(m.heading)} was divided by {m.per:,g}." for m in measures if m.per > 1]
-    scaled += [
-        f"{quoted(m.heading)} is in units of {1 / m.per:,.0f}." for m in measures if m.per < 1
-    ]
+    scaled = [_scaling(measure) for measure in measures if measure.per != 1]
     reading = Reading(columns=used, notes=(*scaled, *notes))
     table = changed(table, remarks=(*notes, *table.remarks)) if notes else table
     return with_reading(table, reading)
+
+
+def _scaling(measure: Measure) -> str:
+    verb, by = ("divided", measure.per) if measure.per > 1 else ("multiplied", 1 / measure.per)
+    return f"{quoted(measure.heading)} was {verb} by {by:,.10g}."
 
 
 def _present(measures: list[Measure]) -> list[Measure]:

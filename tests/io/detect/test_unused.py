@@ -21,9 +21,9 @@ def same(lives, other=LIVES):
     return lives.kaplan_meier().equals(other.kaplan_meier())
 
 
-def warned(columns, match, **options):
+def warned(cells, match, **options):
     with pytest.warns(lc.DataWarning) as caught:
-        data = lc.read(pd.DataFrame(columns), **options)
+        data = lc.read(pd.DataFrame(cells), **options)
     assert any(match in str(warning.message) for warning in caught)
     assert any(match in text for text in data.reading.warnings)
 
@@ -93,10 +93,10 @@ def test_visits_and_several_outcomes():
         "dead": np.outer(DEAD, [0, 0, 1]).ravel(),
     }
     warned({"ring": np.repeat(range(100, 160), 3)} | visits, "a row for each visit")
-    outcomes = {"id": [*range(60)] * 2, "kind": np.repeat(["OS", "PFS"], 60)}
+    outcomes = {"id": [*range(60)] * 2, "endpoint": np.repeat(["OS", "PFS"], 60)}
     outcomes |= {"v": [*TIME, *ENTRY], "status": [*DEAD, *DEAD]}
-    warned(outcomes, "with kind=", columns={"age": "v"})
-    assert same(lc.read(pd.DataFrame(outcomes), columns={"age": "v"}, kind="OS"))
+    warned(outcomes, "with endpoint=", columns={"age": "v"})
+    assert same(lc.read(pd.DataFrame(outcomes), columns={"age": "v"}, endpoint="OS"))
 
 
 def test_means_under_the_individuals_are_passed_over():

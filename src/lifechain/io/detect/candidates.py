@@ -52,13 +52,14 @@ def for_ages(columns: list[Column]) -> Iterator[Remedy]:
     rising = [c for c in free if len(v := _values(c)) > 1 and np.mean(np.diff(v) > 0) > 0.7]
     aged = [c for c in rising if _values(c).max() >= 1 and c.role != "year"]
     yield from (pairs := list(for_pairs(columns, free)))
+    entries = [pair["columns"].get("entry") for pair in pairs]
     single = [c for c in aged or free if len(set(_values(c))) > 2 or aged]
-    yield from (naming(columns, age=c) for c in single if not pairs or _has_fates(columns))
+    yield from (naming(columns, age=c) for c in single if all(entries) and c.heading not in entries)
     dated = [column for column in columns if column.mostly(date_parts)][:_MOST_COLUMNS]
     end = "last_seen" if _has_fates(columns) else "death"
     yield from (naming(columns, birth=one, **{end: other}) for one, other in pairwise(dated))
     roles = {name_of(word).role for c in columns for word in words_of(c.heading).split() or [""]}
-    falls = any(len(v := _values(c)) > 4 and (np.diff(v) <= 0).all() for c in free)
+    falls = any(len(set(v := _values(c))) > 4 and (np.diff(v) <= 0).all() for c in free)
     if not aged and (falls or {*roles, *(c.role for c in columns)} & {*TABLE_COLUMNS, "exposure"}):
         yield {"first_age": 0}
 
@@ -81,7 +82,7 @@ def for_measures(columns: list[Column], age: Column) -> Iterator[Remedy]:
             yield naming(columns, status=column) | {"censored": 1}
     if not by_age:
         yield from (pairs := list(for_pairs(columns, [age, *numeric])))
-        is_time = not age.told or hints_at("time", age)
+        is_time = not age.told or hints_at("time", age) or hints_at("age", age)
         yield from [{"measure": "lifespans"}] * (is_time and not coded and not pairs)
         return
     for one, other in permutations([c for c in numeric if c not in coded], 2):
@@ -116,8 +117,6 @@ def is_distribution(column: Column) -> bool:
 
 
 def beside_deaths(columns: list[Column], deaths: Column, others: list[Column]) -> Iterator[Remedy]:
-    if deaths.mostly(period_in):  # the years of death
-        return
     if set(_values(deaths)) == {0, 1}:  # a row for each individual
         yield from (naming(columns, status=deaths, entry=c) for c in others[:_MOST_COLUMNS])
         yield naming(columns, status=deaths)

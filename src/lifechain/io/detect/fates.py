@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.errors import quoted
-from lifechain.io.detect.cells import age_in, is_missing, is_number
+from lifechain.io.detect.cells import age_in, is_missing, is_number, period_in
 from lifechain.io.detect.headers import Column, headings_of, with_role
 from lifechain.io.detect.vocabulary import TABLE_COLUMNS, TRUTH, fate_in, slug
 from lifechain.io.options import Options, Unsettled
@@ -22,6 +22,9 @@ def settle_fates(columns: list[Column], age: Column, options: Options, place: st
         for column in with_role(columns, "status"):
             if not column.told and not _holds_fates(column):
                 column.role = "ignored"  # statistics offices give a status to each figure
+    for column in with_role(columns, "dead"):
+        if not column.told and all(map(period_in, column.sample() or [""])):  # the year of death
+            column.role = ""
     fates = [c for c in with_role(columns, "dead", "deaths", "censored", "alive") if not c.told]
     told_counts = any(c.told for c in with_role(columns, "deaths", "censored", "alive"))
     marks = not told_counts and (coded or _are_marks(fates, columns, age, place))

@@ -54,6 +54,8 @@ def could_be_entry(column: Column, age: Column) -> bool:
         return False
     if np.mean(early < late) < 0.9 or set(early) == {0, 1} or _says_no_more(column, age):
         return False
+    if np.ptp(late - early) < 1e-9:  # the same time, from another origin
+        return False
     both_ages = hints_at("age", column) and hints_at("age", age)
     return both_ages or np.mean(early[:, None] <= late) ** len(early) < _CHANCE
 
@@ -84,8 +86,10 @@ def _of_roles(frame: Frame, free: list[Column]) -> Iterator[str]:
     free = [column for column in free if column.heading]
     numeric = [column for column in free if column.mostly(is_number)]
     if not frame.first("entry") and "entry" not in told:
-        early = (c for c in numeric if hints_at("entry", c) or could_be_entry(c, frame.age))
-        yield from (_not_used(column, "entry") for column in early)
+        for column in numeric:
+            is_earlier = not frame.age.told and could_be_entry(column, frame.age)
+            if is_earlier or hints_at("entry", column):
+                yield _not_used(column, "entry")
     if not (frame.first("count") or "count" in told or all_died):
         yield from (_not_used(c, "count") for c in numeric if hints_at("count", c))
     if "status" in told or all_died or frame.first("last_alive"):
@@ -169,10 +173,10 @@ def _of_scale(frame: Frame, free: list[Column]) -> Iterator[str]:
     if not rates or len(rates) < len(frame.series) or rates[0].scale or frame.options.per:
         return
     notes = np.delete(frame.body.cells, frame.rows, axis=0)[:50].ravel()
-    texts = [frame.title, *notes, *(cell for c in free for cell in c.sample()[:3])]
-    per = next(filter(None, map(scale_in, texts)), None)
-    if per and (rates[0].first_numbers() > 1).any():
-        yield f"The rates were read as they stand. If they are per {per:,g}, pass per={per:g}."
+    texts = [note.replace("%", "") for note in notes]
+    texts += [units[0] for column in free if len(units := column.sample()) == 1]
+    if per := next(filter(None, map(scale_in, texts)), None):
+        yield f"The rates were not scaled. If they are per {per:,g}, pass per={per:g}; else per=1."
 
 
 def _goes_on(frame: Frame, column: Column) -> bool:
