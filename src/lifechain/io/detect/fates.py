@@ -24,7 +24,7 @@ def settle_fates(columns: list[Column], age: Column, options: Options, place: st
                 column.role = "ignored"  # statistics offices give a status to each figure
     for column in with_role(columns, "dead"):
         if not column.told and all(map(period_in, column.sample() or [""])):  # the year of death
-            column.role = ""
+            column.role = "ignored"
     fates = [c for c in with_role(columns, "dead", "deaths", "censored", "alive") if not c.told]
     told_counts = any(c.told for c in with_role(columns, "deaths", "censored", "alive"))
     marks = not told_counts and (coded or _are_marks(fates, columns, age, place))
