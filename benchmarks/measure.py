@@ -9,12 +9,18 @@ from pathlib import Path
 from typing import Any
 
 
-def seconds(function: Callable[[], Any], *, budget: float = 2.0) -> float:
-    """The best time of repeated calls. The first warms up, and stands alone only if very slow."""
+def seconds(
+    function: Callable[..., Any], *, budget: float = 2.0, make: Callable[[], Any] | None = None
+) -> float:
+    """The best time of repeated calls. The first warms up, and stands alone only if very slow.
+
+    With `make`, each call gets a new object from it, whose making is not counted.
+    """
     times: list[float] = []
     while sum(times[1:]) < budget and not (times and times[0] > 10 * budget):
+        given = (make(),) if make else ()
         began = time.perf_counter()
-        function()
+        function(*given)
         times.append(time.perf_counter() - began)
     return min(times)
 
