@@ -83,7 +83,10 @@ def log1p(x: ArrayLike) -> Array:
 def log1p_ratio(x: ArrayLike) -> Array:
     """``log(1 + x) / x``, and 1 at zero."""
     x = np.asarray(x)
-    small = np.abs(x.real) < 1e-4
+    if x.dtype.kind != "c":
+        x = np.where(x == 0, 1e-300, x.astype(float, copy=False))
+        return np.log1p(x) / x
+    small = np.abs(x.real) < 1e-4  # the imaginary part would cancel
     tiny = np.where(small, x, 0)
     series = 1 - tiny * (1 / 2 - tiny * (1 / 3 - tiny / 4))
     return np.where(small, series, log1p(x) / np.where(small, 1.0, x))
@@ -113,7 +116,10 @@ def exprel(x: ArrayLike) -> Array:
     1.0
     """
     x = np.asarray(x)
-    small = np.abs(x.real) < 1e-3
+    if x.dtype.kind != "c":
+        x = np.where(x == 0, 1e-300, x.astype(float, copy=False))
+        return np.expm1(x) / x
+    small = np.abs(x.real) < 1e-3  # the imaginary part would cancel
     tiny = np.where(small, x, 0)
     series = 1 + tiny / 2 * (1 + tiny / 3 * (1 + tiny / 4 * (1 + tiny / 5 * (1 + tiny / 6))))
     return np.where(small, series, np.expm1(x) / np.where(small, 1.0, x))
@@ -150,6 +156,8 @@ def times(values: Array, z: Array) -> Array:
 
 def normalised(log_weights: Array) -> tuple[Array, Array]:
     """The log of the total, and shares that sum to 1, along the last axis."""
+    if log_weights.shape == (1,):
+        return log_weights[0], np.ones(1, log_weights.dtype)
     top = log_weights.real.max(axis=-1, keepdims=True)
     weights = log_weights - top
     np.exp(weights, out=weights)

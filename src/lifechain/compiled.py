@@ -1,70 +1,82 @@
-"""Compile kernels with numba, keeping them on disk wherever a cache can be written."""
+"""Kernels: pure functions on arrays, which numba compiles when they are first called.
 
-import functools
-import logging
-import signal
+A kernel releases the GIL, so threads can share the work. numba does not notice a change to a callee
+in another file, so a kernel calls only kernels of its own module.
+"""
+
 import threading
 from collections.abc import Callable
+from functools import update_wrapper
+from pkgutil import resolve_name
+from time import perf_counter
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_SMALL = 20_000
+_lock = threading.Lock()
+
 
 def compiled(function: Function) -> Function:
-    """Compile a pure function on arrays. It releases the GIL, so threads can share the work.
+    """Mark a kernel."""
+    return cast(Function, _Kernel(function, reordered=False))
 
-    numba does not notice a change to a callee in another file, so a kernel calls only kernels of
-    its own module.
+
+def vectorised(function: Function) -> Function:
+    """Mark a kernel whose sums may be taken in any order. It must never meet a NaN."""
+    return cast(Function, _Kernel(function, reordered=True))
+
+
+def interpret_at_first(seconds: float) -> None:
+    """Run the engine's kernels on small arrays as plain Python, until that has taken so long.
+
+    A command on a small file is then done in less time than numba would take to load.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # a read-only install with no writable home
-        return cast(Function, numba.njit(**options)(function))
+    _Kernel.patience = seconds
 
 
-@functools.cache
-def _announce() -> None:
-    logging.getLogger("lifechain").warning("lifechain is compiling its kernels for first use.")
+def thread_count() -> int:
+    """As many as there are cores, unless ``NUMBA_NUM_THREADS`` says otherwise."""
+    from lifechain import compiler
+
+    return compiler.thread_count()
 
 
-class _Compiling(event.Listener):
-    """Say why the first call is slow, and hold Ctrl-C until the kernel in hand is compiled.
+class _Kernel:
+    patience = 0.0
 
-    Within LLVM's callbacks an interrupt is swallowed, and numba then fails in its own way.
-    """
+    def __init__(self, function: Callable[..., Any], reordered: bool) -> None:
+        update_wrapper(self, function)
+        self._function, self._reordered = function, reordered
+        self._compiled: Any = None
 
-    def __init__(self) -> None:
-        self._handlers: list[Any] = []
-        self._interrupted = False
+    def __reduce__(self) -> tuple[Any, ...]:
+        return resolve_name, (f"{self._function.__module__}:{self._function.__name__}",)
 
-    def on_start(self, started: Any) -> None:
-        if _is_ours(started):
-            _announce()
-            if _can_hold_signals():
-                self._handlers.append(signal.signal(signal.SIGINT, self._hold))
+    def __call__(self, *args: Any) -> Any:
+        if self._compiled is not None:
+            return self._compiled(*args)
+        left, ours = _Kernel.patience, self._function.__module__.startswith("lifechain.chain.")
+        if left <= 0 or not ours or sum(getattr(arg, "size", 1) for arg in args) > _SMALL:
+            return self._compile()(*args)
+        began = perf_counter()
+        with np.errstate(all="ignore"):
+            result = self._function(*args)
+        _Kernel.patience = left - (perf_counter() - began)
+        return result
 
-    def on_end(self, ended: Any) -> None:
-        if _is_ours(ended) and _can_hold_signals():
-            signal.signal(signal.SIGINT, self._handlers.pop())
-            if self._interrupted:
-                self._interrupted = False
-                signal.raise_signal(signal.SIGINT)
+    def _compile(self) -> Any:
+        """Its module's kernels are all replaced, since numba must see which it calls."""
+        from lifechain.compiler import dispatcher
 
-    def _hold(self, *_: Any) -> None:
-        self._interrupted = True
-
-
-def _is_ours(compilation: Any) -> bool:
-    return (compilation.data["dispatcher"].py_func.__module__ or "").startswith("lifechain.")
-
-
-def _can_hold_signals() -> bool:
-    in_main = threading.current_thread() is threading.main_thread()
-    return in_main and signal.getsignal(signal.SIGINT) is not None
-
-
-event.register("numba:compile", _Compiling())
+        with _lock:
+            scope = self._function.__globals__
+            kernels = {name: own for name, own in scope.items() if isinstance(own, _Kernel)}
+            fresh = {own for own in (self, *kernels.values()) if own._compiled is None}
+            made = {own: dispatcher(own._function, own._reordered) for own in fresh}
+            scope.update({name: own._compiled or made[own] for name, own in kernels.items()})
+            for own, code in made.items():
+                own._compiled = code
+        return self._compiled

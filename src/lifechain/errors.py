@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
-_held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+_held: ContextVar[list[Any] | None] = ContextVar("held_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -42,10 +43,17 @@ class DataWarning(LifechainWarning):
     """Input was adjusted before use, for instance rescaled or closed early."""
 
 
+class HeldWarning(str):
+    """The text of a warning that was collected, and its kind."""
+
+    category: type[Warning] = LifechainWarning
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line of the caller's code that entered the library."""
     if (held := _held.get()) is not None:
-        held.append(message)
+        held.append(text := HeldWarning(message))
+        text.category = category
         return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -54,9 +62,9 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 @contextmanager
-def held_warnings() -> Iterator[list[str]]:
+def held_warnings() -> Iterator[list[Any]]:
     """Collect the library's warnings in this thread, where ``catch_warnings`` would affect all."""
-    messages: list[str] = []
+    messages: list[HeldWarning] = []
     token = _held.set(messages)
     try:
         yield messages

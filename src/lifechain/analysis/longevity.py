@@ -105,7 +105,7 @@ def longevity(x: Subject, age: float | None = None, *, cause: Hashable | None = 
 def _solve(
     x: Subject, age: Array, cause: Hashable | None, order: int
 ) -> tuple[Lifetime, Array, float]:
-    engine = engine_for(x, age, order=order, cause=cause)
+    engine = engine_for(x, age, order=order, cause=cause, states=cause is not None)
     lifetime = lifetime_of(engine, age, cause)
     moments = lifetime.remaining(age, order)[:, 0]
     if not abs(moments[-1]) < np.inf:

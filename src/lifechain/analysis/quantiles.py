@@ -21,20 +21,30 @@ def curve_at(lifetime: Lifetime, ages: Array) -> tuple[Array, Array]:
 
 def quantiles(lifetime: Lifetime, age: float, shares: Array) -> Array:
     """The least time after `age` by which each share of its survivors has died."""
+    with np.errstate(divide="ignore"):
+        drops = np.minimum(-np.log1p(-shares), 1e200)
+    if lifetime.step:
+        drops -= 1e-12 * shares  # half of [1, 0.5, 0] is dead after one step
+    times = times_to_fall(lifetime, age, drops)
+    if age and ((times.real < 1e-9 * age) & (shares > 0.01)).any():
+        warn(f"Life at age {age:g} is too short for a float to resolve.", AccuracyWarning)
+    return times
+
+
+def times_to_fall(lifetime: Lifetime, age: float, drops: Array) -> Array:
+    """The least time after `age` by which log survival has fallen by each amount."""
+    if len(drops) and (ends := lifetime.bracket(age, drops.real)) is not None:
+        return (ends[1] if lifetime.step else _crossing(lifetime, *ends, -drops)) - age
     panels = lifetime.panels(age)
     log_survival = lifetime.curve(panels)[0]
-    with np.errstate(divide="ignore"):
-        targets = log_survival[0] + np.maximum(np.log1p(-shares), -1e200)
-    slack = 1e-12 if lifetime.step else 0.0  # half of [1, 0.5, 0] is dead after one step
-    after = np.searchsorted(-log_survival.real, -targets.real - slack * shares)
+    targets = log_survival[0] - drops
+    after = np.searchsorted(-log_survival.real, -targets.real)
     result = np.where(after == 0, 0.0, np.inf).astype(targets.dtype)
     inside = (after > 0) & (after < len(panels))
     if inside.any():
         search = _first_step if lifetime.step else _crossing
         lo, hi = panels[after[inside] - 1], panels[after[inside]]
-        result[inside] = search(lifetime, lo, hi, targets[inside] + slack * shares[inside]) - age
-    if (inside & (result.real < 1e-9 * age) & (shares > 0.01)).any():
-        warn(f"Life at age {age:g} is too short for a float to resolve.", AccuracyWarning)
+        result[inside] = search(lifetime, lo, hi, targets[inside]) - age
     return result
 
 

@@ -44,6 +44,13 @@ class Lifetime(Protocol):
     def panels(self, age: float) -> Array:
         """Ages that span the life left at `age`, between which survival is smooth."""
 
+    def bracket(self, age: float, drops: Array) -> tuple[Array, Array] | None:
+        """Ages before and after log survival has fallen by each of some amounts since `age`.
+
+        In steps they are one step apart. None unless `age` is the first, and they are found faster
+        than `panels`.
+        """
+
 
 def whole_steps(time: Array, step: float) -> Array:
     """Steps completed, forgiving the rounding in an age such as 0.1 + 0.2."""

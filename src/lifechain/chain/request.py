@@ -23,6 +23,8 @@ class Request(NamedTuple):
         The oldest age at which survival will be asked.
     every_state, cause
         Whether each state must meet it too, and those who die of this cause.
+    states
+        False if it concerns length of life alone, whatever the states and the causes.
     functions
         What the question evaluates on the states: a reward, or a test of arrival.
     thresholds
@@ -39,6 +41,7 @@ class Request(NamedTuple):
     tolerance: float = TOLERANCE
     every_state: bool = False
     cause: Hashable | None = None
+    states: bool = True
     functions: tuple[OfAxes, ...] = ()
     thresholds: Mapping[str, Array] = {}
     level: int = 0
@@ -53,6 +56,8 @@ class Request(NamedTuple):
 
     def thresholds_on(self, axis: str) -> Array:
         """A sum numbers the axes that its parts share, and each part takes them all."""
+        if not self.thresholds:
+            return np.empty(0)
         found = (own for name, own in self.thresholds.items() if name.rstrip("0123456789") == axis)
         return np.unique(np.concatenate([[], *found]))
 

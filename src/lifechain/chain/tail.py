@@ -63,6 +63,8 @@ class Tail:
 
 def with_infinite(moments: Array, index: Array | float, sign: float = 1.0) -> Array:
     """Set to ``inf`` the moments that a tail index rules out. The mean takes the `sign`."""
+    if isinstance(index, float) and index == inf:
+        return moments
     orders = np.arange(1, len(moments) + 1).reshape(-1, *[1] * (moments.ndim - 1))
     limits = np.where(orders == 1, sign * inf, inf)
     return np.where((orders > index - 1e-9) & ~np.isnan(moments[0]), limits, moments)

@@ -21,6 +21,7 @@ from lifechain.cli.report import report
 from lifechain.cli.sensitivity import sensitivity
 from lifechain.cli.summary import summary
 from lifechain.cli.table import table
+from lifechain.compiled import interpret_at_first
 
 _ABOUT = """How long individuals live, how much that varies, and why.
 
@@ -71,6 +72,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     if arguments is None:  # the process is ours alone
         _spare_the_collector()
+        interpret_at_first(seconds=0.2)
     app(arguments, prog_name="lifechain")
 
 

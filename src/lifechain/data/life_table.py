@@ -15,11 +15,13 @@ from numpy.typing import ArrayLike
 from lifechain.arrays import Array, log, log1p, log_chance, number, numbers, ratio
 from lifechain.chain.layers.ages import check_layers
 from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.request import Request
 from lifechain.data import within_interval
 from lifechain.data.causes import read_causes
 from lifechain.data.estimators import ESTIMATORS
 from lifechain.data.graduation import single_years
 from lifechain.data.reading import Readable
+from lifechain.data.table_process import Rows, TableProcess
 from lifechain.data.table_rules import Closure, complete, is_closing_note
 from lifechain.data.tails import trend_of
 from lifechain.errors import DataWarning, InputError, unknown, warn
@@ -163,7 +165,7 @@ class LifeTable(Readable, ByValue, Law):
     @property
     def widths(self) -> Array:
         """The length of each interval; ``inf`` for an open last one."""
-        return np.diff(self.ages, append=self.end)
+        return np.concatenate([self.ages[1:], [self.end]]) - self.ages
 
     @property
     def lx(self) -> Array:
@@ -291,7 +293,9 @@ class LifeTable(Readable, ByValue, Law):
 
     @cached_property
     def _finite_widths(self) -> Array:
-        return np.where(np.isinf(self.widths), 2 * self.ax.real, self.widths)
+        widths = self.widths
+        widths[-1] = 2 * self.ax[-1].real if self.end == np.inf else widths[-1]
+        return widths
 
     @cached_property
     def _tilts(self) -> Array:
@@ -313,9 +317,16 @@ class LifeTable(Readable, ByValue, Law):
         return np.unique([*self.ages, self._closed_until, *graded.ravel()])
 
     def _discretise(self, grid: Any) -> Hazards:
+        if self.cause_shares is not None:
+            return ByCause(self, self.ages, self.cause_shares, self.cause_names)
+        rows = Rows(self.ages, self.end, self.qx[:, None], self.ax[:, None], self._tilts[:, None])
+        real = np.result_type(self.qx, self.ax).kind == "f"
+        return TableProcess(self, rows) if real and rows.regular[0] else super()._discretise(grid)
+
+    def _pooled(self, request: Request) -> Model | None:
         if self.cause_shares is None:
-            return super()._discretise(grid)
-        return ByCause(self, self.ages, self.cause_shares, self.cause_names)
+            return None
+        return changed(self, cause_names=(), cause_shares=None)
 
     def _without(self, cause: Hashable) -> Model | None:
         """Survival in each interval is raised to the power of the share of the other causes."""

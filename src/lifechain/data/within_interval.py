@@ -28,10 +28,17 @@ def _slope(tilt: Array) -> Array:
 
 def tilt_of(mean: Array) -> Array:
     """The inverse of `mean_of`. Deaths at the very edge are spread over a billionth."""
-    y = np.clip(1 - 2 * mean.real, -1 + 2e-9, 1 - 2e-9)
-    tilt = 2 * y * (3 - y**2) / (1 - y**2)
-    for _ in range(4):
-        tilt = tilt - (mean_of(tilt) - (1 - y) / 2) / _slope(tilt)
+    y = np.asarray(1 - 2 * mean.real)
+    # Half the tilt is the inverse of Langevin's function, coth(x) - 1 / x, at y.
+    square = y * y
+    tilt = np.asarray(y * (6 + square * (18 / 5 + square * (594 / 175 + square * (3078 / 875)))))
+    if (far := square > 1e-4).any():
+        size = np.minimum(np.abs(y[far]), 1 - 2e-9)
+        near = np.minimum(size, 0.95)
+        x = near * (3 - near * (2.6 - 0.7 * near)) / ((1 - near) * (1 + 0.1 * near))  # Jedynak 2015
+        for _ in range(3):
+            x -= (1 / np.tanh(x) - 1 / x - near) / (x**-2 - np.sinh(x) ** -2)
+        tilt[far] = np.copysign(np.where(size > near, 2 / (1 - size), 2 * x), y[far])
     return lifted(mean, lambda _: tilt, lambda _: 1 / _slope(tilt))
 
 

@@ -18,6 +18,7 @@ from lifechain.models.parameters import (
     placed,
     require_known,
     slots_of,
+    written_outside,
 )
 
 Subject: TypeAlias = Model | Chain
@@ -108,12 +109,7 @@ def years_in(model: Model) -> dict[Keys, Any]:
 
 
 def has_users_code(model: Model) -> bool:
-    """Whether any of its arithmetic was written outside the library."""
-    return any(
-        not type(part).__module__.startswith("lifechain.")
-        or any(map(callable, vars(part).values()))
-        for _, part in owners_in(model)
-    )
+    return written_outside(model)
 
 
 def starting_values(model: Model, seen: Outline, data: Any) -> Guesses:

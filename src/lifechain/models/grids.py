@@ -22,6 +22,7 @@ from lifechain.chain.rewards.functions import OfAxes
 from lifechain.errors import AccuracyWarning, InputError, unknown, warn
 from lifechain.models.kernels import Kernels, KernelSteps, has_kernels, steps_needed
 from lifechain.models.parameters import require_known
+from lifechain.models.recent import remembered
 
 MAX_CLASSES = 1_000_000
 MAX_STATES = 200_000_000
@@ -40,6 +41,7 @@ class Discretisable(Protocol):
     def _refines(self, request: Request) -> bool: ...
     def _grid(self, request: Request) -> Any: ...
     def _discretise(self, grid: Any) -> ProcessOrMatrix: ...
+    def _pooled(self, request: Request) -> Any: ...
     def _homogeneous(self) -> Any: ...
 
 
@@ -104,6 +106,19 @@ def settle(
 ) -> Plan:
     """The first grid that agrees with the one before it, on longevity and on any `answer`."""
     require_known(model)  # type: ignore[arg-type]
+    if not request.states:
+        request = request._replace(states=True)
+        if (pooled := model._pooled(request)) is not None:
+            return _settle(pooled, request, answer)
+    if answer or request.functions or request.thresholds or request.breaks is not None:
+        return _settle(model, request, answer)
+    needs = request._replace(thresholds=None)  # type: ignore[arg-type]
+    return remembered(model, needs, partial(_settle, model, request, None))
+
+
+def _settle(
+    model: Discretisable, request: Request, answer: Callable[[Engine], Array] | None
+) -> Plan:
     plan = _plan(model, request, request.breaks)
     if not model._refines(request):
         return plan
@@ -188,8 +203,11 @@ def _engine(source: ProcessOrMatrix, request: Request, breaks: Array | None) -> 
         return _in_steps(process, request)
     if breaks is not None:
         _check_states(len(breaks) - 1, process.size)
-    reach = np.array([request.reach])
-    if process.moving and reach > process.first_age and process.follow(reach) is None:
+    if (
+        process.moving
+        and request.reach > process.first_age
+        and process.follow(np.array([request.reach])) is None
+    ):
         request = request._replace(ages=(*request.ages, request.reach))
     return Layers(fit_ages(process, request, breaks))
 

@@ -1,7 +1,7 @@
 """`Law`: a model that is a hazard by age and nothing more."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from lifechain.arrays import Array
 from lifechain.chain.asymptote import asymptote
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.quadrature.cumulative import integrate
+from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.model import Model
 from lifechain.models.parameters import owners_in, snake_case
@@ -60,21 +61,24 @@ class Law(Model):
         return checked_rates(self.hazard(age), age, f"The hazard of {type(self).__name__}")
 
     def _discretise(self, grid: Any) -> Hazards:
-        return _LawProcess(self)
+        return LawProcess(self)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array]:
         with np.errstate(over="ignore", divide="ignore"):
             return -self.cumulative_hazard(ages), self.hazard(ages) + np.zeros(ages.shape)
 
 
-class _LawProcess(Hazards):
+class LawProcess(Hazards):
     log_start = np.zeros(1)
 
     def __init__(self, law: Law) -> None:
         self._law = law
         self.causes = (law._cause(),)
         self.first_age, self.own_ages = law._first_age, law._own_ages()
-        self.tail = asymptote(lambda age: law.hazard(age) + 0 * age, self.first_age).tail
+
+    @cached_property
+    def tail(self) -> Tail:  # type: ignore[override]
+        return asymptote(lambda age: self._law.hazard(age) + 0 * age, self.first_age).tail
 
     def exit_rates(self, ages: Array) -> Array:
         return self._law._checked_hazard(ages)[:, None, None]

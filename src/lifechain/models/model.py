@@ -188,6 +188,10 @@ class Model(Parameterised):
         """The model on a grid. It must carry a complex step in any parameter."""
         return (self._built or as_model(self.build()))._discretise(grid)
 
+    def _pooled(self, request: Request) -> Model | None:
+        """A cheaper model with the same length of life, for a question that needs no more."""
+        return (built := self._built) and built._pooled(request)
+
     def _homogeneous(self) -> Model | None:
         """The same model with no heterogeneity, if that has a meaning."""
         return (built := self._built) and built._homogeneous()
@@ -324,6 +328,10 @@ class Sum(Model):
     def _discretise(self, grid: Any) -> Process:
         pairs = zip(self._inner(), grid or [None] * len(self.parts), strict=True)
         return summed([part._discretise(own) for part, own in pairs])
+
+    def _pooled(self, request: Request) -> Model | None:
+        pairs = [(part._pooled(request), part) for part in self._inner()]
+        return Sum(tuple(own or part for own, part in pairs)) if any(p for p, _ in pairs) else None
 
     def _homogeneous(self) -> Model | None:
         plain = {k: part._homogeneous() for k, part in self._parts().items()}

@@ -207,6 +207,15 @@ def owners_in(whole: Parameterised, path: Keys = ()) -> list[tuple[Keys, Paramet
     return [(path, whole), *(owner for owners in nested for owner in owners)]
 
 
+def written_outside(model: Parameterised) -> bool:
+    """Whether any of its arithmetic was written outside the library."""
+    return any(
+        not type(part).__module__.startswith("lifechain.")
+        or any(map(callable, vars(part).values()))
+        for _, part in owners_in(model)
+    )
+
+
 def slots_of(whole: Parameterised) -> dict[str, Slot]:
     """Every parameter, by its flat name."""
     groups = list(_named_slots(whole, ()))
@@ -231,7 +240,8 @@ def _named_slots(owner: Parameterised, path: Keys) -> Iterator[tuple[Any, dict[s
 
 
 def require_known(whole: Parameterised) -> None:
-    if missing := [name for name, value in whole.parameters.items() if value is UNKNOWN]:
+    if any(own is UNKNOWN for _, part in owners_in(whole) for own, _ in part._own().values()):
+        missing = [name for name, value in whole.parameters.items() if value is UNKNOWN]
         raise InputError(
             f"{type(whole).__name__} has no value for {listing(missing)}. Give one, as in "
             f"replace({missing[0]}=...), or estimate it with fit()."

@@ -1,5 +1,7 @@
 """Choose the ages for a process: fine where deaths need it, and long enough for the tail."""
 
+from math import inf, nextafter
+
 import numpy as np
 
 from lifechain.arrays import EPS, LOG_ZERO, Array
@@ -30,23 +32,24 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
     An interval is halved while its quadrature of the density of deaths misses their known total.
     The last break doubles its distance until the survivors there no longer count.
     """
-    anchors = np.union1d([process.first_age], request.ages)
-    order, tolerance = request.order, request.tolerance
+    anchors = np.array(sorted({process.first_age, *request.ages}))
+    order, tolerance, given = request.order, request.tolerance, request.thresholds_on("age")
+    if (known := process.known_breaks(request)) is not None:
+        grid = AgeGrid(process, known if breaks is None else np.union1d(known, breaks), request)
+        return grid.split_at(np.append(anchors, given))
     if breaks is None:
-        doublings = np.arange(
-            -1, max(2, np.log2((anchors[-1] - anchors[0]) / process.timescale + 1))
-        )
-        breaks, kept = anchors[0] + process.timescale * 2.0**doublings, anchors[-1]
+        breaks, kept = process.first_breaks(), anchors[-1]
+        while breaks[-1] < kept:
+            breaks = np.append(breaks, 2 * breaks[-1] - anchors[0] + 1e-9 * breaks[-1])
     else:
         kept = max(breaks[-1], anchors[-1])
-    kept = max(kept, np.nextafter(anchors[-1], np.inf))  # the tail grows from an interval after it
-    given = request.thresholds_on("age")
+    kept = max(kept, nextafter(anchors[-1], inf))  # the tail grows from an interval after it
     breaks = np.union1d(breaks, anchors)
     if breaks[-1] == anchors[-1]:
         breaks = np.append(breaks, breaks[-1] + max(process.timescale / 4, 1e-9 * breaks[-1]))
     finite_order = process.tail.highest_order(order)
     farthest = anchors[-1] + process.timescale * 10 ** (280 / max(finite_order, 1))
-    extensions, most = 0, len(breaks) + np.clip(2_000_000 / process.size, 2000, 50_000)
+    extensions, most = 0, len(breaks) + min(max(2_000_000 / process.size, 2000), 50_000)
     by_state = _by_mover if process.drifting else None if process.moving else _by_state
     by_state = None if process.jagged or process.signed else by_state
     while True:
@@ -58,13 +61,18 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
             own_importance, own_defect = by_state(grid, anchors)
             importance, defect = np.fmax(importance, own_importance), np.fmax(defect, own_defect)
         counts = importance > tolerance * 1e-8
-        slack = 1e-4 / np.clip(importance, 1e-8, 1e-4)  # errors among the last few count for less
+        # Errors among the last few count for less.
+        slack = 1e-4 / np.minimum(np.maximum(importance, 1e-8), 1e-4)
         if process.moving:  # the survivors to an age are only as right as the way there
             early = (breaks < anchors[-1]) & (marginal.log_survival.real > _LOG_TINY)
             counts, slack = counts | early, np.where(early, 1.0, slack)
-        allowed = tolerance * _allowance(marginal) * slack[:-1]
-        rough = counts[:-1] & (defect > np.maximum(allowed, _noise(marginal)))
-        if rough.sum() > 50:  # perhaps noise, in a hazard found as density over survival
+        allowance, widths = _allowance(marginal), marginal.widths
+        rough = counts[:-1] & (defect > tolerance * allowance * slack[:-1])
+        if rough.any():
+            rough &= defect > _noise(marginal)
+        if (
+            np.count_nonzero(rough) > 50
+        ):  # perhaps noise, in a hazard found as density over survival
             drop = (
                 np.interp(anchors[-1], breaks, marginal.log_survival.real)
                 - marginal.log_survival.real
@@ -76,7 +84,7 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
             share[-1] = share[-2]  # the last interval stands for those beyond the grid
             counts |= share > tolerance * 1e-8
             rough |= np.minimum(share[:-1], 1) * roughness(own.deaths[..., 0].real) > 30 * tolerance
-        rough &= np.diff(breaks) > 1e-13 * breaks[1:] + 1e-280
+        rough &= widths > 1e-13 * breaks[1:] + 1e-280
         short = counts[-1] and breaks[-1] < farthest
         if not (rough.any() or short) or len(breaks) > most:
             break
@@ -88,7 +96,7 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
             breaks, extensions = np.union1d(breaks, np.minimum(further, farthest)), extensions + 1
 
     # Misplacing deaths within a very short interval hardly moves them, so it counts for less.
-    reach = np.minimum(1e6 * np.diff(breaks) / process.timescale, 1.0)
+    reach = np.minimum(1e6 / process.timescale * widths, 1.0)
     weight = np.minimum(importance[:-1], 1.0) * reach
     error = max(
         (weight * defect).max(), (importance * (importance[-1] > 0))[-1] * (finite_order > 0)
@@ -99,16 +107,15 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
             f"{tolerance:g}: the hazard is too rough, the tail too heavy or the age too late.",
             AccuracyWarning,
         )
-    end = _last_needed(breaks, counts, kept)
-    found = AgeGrid(process, breaks[: end + 1], request) if end < len(breaks) - 1 else grid
+    found = grid.up_to(_last_needed(breaks, counts, kept))
     # Misplaced deaths move the variance most where intervals are wide beside the spread of life.
-    found.errors.append(error + 10 * float(weight @ (defect * 1e-4 / _allowance(marginal))))
+    found.errors.append(error + 10 * float(weight @ (defect * 1e-4 / allowance)))
     return found
 
 
 def _with_kinks(process: Process, breaks: Array, given: Array) -> Array:
-    kinks = np.append(process.kinks(breaks[0], breaks[-1]), given)
-    breaks = np.union1d(breaks, kinks[(kinks > breaks[0]) & (kinks < breaks[-1])])
+    if len(kinks := np.concatenate([process.kinks(breaks[0], breaks[-1]), given])):
+        breaks = np.union1d(breaks, kinks[(kinks > breaks[0]) & (kinks < breaks[-1])])
     check_layers(len(breaks) - 1)
     return breaks
 
@@ -124,8 +131,7 @@ def check_layers(layers: float) -> None:
 def _importance(marginal: Marginal, anchors: Array, order: int) -> Array:
     """How much those alive at each break can add to a moment, for the anchor before it."""
     breaks, log_survival = marginal.breaks, marginal.log_survival.real
-    firsts = np.searchsorted(breaks, anchors)
-    which = np.searchsorted(anchors, breaks, side="right") - 1
+    firsts, which = breaks.searchsorted(anchors), anchors.searchsorted(breaks, "right") - 1
     drop = np.where(
         log_survival > LOG_ZERO / 2, log_survival - log_survival[firsts][which], -np.inf
     )
@@ -136,7 +142,7 @@ def _importance(marginal: Marginal, anchors: Array, order: int) -> Array:
         mortal = np.exp(drop[-1]) * (1 - np.real(marginal.never)) + late
         return 1e4 * (np.append(np.cumsum(died[::-1])[::-1], 0) + mortal)
     medians = np.interp(np.log(2) - log_survival[firsts], -log_survival, breaks) - anchors
-    ends = np.append(breaks[1:], breaks[-1])
+    ends = np.concatenate([breaks[1:], breaks[-1:]])
     lives = (ends - anchors[which]) / np.maximum(medians[which], 1e-300)
     return np.exp(np.minimum(drop + order * np.log1p(lives), 50))
 
@@ -178,8 +184,9 @@ def _by_mover(grid: AgeGrid, anchors: Array) -> tuple[Array, Array]:
 
 def _allowance(marginal: Marginal) -> Array:
     """Misplaced deaths add to the variance as the square of their interval's width."""
-    drops, widths = -marginal.log_survival.real, np.diff(marginal.breaks)
-    spread = np.ptp(np.interp([0.1, 2.3], drops, marginal.breaks)) or np.inf
+    drops, widths = -marginal.log_survival.real, marginal.widths
+    early, late = np.interp([0.1, 2.3], drops, marginal.breaks)
+    spread = late - early or np.inf
     return 1e-4 * np.where(drops[:-1] < 2.3, np.minimum(10 * spread / widths, 1) ** 2, 1)
 
 
@@ -187,12 +194,12 @@ def _noise(marginal: Marginal) -> Array:
     """The defect that rounding alone leaves, in the age and in the cumulative hazard."""
     breaks, log_stay = marginal.breaks, np.minimum(-marginal.log_stay.real, 1.0)
     cumulative = np.minimum(-marginal.log_survival.real[:-1], 1e14)
-    return 16 * EPS * (cumulative + log_stay * breaks[1:] / np.diff(breaks))
+    return 16 * EPS * (cumulative + log_stay * breaks[1:] / marginal.widths)
 
 
 def _last_needed(breaks: Array, counts: Array, kept: float) -> int:
     """The first break past all that counts, and past the age that must be kept."""
-    last = max(np.flatnonzero(counts).max(initial=0) + 1, np.searchsorted(breaks, kept))
+    last = max(counts.nonzero()[0].max(initial=0) + 1, breaks.searchsorted(kept))
     return int(min(last, len(breaks) - 1))
 
 

@@ -102,6 +102,9 @@ class Layers:
     def panels(self, age: float) -> Array:
         return refined(self.grid, np.array([age])).marginal.panels(age)
 
+    def bracket(self, age: float, drops: Array) -> None:
+        return None
+
     def cohort(self, ages: Array) -> Iterator[tuple[Array, Array]]:
         return follow(self.grid, ages)
 

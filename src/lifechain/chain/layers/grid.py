@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,15 @@ class AgeGrid:
         inside = ages[(ages > self.breaks[0]) & (ages < self.breaks[-1])]
         return replace(self, breaks=np.union1d(self.breaks, inside)) if len(inside) else self
 
+    def up_to(self, end: int) -> AgeGrid:
+        """The same grid without the intervals past one break."""
+        if end == len(self.breaks) - 1:
+            return self
+        shorter = AgeGrid(self.process, self.breaks[: end + 1], self.request)
+        if self.process.tail.index > 0:  # or else the share that never dies is read at the end
+            vars(shorter)["marginal"] = self.marginal.up_to(end)
+        return shorter
+
     def halved(self) -> AgeGrid:
         return self.split_at((self.breaks[:-1] + self.breaks[1:]) / 2)
 
@@ -67,6 +77,16 @@ class AgeGrid:
 
     @cached_property
     def marginal(self) -> Marginal:
+        process, starts = self.process, self.breaks[:-1]
+        found = process.pooled([starts[block] for block in self.blocks(len(starts))])
+        log_stay, died, defect, never = self._pooled() if found is None else (*found, None, 0.0)
+        defect = np.zeros(len(died)) if defect is None else defect
+        return Marginal(
+            self.breaks, process.nodes, log_stay, died, defect, never, process.tail, process.step
+        )
+
+    def _pooled(self) -> tuple[Array, Array, Array | None, Any]:
+        """The outcomes, averaged over the survivors; and the share that never dies."""
         process, cohort = self.process, Survivors(self.process)
         log_stays, deaths, defects = [], [], []
         for _, outcome in self.outcomes():
@@ -80,15 +100,11 @@ class AgeGrid:
                 defect = outcome.defect.real if cancel else np.abs(outcome.defect.real)
                 defects.append(np.einsum("lj,lj->l", defect, weights.real))
         died, log_stay = np.concatenate(deaths), np.concatenate(log_stays)
-        return Marginal(
-            self.breaks,
-            process.nodes,
-            log_chance(log_stay, died.sum(axis=(1, 2))),
+        return (
+            log_stay if process.size == 1 else log_chance(log_stay, died.sum(axis=(1, 2))),
             died,
-            np.concatenate(defects) if defects else np.zeros(len(died)),
+            np.concatenate(defects) if defects else None,
             cohort.weights @ (process.time_index() == 0) if process.tail.index == 0 else 0.0,
-            process.tail,
-            process.step,
         )
 
 
@@ -101,6 +117,8 @@ class Survivors:
 
     def advance(self, transfer: Transfer) -> tuple[Array, Array]:
         """The shares at the start of each interval, and the log of the chance to survive it."""
+        if len(self.weights) == 1:
+            return np.ones(transfer.log_stay.shape), transfer.log_stay[:, 0]
         if self._log_weights is None:
             rows, log_stays = [], []
             for k, log_stay in enumerate(transfer.log_stay):

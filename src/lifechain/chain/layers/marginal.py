@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,7 +42,19 @@ class Marginal:
 
     @cached_property
     def log_survival(self) -> Array:
-        return np.append(0.0, np.cumsum(self.log_stay))
+        return np.concatenate([[0.0], self.log_stay.cumsum()])
+
+    @property
+    def widths(self) -> Array:
+        return self.breaks[1:] - self.breaks[:-1]
+
+    def up_to(self, end: int) -> Marginal:
+        """Without the intervals past one break."""
+        kept = {name: getattr(self, name)[:end] for name in ("log_stay", "deaths", "defect")}
+        return replace(self, breaks=self.breaks[: end + 1], **kept)
+
+    def bracket(self, age: float, drops: Array) -> None:
+        return None
 
     def panels(self, age: float) -> Array:
         return np.append(age, self.breaks[self.breaks > age])
@@ -52,7 +64,7 @@ class Marginal:
         if self.step:
             steps = whole_steps(ages - self.first_age, self.step)
             return np.minimum(steps, len(self.breaks) - 1).astype(int)
-        return np.searchsorted(self.breaks, ages, side="right") - 1
+        return self.breaks.searchsorted(ages, "right") - 1
 
     def remaining(self, ages: Array, order: int) -> Array:
         layers = self.locate(ages)
@@ -62,7 +74,7 @@ class Marginal:
                 np.zeros((usable, 1)),
                 np.exp(self.log_stay)[:, None],
                 self.deaths.sum(axis=2)[..., None],
-                np.diff(self.breaks),
+                self.widths,
                 self.nodes,
             )[..., 0].T
         moments = moments[:, layers]

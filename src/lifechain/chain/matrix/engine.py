@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import LOG_ZERO, Array, log, ratio
+from lifechain.arrays import Array, ratio
 from lifechain.chain.axes import Axes, describe, select
 from lifechain.chain.layers.ages import check_layers, fit_ages
 from lifechain.chain.layers.engine import Layers
 from lifechain.chain.layers.grid import AgeGrid
-from lifechain.chain.lifetime import Clock, Sampler, Table, hazard_of_step, whole_steps
+from lifechain.chain.lifetime import Clock, Sampler, Table, whole_steps
 from lifechain.chain.matrix.by_age import Collapsed, InSteps, Steady
 from lifechain.chain.matrix.decay import quasi_stationary
+from lifechain.chain.matrix.following import Following
 from lifechain.chain.matrix.pullback import pull_back
 from lifechain.chain.matrix.sampling import draw_paths
 from lifechain.chain.moments import Summary, about, centred, mixture
 from lifechain.chain.moves import Moves
 from lifechain.chain.processes.process import Process
-from lifechain.chain.propagate.projection import LARGEST_EXACT, Projection
-from lifechain.chain.propagate.strides import RecordedSurvival, can_stride
+from lifechain.chain.propagate.projection import LARGEST_EXACT
 from lifechain.chain.recurrence import solve_moments, time_source
 from lifechain.chain.request import Estimate, Request, relative_change
 from lifechain.chain.rewards.gains import is_affordable, time_by_group, total_moments
@@ -58,7 +58,6 @@ class Matrix:
         self.step = float(transitions.durations)
         self.clock: Clock = "steps" if self.step else "rates"
         self.first_age, self.own_ages = self._read_ages()
-        self._projection = Projection(self.moves, self.exits, bool(self.step))
         self.error = 1e-11 if self.size <= LARGEST_EXACT else 1e-8
         self._moments = np.empty((0, 0))
         self._panels: dict[float, Array] = {}
@@ -197,24 +196,19 @@ class Matrix:
     def cohort(self, ages: Array) -> Iterator[tuple[Array, Array]]:
         if len(ages) == 1 and ages[0] == self.first_age:
             return iter([(np.zeros(1), self.start[None])])
-        return self._projection.follow(0.0, self.times(ages), self.start)
+        return self._following.projection.follow(0.0, self.times(ages), self.start)
 
     @cached_property
-    def _recorded(self) -> RecordedSurvival | None:
-        """Quantiles and quadratures ask for ages again and again; a large chain is walked once."""
-        if self.step or self.size <= LARGEST_EXACT or not can_stride(self.moves, self.exits):
-            return None
-        return RecordedSurvival(self.moves, self.exits, self.start)
+    def _following(self) -> Following:
+        return Following(self._transitions, mortal=self.tail.index > 0)
 
     def curve(self, ages: Array) -> tuple[Array, Array]:
-        if self._recorded is not None:
-            return self._recorded.at(self.times(ages))
-        staying = self.moves.to_scipy().sum(axis=0)
-        rows = [(s, w @ self.exits.T, w @ staying) for s, w in self.cohort(ages)]
-        log_survival, hazards, stay = (np.concatenate(column) for column in zip(*rows, strict=True))
-        if self.step:
-            hazards = hazard_of_step(hazards, log(stay), self.step)
-        return log_survival, np.where(log_survival.real[:, None] > LOG_ZERO, hazards, np.nan)
+        return self._following.curve(self.times(ages))
+
+    def bracket(self, age: float, drops: Array) -> tuple[Array, Array] | None:
+        if age != self.first_age or (times := self._following.bracket(drops)) is None:
+            return None
+        return age + times[0], age + times[1]
 
     def moments(self, order: int) -> Array:
         if len(self._moments) < order:
@@ -250,7 +244,7 @@ class Matrix:
 
     def table(self, ages: Array) -> Table:
         log_stays, died, lost = [], [], []
-        for span in self._projection.spans(self.times(ages), self.start):
+        for span in self._following.projection.spans(self.times(ages), self.start):
             log_stays.append(span.log_stay)
             died.append(span.died)
             lost.append(span.lost)

@@ -18,6 +18,12 @@ from lifechain.chain.processes.process import (
 from lifechain.chain.quadrature.gauss import NODES, SLOPES, WEIGHTS, interpolation
 
 _ENDS = interpolation(np.array([0.0, 1.0]))
+_WITH_ENDS = np.concatenate([[0.0], NODES, [1.0]])
+_FEW_STATES = 8
+# Times are tried a few at once, since a user's hazard may be undefined far past the end of life.
+_TIMES_OF_MANY = np.split(2.0 ** np.arange(-48, 96), 36)
+_TIMES = [np.concatenate(_TIMES_OF_MANY[:13]), *_TIMES_OF_MANY[13:]]
+_FINE = np.append(np.arange(1, 33) / 16, 2 + np.arange(1, 17) / 8)
 
 
 class Hazards(Process):
@@ -42,11 +48,10 @@ class Hazards(Process):
         """The first time, by powers of 2, at which the hazard nears its reciprocal."""
         weights = normalised(self.log_start.real)[1]
         best, nearest = 1.0, 0.0
-        for exponents in np.arange(-48, 96).reshape(-1, 4):
-            times = 2.0**exponents
+        for times in _TIMES if self.size <= _FEW_STATES else _TIMES_OF_MANY:
             with np.errstate(all="ignore"):
                 rates = self.exit_rates(self.first_age + times).real.sum(axis=1)
-                pressure = np.nan_to_num(np.minimum(times[:, None] * rates, 1.0)) @ weights
+                pressure = np.fmax(np.minimum(times[:, None] * rates, 1.0), 0.0) @ weights
             if pressure.max() >= 0.5:
                 return float(times[np.argmax(pressure >= 0.5)])
             if pressure.max() > 1.01 * nearest:
@@ -55,6 +60,15 @@ class Hazards(Process):
                 break
         return best
 
+    def first_breaks(self) -> Array:
+        """With few states, a fine grid takes no longer than a coarse one, and saves refining."""
+        if self.size > _FEW_STATES or self.moving or self.tail.index < np.inf:
+            return super().first_breaks()
+        breaks = self.first_age + self.timescale * _FINE
+        with np.errstate(all="ignore"):
+            ended = self.cumulative(breaks[31:32]).real.sum(axis=1).min() > 45
+        return breaks[:32] if ended else breaks
+
     def transfer(self, lo: Array, hi: Array) -> Transfer:
         with np.errstate(all="ignore"):
             before, after = np.split(self.cumulative(np.append(lo, hi)), 2)
@@ -62,19 +76,21 @@ class Hazards(Process):
 
     def outcome(self, lo: Array, hi: Array) -> IntervalOutcome:
         width = (hi - lo)[:, None]
-        inside = lo[:, None] + width * NODES
+        ages = lo[:, None] + width * _WITH_ENDS
+        ages[:, -1], inside = hi, ages[:, 1:-1]
         with np.errstate(all="ignore"):
-            total = self.cumulative(np.column_stack([lo, inside, hi]).ravel())
+            total = self.cumulative(ages.ravel())
             total = total.reshape(len(lo), -1, *total.shape[1:])
             rates = self.exit_rates(inside.ravel()).reshape(*inside.shape, *total.shape[2:])
             deaths = rates * (width * WEIGHTS)[..., None, None]
-            gained, summed = _gained(total[:, 0], total[:, -1]), deaths.sum(axis=1)
+            since = _gained(total[:, :1], total[:, 1:])
+            gained, summed = since[:, -1], deaths.sum(axis=1)
             # A tiny gain is lost in the difference of two large totals, but not in the quadrature.
             agree = np.abs((summed - gained).real) < 4 * EPS * total[:, 0].real
             if gained.dtype.kind == "c":  # a jump that moves with a parameter is between the nodes
                 agree &= np.abs((summed - gained).imag) <= 1e-9 * np.abs(total[:, -1].imag)
             gained = np.where(agree & np.isfinite(summed), summed, gained)
-            alive = np.exp(-_gained(total[:, :1], total[:, 1:-1]).sum(axis=2))
+            alive = np.exp(-since[:, :-1].sum(axis=2))
             deaths = finite(deaths * alive[:, :, None], 0.0)
         transfer = Transfer(-gained.sum(axis=1), self.moves(lo, hi))
         stay = np.exp(transfer.log_stay)
@@ -133,6 +149,8 @@ def _from_survival(transfer: Transfer, alive: Array, shares: Array) -> IntervalO
 
 def _gained(before: Array, after: Array) -> Array:
     gained = after - before
+    if gained.dtype.kind != "c":
+        return np.maximum(np.fmin(gained, -LOG_ZERO, out=gained), 0.0, out=gained)
     gained[~(gained.real < -LOG_ZERO) | ~np.isfinite(gained)] = -LOG_ZERO
     gained.real[gained.real < 0] = 0
     return gained

@@ -12,6 +12,7 @@ import numpy as np
 from lifechain.arrays import Array, ratio, times
 from lifechain.chain.axes import Axes
 from lifechain.chain.quadrature.gauss import NODES
+from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 
@@ -73,7 +74,8 @@ class IntervalOutcome(NamedTuple):
         What the nodes miss is a state dying faster than they can see, so it goes to the first.
         """
         defect = -np.expm1(transfer.log_stay) - deaths.sum(axis=(1, 2))
-        shares = ratio(blame, blame.sum(axis=1, keepdims=True), 1 / blame.shape[1])
+        causes = blame.shape[1]
+        shares = 1.0 if causes == 1 else ratio(blame, blame.sum(axis=1, keepdims=True), 1 / causes)
         deaths = deaths.astype(np.result_type(deaths, defect), copy=False)
         deaths[:, 0] += defect[:, None] * shares
         return cls(transfer, deaths, alive, defect)
@@ -131,6 +133,14 @@ class Process(ABC):
         """Roughly how long life lasts; the search for an age grid starts from it."""
         return 1.0
 
+    def first_breaks(self) -> Array:
+        """The ages from which that search starts."""
+        return self.first_age + self.timescale * np.array([0.5, 1.0, 2.0])
+
+    def known_breaks(self, request: Request) -> Array | None:
+        """Ages that meet a request once its own are added, where no search is needed."""
+        return None
+
     def as_process(self) -> Process:
         return self
 
@@ -145,6 +155,13 @@ class Process(ABC):
     def transfer(self, lo: Array, hi: Array) -> Transfer:
         """Survival alone; worth overriding where it costs less than the whole outcome."""
         return self.outcome(lo, hi).transfer
+
+    def pooled(self, blocks: Sequence[Array]) -> tuple[Array, Array] | None:
+        """The `log_stay` and `deaths` of the whole cohort, if found faster than from outcomes.
+
+        The intervals start at the ages in `blocks`, and follow each other from the first age.
+        """
+        return None
 
     def kinks(self, lo: float, hi: float) -> Array:
         """The ages in a range at which the process changes abruptly."""

@@ -1,16 +1,20 @@
 """Caswell's (2014) scheme: a process sampled at whole steps of age."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import LOG_ZERO, Array, finite, ratio
+from lifechain.arrays import LOG_ZERO, Array, finite, log_chance, ratio
 from lifechain.chain.axes import Axes
+from lifechain.chain.processes.fixed_classes import through_steps
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
+
+_MANY_STATES = 256
 
 
 class Stepped(Process):
@@ -57,6 +61,20 @@ class Stepped(Process):
         return IntervalOutcome(
             Transfer(log_stay, self._moves(lo, hi)), deaths[:, None], unused, unused
         )
+
+    def pooled(self, blocks: Sequence[Array]) -> tuple[Array, Array] | None:
+        last = blocks[-1][-1:]
+        if self.moving or self.size < _MANY_STATES or last[0] < self.breaks[-2]:
+            return None
+        final = self.exit_rates(last)
+        if np.result_type(final, self.log_start).kind == "c":
+            return None
+        # The last step's rates are raised until nobody survives them.
+        final = ratio(final, final.sum(axis=1, keepdims=True), 1 / len(self.causes)) * -LOG_ZERO
+        rates = chain(map(self.exit_rates, filter(len, [*blocks[:-1], blocks[-1][:-1]])), [final])
+        log_stay, deaths = through_steps(self.log_start, rates, self.step)
+        log_stay[-1] = LOG_ZERO
+        return log_chance(log_stay, deaths.sum(axis=1)), deaths[:, None]
 
     def _moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
         if not self.moving:

@@ -4,7 +4,7 @@ from math import floor, log2
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import LOG_ZERO, Array
 from lifechain.chain.moves import Moves
 from lifechain.compiled import compiled
 
@@ -64,6 +64,57 @@ class Squaring:
             if level == 0 or result[: self._size].real.sum() > 1e-150:
                 return self._unit * 2.0**level, result
             level -= 1
+
+
+def each_step(
+    moves: Moves, exits: Array, shares: Array, steps: int, floor: float = -np.inf
+) -> tuple[Array, Array]:
+    """Log survival before each step, and in it the chances to stay and to die of each cause.
+
+    The record ends early, with the first row whose log survival is at `floor` or below.
+    """
+    kind = exits.dtype if shares.dtype.kind == "f" else shares.dtype
+    record = np.empty((steps + 1, 2 + len(exits)), kind)
+    rows = _each_step(*moves, exits, shares.astype(kind), floor, record)
+    return record[:rows, 0], record[:rows, 1:]
+
+
+@compiled
+def _each_step(
+    bounds: Array,
+    targets: Array,
+    weights: Array,
+    exits: Array,
+    now: Array,
+    floor: float,
+    record: Array,
+) -> int:
+    then, log_survival = np.empty(len(now), now.dtype), 0 * now[0]
+    for k in range(len(record)):
+        then[:] = 0
+        dead = alive = 0 * now[0]
+        for j in range(len(now)):
+            for entry in range(bounds[j], bounds[j + 1]):
+                then[targets[entry]] += weights[entry] * now[j]
+                alive += weights[entry] * now[j]
+        for cause in range(len(exits)):
+            own = 0 * now[0]
+            for j in range(len(now)):
+                own += exits[cause, j] * now[j]
+            record[k, 2 + cause] = own
+            dead += own
+        record[k, 0], record[k, 1] = log_survival, alive
+        if log_survival.real <= floor or log_survival.real <= LOG_ZERO:
+            return k + 1
+        if alive.real <= 0:
+            log_survival = LOG_ZERO
+            continue
+        # A rare death's own chance has more digits than one less the chance to survive.
+        rare = -dead * (1 + dead * (1 / 2 + dead * (1 / 3 + dead * (1 / 4 + dead / 5))))
+        log_survival += rare if dead.real < 1e-3 else np.log(alive)
+        for j in range(len(now)):
+            now[j] = then[j] / alive
+    return len(record)
 
 
 @compiled

@@ -5,6 +5,7 @@ counter, deaths by cause and the time that the dead have lost, so neither is fou
 """
 
 from collections.abc import Iterator
+from functools import partial
 from math import log2
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, log, log1p
 from lifechain.chain.moves import Moves
+from lifechain.chain.propagate.basis import Basis
 from lifechain.chain.propagate.krylov import Krylov
 from lifechain.chain.propagate.powers import Powers, Squaring
 from lifechain.chain.propagate.strides import Implicit, can_stride
@@ -33,11 +35,15 @@ class Span(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """A `Propagator`. Its times count steps if `discrete`."""
+    """A `Propagator`. Its times count steps if `discrete`.
+
+    `basis` may give that of the one cohort which will be followed.
+    """
 
     moves: Moves
     exits: Array
     discrete: bool
+    basis: Basis | None = None
 
     def follow(self, lo: float, ages: Array, shares: Array) -> Iterator[tuple[Array, Array]]:
         log_survival = 0.0
@@ -56,7 +62,7 @@ class Projection(NamedTuple):
             yield span
 
 
-def _choose(moves: Moves, exits: Array, discrete: bool, horizon: float) -> Any:
+def _choose(moves: Moves, exits: Array, discrete: bool, basis: Basis | None, horizon: float) -> Any:
     powers = Powers(moves, exits, discrete)
     jumps = powers.pace * horizon
     work = jumps * (len(moves.weights) + 3 * moves.size + 30)
@@ -66,8 +72,9 @@ def _choose(moves: Moves, exits: Array, discrete: bool, horizon: float) -> Any:
     ):
         return Squaring(powers)
     if not discrete and jumps > 4000:
-        if not can_stride(moves, exits):
-            return Krylov(moves, exits, powers, horizon)
+        if basis or not can_stride(moves, exits):
+            first = basis if basis and horizon > basis.life / 4 else None
+            return Krylov(powers, partial(Basis.until, moves, exits, horizon), first)
         if jumps > 20_000:
             return Implicit(moves, exits)
     if work > _MOST_WORK:

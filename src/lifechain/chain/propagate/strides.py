@@ -21,9 +21,11 @@ _TOLERANCE = 1e-10
 _MOST_ITERATED = 2000
 
 
-def can_stride(moves: Moves, exits: Array) -> bool:
+def can_stride(moves: Moves, exits: Array, solver: Solver | None = None) -> bool:
     """Whether a thousand solves are affordable."""
-    return moves.size <= _MOST_ITERATED or Solver(moves, exits.sum(axis=0)).method != "iteration"
+    if moves.size <= _MOST_ITERATED:
+        return True
+    return (solver or Solver(moves, exits.sum(axis=0))).method != "iteration"
 
 
 def series(fraction: Any) -> Array:

@@ -27,6 +27,7 @@ from lifechain.models.distributions.standard import Classes, Spacing
 from lifechain.models.frailty import effects
 from lifechain.models.frailty.dynamics import Jumps, Matrices, TwoStates
 from lifechain.models.frailty.over_states import StatesGrid, choose_classes, in_classes
+from lifechain.models.frailty.selected import selected
 from lifechain.models.grids import MAX_CLASSES
 from lifechain.models.law import Law
 from lifechain.models.model import Model, as_given, as_model
@@ -246,6 +247,18 @@ class Frailty(Model):
             return _Jumping(still, self.dynamics._moves(len(values)), grid.step)
         return still
 
+    @property
+    def _has_formula(self) -> bool:
+        plain = self.effect == "proportional" and self.dynamics is None
+        return plain and not self.classes and self.spacing == "log" and self._baseline._one_hazard
+
+    def _pooled(self, request: Request) -> Model | None:
+        if self.distribution._discrete or not self._has_formula:
+            return None
+        baseline = self._baseline._discretise(self._baseline._grid(request))
+        usable = isinstance(baseline, Hazards) and baseline.own_ages is None
+        return selected(baseline, self.distribution, request) if usable else None  # type: ignore[arg-type]
+
     def _homogeneous(self) -> Model | None:
         single = isinstance(self.distribution, Classes) and len(self.distribution.values) == 1
         if single and (plain := self._baseline._homogeneous()) is not None:
@@ -261,10 +274,7 @@ class Frailty(Model):
         return None if rest is None else self._with({"baseline": rest})
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
-        plain = self.effect == "proportional" and self.dynamics is None
-        if not plain or self.classes or self.spacing != "log" or not self._baseline._one_hazard:
-            return None
-        if (baseline := self._baseline._closed_form(ages)) is None:
+        if not self._has_formula or (baseline := self._baseline._closed_form(ages)) is None:
             return None
         with np.errstate(all="ignore"):
             selected = self.distribution._laplace(-baseline[0])

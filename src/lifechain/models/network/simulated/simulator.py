@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array, count
+from lifechain.compiled import thread_count
 from lifechain.models.network.flips import CAUSES, Flips
 from lifechain.models.network.graph import Graph, size_of
 from lifechain.models.network.mean_field import MeanField
@@ -75,7 +75,7 @@ class Simulator:
             self._kernel(*self._tables, marks, np.random.default_rng(own), stop, *rows)
 
         # Even one thread works apart from the caller's, which stays free to notice Ctrl-C.
-        pool = ThreadPoolExecutor(self._threads or numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+        pool = ThreadPoolExecutor(self._threads or thread_count())
         try:
             futures = [pool.submit(fill, first) for first in range(0, n, chunk)]
             while wait(futures, timeout=0.1).not_done:
