@@ -4,7 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-TOPICS = ["engine", "peers", "vitality", "network", "fitting", "tables", "reading", "startup"]
+TOPICS = [
+    "everyday",
+    "engine",
+    "peers",
+    "vitality",
+    "network",
+    "fitting",
+    "tables",
+    "reading",
+    "startup",
+]
 
 if __name__ == "__main__":
     for topic in sys.argv[1:] or TOPICS:

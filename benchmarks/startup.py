@@ -38,7 +38,7 @@ def main() -> None:
     baseline = best.pop("imports")
     for name, seconds in best.items():
         label = f"lifechain summary of {name}, over importing pandas and scipy.sparse.linalg"
-        report(label, seconds / baseline, at_most=2.5)
+        report(label, seconds / baseline, at_most=2.2)
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ from lifechain.analysis.sensitivity import (
     standard_error,
 )
 from lifechain.analysis.simulate import simulate
+from lifechain.analysis.summary import summary
 from lifechain.arrays import exprel
 from lifechain.chain.chain import Chain
 from lifechain.chain.rewards.kinds import Bernoulli, ByTransition, Moments, Poisson
@@ -201,6 +202,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "standard_error",
+    "summary",
     "survival",
     "vec_permutation",
     "without",

@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, overload
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from lifechain.analysis.assumed_tails import TailCheck
-from lifechain.analysis.quantiles import quantiles
+from lifechain.analysis.quantiles import ages_reaching, curve_at, quantiles
 from lifechain.analysis.results import Result
-from lifechain.analysis.subject import engine_for, read_age, survivors, warn_if_infinite
-from lifechain.arrays import Array
+from lifechain.analysis.subject import engine_for, read_age, read_by, survivors, warn_if_infinite
+from lifechain.analysis.survival_rule import Rule, graded
+from lifechain.analysis.tables import age_index, table_ages
+from lifechain.arrays import LOG_ZERO, Array
 from lifechain.chain.engine import Engine
 from lifechain.chain.quadrature.gauss import nodes_between
+from lifechain.errors import InputError, held_warnings
 from lifechain.models.access import Subject
 
-INDICES = ("disparity", "entropy", "gini", "theil", "iqr")
-_MOST_STEPS = 8192
+INTEGRALS = ("disparity", "entropy", "gini", "theil")
+INDICES = (*INTEGRALS, "iqr")
+_WITHOUT_A_MEAN = dict(zip(INTEGRALS, [np.inf, np.nan, np.nan, np.inf], strict=True))
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,8 +53,23 @@ class Inequality(Result):
     iqr: float
 
 
-def inequality(x: Subject, age: float | None = None) -> Inequality:
+@overload
+def inequality(x: Subject, age: float | None = None) -> Inequality: ...
+@overload
+def inequality(
+    x: Subject, *, by: Literal["age"] | None = None, ages: ArrayLike | None = None
+) -> pd.DataFrame: ...
+def inequality(
+    x: Subject,
+    age: float | None = None,
+    *,
+    by: Literal["age"] | None = None,
+    ages: ArrayLike | None = None,
+) -> Inequality | pd.DataFrame:
     """Inequality in the remaining life of those alive at an age, by default the first.
+
+    With ``by="age"``, or with `ages`, it is a DataFrame with a row for each age: by default the
+    data's own ages, or round ones. A row is NaN where nobody is alive.
 
     Examples
     --------
@@ -56,23 +77,64 @@ def inequality(x: Subject, age: float | None = None) -> Inequality:
     >>> indices = lc.inequality(lc.Constant(rate=0.1))
     >>> round(indices.entropy, 6), round(indices.gini, 6)
     (1.0, 0.5)
+    >>> lc.inequality(lc.Gompertz(1e-4, 0.09), ages=[0, 65])["gini"].round(3).tolist()
+    [0.11, 0.338]
     """
-    at = read_age(x, age)
-    indices = _indices(x, at)
-    TailCheck(x, lambda subject: _indices(subject, at).to_dict(), at[0]).ask()
-    return indices
+    if by is None and ages is None:
+        at = read_age(x, age)
+        TailCheck(x, lambda subject: _at_one_age(subject, at), at[0]).ask()
+        return Inequality(**_at_one_age(x, at))
+    if by is not None:
+        read_by(by, ["age"])
+    if age is not None:
+        raise InputError(f"age is {age!r}, but a table by age was asked for. Pass age or ages.")
+    at = table_ages(x, ages)
+    engine = engine_for(x, at, order=2, states=False)
+    TailCheck(x, lambda subject: _at_one_age(subject, at[:1]), at[0]).ask()
+    return pd.DataFrame(_by_age(engine, at), age_index(at), list(INDICES))
 
 
-def _indices(x: Subject, at: Array) -> Inequality:
-    engine = engine_for(x, at, order=2)
+def _at_one_age(x: Subject, at: Array) -> dict[str, float]:
+    engine = engine_for(x, at, order=2, states=False)
     survivors(engine, at)
-    iqr = float(index_of(engine, at[0], "iqr"))
+    return indices_of(engine, at[0]) | {"iqr": float(index_of(engine, at[0], "iqr"))}
+
+
+def indices_of(engine: Engine, age: float) -> dict[str, float]:
+    """All but the time between the quartiles."""
     if engine.tail.highest_order(1) == 0:
         warn_if_infinite(np.array([np.inf]), engine.tail.reason)
-        return Inequality(np.inf, np.nan, np.nan, np.inf, iqr)
-    rule = Rule.of(engine, at[0])
+        return _WITHOUT_A_MEAN.copy()
+    rule = Rule.of(engine, age)
     log_survival = engine.curve(rule.ages)[0]
-    return Inequality(**{n: float(rule.index(n, log_survival)) for n in INDICES[:4]}, iqr=iqr)
+    return {name: float(rule.index(name, log_survival)) for name in INTEGRALS}
+
+
+def _by_age(engine: Engine, ages: Array) -> Array:
+    """In continuous time, one pass over the survival curve serves every age."""
+    rows, at_ages = np.full((len(ages), len(INDICES)), np.nan), engine.curve(ages)[0]
+    ages, at_ages = ages[at_ages > LOG_ZERO / 2], at_ages[at_ages > LOG_ZERO / 2]
+    if not len(ages):
+        return rows
+    if engine.step or engine.tail.highest_order(1) == 0:
+        with held_warnings():
+            found = [
+                [*indices_of(engine, age).values(), index_of(engine, age, "iqr")] for age in ages
+            ]
+        rows[: len(ages)] = found
+        warn_if_infinite(rows[None, :, 0], engine.tail.reason)
+        return rows
+    panels = np.unique(np.concatenate([ages, engine.panels(ages[0]), engine.panels(ages[-1])]))
+    breaks = graded(engine, panels)
+    nodes = nodes_between(breaks)[0]
+    at_nodes, at_panels = curve_at(engine, nodes)[0], engine.curve(panels)[0]
+    for row, first in enumerate(np.searchsorted(breaks, ages)):
+        rule, log_survival = Rule.on(breaks[first:]), np.append(at_ages[row], at_nodes[first:])
+        rows[row, :-1] = [rule.index(name, log_survival) for name in INTEGRALS]
+    targets = (at_ages + np.log([[0.75], [0.25]])).ravel()
+    low, high = ages_reaching(engine, panels, at_panels, targets).reshape(2, -1)
+    rows[: len(ages), -1] = high - low
+    return rows
 
 
 def index_of(engine: Engine, age: float, name: str) -> Any:
@@ -81,77 +143,3 @@ def index_of(engine: Engine, age: float, name: str) -> Any:
         return np.inf if np.isinf(high) else high - low
     rule = Rule.of(engine, age)
     return rule.index(name, engine.curve(rule.ages)[0])
-
-
-@dataclass(frozen=True)
-class Rule:
-    """A quadrature over remaining life. The first of `ages` is the age itself.
-
-    `slopes` are the weights times the slope of ``t log t``.
-    """
-
-    ages: Array
-    weights: Array
-    slopes: Array
-
-    @classmethod
-    def of(cls, engine: Engine, age: float) -> Rule:
-        from scipy.special import xlogy
-
-        times, step = engine.panels(age) - age, engine.step
-        halves = (times[:-1] + times[1:]) / 2
-        if not step:
-            closing = 4.0 ** -np.arange(1, 12)  # x log x is not smooth where t or survival is 0
-            last = (engine.curve(age + times)[0].real > -700).sum() - 1
-            lo, hi = times[last - 1 : last + 2][-2:]
-            graded = np.append(times[1] * closing, hi - (hi - lo) * closing)
-            nodes, weights = map(np.ravel, nodes_between(np.unique([*times, *halves, *graded])))
-            return cls._merged(age, nodes, weights, weights * (np.log(nodes) + 1))
-        edges = times[1] + step * np.arange(
-            min(round((times[-1] - times[1]) / step), _MOST_STEPS) + 1
-        )
-        edges = np.append(0, edges)
-        # Past that many steps survival falls so slowly that its staircase may be smoothed.
-        later = np.union1d(times, halves)
-        nodes, weights = map(
-            np.ravel, nodes_between(np.append(edges[-1], later[later > edges[-1]]))
-        )
-        whole, part = np.divmod((nodes - times[1]) / step - 0.5, 1)
-        before, slopes = times[1] + step * whole, weights * (np.log(nodes) + 1)
-        return cls._merged(
-            age,
-            np.concatenate([edges[:-1], before, before + step]),
-            np.concatenate([np.diff(edges), weights * (1 - part), weights * part]),
-            np.concatenate([np.diff(xlogy(edges, edges)), slopes * (1 - part), slopes * part]),
-        )
-
-    @classmethod
-    def _merged(cls, age: float, times: Array, weights: Array, slopes: Array) -> Rule:
-        ages, where = np.unique(age + np.append(0, times), return_inverse=True)
-        return cls(ages, *(np.bincount(where, np.append(0, w)) for w in (weights, slopes)))
-
-    def index(self, name: str, log_survival: Array) -> Any:
-        log_alive = log_survival - log_survival[0]
-        alive = np.exp(log_alive)
-        mean = self.weights @ alive
-        if name == "gini":
-            return self.weights @ (alive * -np.expm1(log_alive)) / mean
-        if name == "theil":
-            return self.slopes @ alive / mean - np.log(mean)
-        return -(self.weights @ (alive * log_alive)) / (mean if name == "entropy" else 1)
-
-    def gradient(self, name: str, log_survival: Array) -> Array:
-        """The derivative of `index` by log survival at each age."""
-        log_alive = log_survival - log_survival[0]
-        alive, value = np.exp(log_alive), self.index(name, log_survival)
-        mass, mean = self.weights * alive, self.weights @ alive
-        if name == "gini":
-            slope = mass * (1 - 2 * alive - value) / mean
-        elif name == "theil":
-            slope = (self.slopes * alive - mass * (value + np.log(mean) + 1)) / mean
-        elif name == "entropy":
-            slope = -mass * (log_alive + 1 + value) / mean
-        else:
-            slope = -mass * (log_alive + 1)
-        slope[0] -= slope.sum()
-        return slope

@@ -107,13 +107,18 @@ def _solve(
 ) -> tuple[Lifetime, Array, float]:
     engine = engine_for(x, age, order=order, cause=cause, states=cause is not None)
     lifetime = lifetime_of(engine, age, cause)
+    return lifetime, moments_at(lifetime, age, order), engine.error
+
+
+def moments_at(lifetime: Lifetime, age: Array, order: int) -> Array:
+    """Of the life left at one age, with a warning if any is infinite."""
     moments = lifetime.remaining(age, order)[:, 0]
     if not abs(moments[-1]) < np.inf:
         if np.isnan(moments[0]):
             raise nobody_alive(age[0])
         moments = np.where(np.isnan(moments), np.inf, moments)
         warn_if_infinite(moments, lifetime.tail.reason)
-    return lifetime, moments, engine.error
+    return moments
 
 
 def _moments(x: Subject, age: Array, cause: Hashable | None, order: int) -> Array:

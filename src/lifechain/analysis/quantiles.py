@@ -37,14 +37,18 @@ def times_to_fall(lifetime: Lifetime, age: float, drops: Array) -> Array:
         return (ends[1] if lifetime.step else _crossing(lifetime, *ends, -drops)) - age
     panels = lifetime.panels(age)
     log_survival = lifetime.curve(panels)[0]
-    targets = log_survival[0] - drops
+    return ages_reaching(lifetime, panels, log_survival, log_survival[0] - drops) - age
+
+
+def ages_reaching(lifetime: Lifetime, panels: Array, log_survival: Array, targets: Array) -> Array:
+    """The first ages at which log survival, known at the `panels`, is down to each target."""
     after = np.searchsorted(-log_survival.real, -targets.real)
-    result = np.where(after == 0, 0.0, np.inf).astype(targets.dtype)
+    result = np.where(after == 0, panels[0], np.inf).astype(targets.dtype)
     inside = (after > 0) & (after < len(panels))
     if inside.any():
         search = _first_step if lifetime.step else _crossing
         lo, hi = panels[after[inside] - 1], panels[after[inside]]
-        result[inside] = search(lifetime, lo, hi, targets[inside]) - age
+        result[inside] = search(lifetime, lo, hi, targets[inside])
     return result
 
 

@@ -36,6 +36,12 @@ def engine_for(
     )
 
 
+def named_axes(x: Subject) -> list[str]:
+    """The axes besides age whose states the user named. A model's numbers are only its grid."""
+    axes = {name: labels for name, labels in engine_for(x).axes.items() if name != "age"}
+    return [name for name, own in axes.items() if isinstance(x, Chain) or own.dtype.kind in "OU"]
+
+
 def read_age(x: Subject, age: Any) -> Array:
     """One age, the first by default, as an array."""
     return np.array([first_age(x)]) if age is None else read_ages(x, [number(age, "age")])

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 import lifechain as lc
+from lifechain.batches import as_table
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.checkpoint import Checkpoint, Row
 from lifechain.cli.command import tell
@@ -16,24 +17,24 @@ from lifechain.cli.estimation import chosen_note, read_model, usual_model
 from lifechain.cli.source import Source
 from lifechain.cli.workers import Workers
 from lifechain.errors import DataWarning, InputError, warn
-from lifechain.fitting.batches import as_table, fitted_rows
+from lifechain.fitting.batches import fitted_rows
 from lifechain.fitting.likelihoods.samples import read_options
 from lifechain.io.storage.records import to_record
 from lifechain.models.access import model_name
 
 
-class _Tables(Mapping[int, Any]):
-    """A file's tables by position. One that cannot be read raises its error when asked for."""
+class Tables(Mapping[Any, Any]):
+    """A file's tables. One that cannot be read raises its error when asked for."""
 
-    def __init__(self, found: dict[int, Any]) -> None:
+    def __init__(self, found: dict[Any, Any]) -> None:
         self._found = found
 
-    def __getitem__(self, position: int) -> Any:
-        if isinstance(table := self._found[position], InputError):
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(table := self._found[key], InputError):
             raise table
         return table
 
-    def __iter__(self) -> Iterator[int]:
+    def __iter__(self) -> Iterator[Any]:
         return iter(self._found)
 
     def __len__(self) -> int:
@@ -50,7 +51,7 @@ def fit_all(
 ) -> Answer:
     read_options(**options)
     tables = source.read_all()
-    found = [_table_or_error(tables, key) for key in tables]
+    found = [table_or_error(tables, key) for key in tables]
     name = named or _usual_for_first(found, options)
     model = read_model(name)
     checkpoint = None
@@ -60,7 +61,7 @@ def fit_all(
         rows: dict[int, Row] = {} if checkpoint is None else dict(checkpoint.rows)
         if resumed := len(rows):
             tell(f"Resuming: {resumed:,} of {len(found):,} tables are already fitted.")
-        left = _Tables({k: table for k, table in enumerate(found) if k not in rows})
+        left = Tables({k: table for k, table in enumerate(found) if k not in rows})
         try:
             for position, row in fitted_rows(model, left, executor, **options):
                 rows[position] = row  # type: ignore[index]
@@ -70,7 +71,7 @@ def fit_all(
             if checkpoint is not None:
                 tell(f"Stopped after {len(rows):,} tables. Run the same command to resume.")
             raise
-    frame = _labelled(as_table({key: rows[k] for k, key in enumerate(tables)}), tables)
+    frame = labelled(as_table({key: rows[k] for k, key in enumerate(tables)}), tables)
     if (frame["error"] != "").all():
         if checkpoint is not None:
             checkpoint.remove()
@@ -81,7 +82,7 @@ def fit_all(
     return _answer(source.label(), model, frame, resumed, output, [] if named else [name])
 
 
-def _table_or_error(tables: Mapping[Any, Any], key: Any) -> Any:
+def table_or_error(tables: Mapping[Any, Any], key: Any) -> Any:
     try:
         return tables[key]
     except InputError as error:
@@ -109,7 +110,7 @@ def _job(model: lc.Model, keys: Any, found: list[Any], options: dict[str, Any]) 
     return described | options | {"release": lc.__version__}
 
 
-def _labelled(frame: pd.DataFrame, tables: Any) -> pd.DataFrame:
+def labelled(frame: pd.DataFrame, tables: Any) -> pd.DataFrame:
     names = list(getattr(tables, "names", ()))
     if not frame.index.nlevels or list(frame.index) == [()]:
         return frame.set_axis(pd.Index([1], name="table"))

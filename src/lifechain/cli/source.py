@@ -113,7 +113,9 @@ class Source:
     def read_all(self) -> Mapping[Any, Any]:
         """Every table that the selectors leave."""
         if self.path is None or is_saved(self.path):
-            raise InputError(f"{self.subject} is not a file of tables. Name one to fit them all.")
+            raise InputError(
+                f"{self.subject} is not a file of tables. Name one, or leave out --all."
+            )
         tables = lc.read_all(self.path, **self.options())
         with held_warnings(), suppress(InputError):  # each table speaks for itself when it is used
             _accounted(next(iter(tables.values())), f"That is the first of {len(tables):,} tables.")
@@ -133,7 +135,7 @@ class Source:
     def analysed(self) -> tuple[Subject, str]:
         """A model or a chain that is ready for questions, and its name."""
         found = self.complete(self.read())
-        found = _grouped(found) if isinstance(found, lc.Lifespans) else found
+        found = grouped(found)
         if isinstance(found, lc.Fit):  # the ages show which answers are extrapolations
             return found.model, f"{self.label()}: {title_of(found)}"
         return found, repr(found) if self.path is None else self.label()
@@ -186,7 +188,10 @@ def _accounted(found: Any, *notes: str) -> Any:
     return found
 
 
-def _grouped(data: lc.Lifespans) -> lc.LifeTable:
+def grouped(data: Any) -> Any:
+    """Lifespans as a life table, and anything else as it is."""
+    if not isinstance(data, lc.Lifespans):
+        return data
     table = data.life_table()
     note = (
         f"The {data.n:,.10g} individuals, {data.counts[data.censored].sum():,.10g} of them "

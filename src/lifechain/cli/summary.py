@@ -1,15 +1,22 @@
 """``lifechain summary``."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import pandas as pd
 from typer import Option
 
 import lifechain as lc
+from lifechain.analysis.subject import engine_for, named_axes
+from lifechain.chain.axes import group
 from lifechain.cli.answer import Answer, Section
+from lifechain.cli.batch import Tables, labelled, table_or_error
 from lifechain.cli.groups import by_of, summarise_groups
-from lifechain.cli.source import AnySource
-from lifechain.errors import held_warnings
+from lifechain.cli.source import AnySource, grouped
+from lifechain.cli.table import Csv
+from lifechain.cli.workers import Workers
+from lifechain.errors import DataWarning, InputError, held_warnings, warn
 from lifechain.models.access import Subject
 
 Age = Annotated[
@@ -20,11 +27,41 @@ Age = Annotated[
 _MOST_STATES = 50
 
 
-def summary(source: AnySource, age: Age = None) -> Answer:
+def summary(
+    source: AnySource,
+    workers: Workers,
+    age: Age = None,
+    every: Annotated[bool, Option("--all", help="Give a row for each table of the file.")] = False,
+    output: Csv = None,
+) -> Answer:
     """Life expectancy, its spread and its shape."""
+    if every:
+        return _summarise_all(source, age, workers, output)
+    if output is not None or workers != Workers():
+        raise InputError("--output, --workers and --scheduler need --all.")
     if by_of(source):
         return summarise_groups(source, age)
     return summarise(*source.analysed(), age)
+
+
+def _summarise_all(
+    source: AnySource, age: float | None, workers: Workers, output: Path | None
+) -> Answer:
+    source.protect(output, ".csv")
+    tables = source.read_all()
+    subjects = Tables({key: grouped(table_or_error(tables, key)) for key in tables})
+    with workers.executor() as executor:
+        rows = labelled(lc.summary(subjects, age=age, executor=executor), tables)
+    if (failed := rows["error"] != "").all():
+        raise InputError(f"No table has an answer. The first: {rows['error'].iloc[0]}")
+    if failed.any():
+        warn(f"{failed.sum():,} of {len(rows):,} tables failed. Their rows say why.", DataWarning)
+    record = {"subject": source.label(), "tables": len(rows), "failed": failed.sum(), "rows": rows}
+    if output is None:
+        shown = rows if failed.any() else rows.drop(columns="error")
+        return Answer(record, [Section(source.label(), shown)])
+    lc.write_csv(rows, output)
+    return Answer(record, [Section(f"Wrote {len(rows):,} rows to {output}.")])
 
 
 def summarise(x: Subject, name: str, age: float | None = None) -> Answer:
@@ -58,14 +95,13 @@ def summarise(x: Subject, name: str, age: float | None = None) -> Answer:
 
 
 def _states(x: Any) -> pd.DataFrame | None:
-    """For a chain with a few named states, a row for each."""
-    axes = [axis for axis in x.axes if axis != "age"] if isinstance(x, lc.Chain) else []
-    if not axes:
+    """For a subject with a few named states, a row for each."""
+    if not (axes := named_axes(x)):
         return None
-    start = x.start.groupby(level=axes, sort=False).sum()
-    if len(start) > _MOST_STATES:
+    engine = engine_for(x)
+    groups, index = group(engine.axes, axes)
+    if len(index) > _MOST_STATES:
         return None
-    time = lc.occupancy(x, by=axes, moments=False)["mean"]
-    return lc.remaining(x, by=axes)[["mean", "variance"]].assign(start=start, time=time)[
-        ["start", "mean", "variance", "time"]
-    ]
+    table = lc.remaining(x, by=axes)[["mean", "variance"]]
+    table.insert(0, "start", pd.Series(np.bincount(groups, engine.start), index))
+    return table.assign(time=lc.occupancy(x, by=axes, moments=False)["mean"])

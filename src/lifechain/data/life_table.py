@@ -21,7 +21,7 @@ from lifechain.data.causes import read_causes
 from lifechain.data.estimators import ESTIMATORS
 from lifechain.data.graduation import single_years
 from lifechain.data.reading import Readable
-from lifechain.data.table_process import Rows, TableProcess
+from lifechain.data.table_process import Rows, TableProcess, tilts_of
 from lifechain.data.table_rules import Closure, complete, is_closing_note
 from lifechain.data.tails import trend_of
 from lifechain.errors import DataWarning, InputError, unknown, warn
@@ -299,10 +299,7 @@ class LifeTable(Readable, ByValue, Law):
 
     @cached_property
     def _tilts(self) -> Array:
-        # Deaths at the very start are spread over enough time for the digits of age to resolve.
-        least = np.minimum(5e-10 * self.ages, 1e-3 * self._finite_widths.real)
-        lived = np.where(self.ax.real < least, self.ax + least, self.ax)
-        return within_interval.tilt_of(lived / self._finite_widths)
+        return tilts_of(self.ages, self._finite_widths, self.ax)
 
     @property
     def _first_age(self) -> float:

@@ -12,10 +12,17 @@ from lifechain.chain.processes.process import IntervalOutcome, Transfer
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
 from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
+from lifechain.data.within_interval import tilt_of
 from lifechain.models.law import Law, LawProcess
 
 _STEEPEST = 60.0
 _NODES, _WEIGHTS = NODES[:, None], WEIGHTS[:, None]
+
+
+def tilts_of(ages: Array, widths: Array, ax: Array) -> Array:
+    """Deaths at the very start are spread over enough time for the digits of age to resolve."""
+    least = np.minimum(5e-10 * ages, 1e-3 * widths.real)
+    return tilt_of(np.where(ax.real < least, ax + least, ax) / widths)
 
 
 class Rows(NamedTuple):

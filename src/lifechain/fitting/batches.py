@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from lifechain.batches import Row, as_table, keyed, reason_for
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.estimation import NO_COUNTS, fit
 from lifechain.fitting.likelihoods.problem import read_model
@@ -14,8 +15,6 @@ from lifechain.fitting.likelihoods.samples import Data, read_options
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN
 from lifechain.parallel import run_all
-
-Row = dict[str, Any]
 
 _SCORES = ("log_likelihood", "aic", "bic", "rmse")
 
@@ -58,7 +57,7 @@ def fit_many(
     >>> lc.fit_many(lc.Constant(), tables).rate.round(4).to_dict()
     {1900: 0.2231, 2000: 0.1054}
     """
-    tables = _keyed(tables)
+    tables = keyed(tables, "tables")
     rows = dict(
         fitted_rows(model, tables, executor, ages=ages, method=method, n=n, progress=progress)
     )
@@ -89,36 +88,13 @@ def fitted_rows(
         yield keys[k], row
 
 
-def as_table(rows: Mapping[Any, Row], names: Any = None) -> pd.DataFrame:
-    index = pd.Index(list(rows))
-    if names is not None and len(names) == index.nlevels:
-        index = index.set_names(list(names))
-    return pd.DataFrame(list(rows.values()), index)
-
-
-def _keyed(tables: Any) -> Mapping[Any, Any]:
-    if isinstance(tables, str | bytes | pd.DataFrame) or not isinstance(tables, Iterable):
-        raise InputError(
-            f"tables is a {type(tables).__name__}. Pass a list of tables or a mapping to them, "
-            "such as read_all() gives."
-        )
-    if isinstance(tables, pd.Series):
-        tables = tables.to_dict()
-    tables = tables if isinstance(tables, Mapping) else dict(enumerate(tables))
-    if not len(tables):
-        raise InputError("tables is empty. Pass at least one table.")
-    return tables
-
-
 def _row(model: Model, table: Any, ages: Any, method: str | None, n: float | None) -> Row:
     try:
         with held_warnings():
             best = fit(model, table, ages, method=method, n=n)
             errors = best.standard_errors
-    except InputError as error:
-        return _failed(model, str(error))
-    except Exception as error:  # a user's own law may raise anything
-        return _failed(model, f"{type(error).__name__}: {error}")
+    except Exception as error:
+        return _failed(model, reason_for(error))
     row = _failed(model, "") | best.parameters | {f"{k}_se": v for k, v in errors.items()}
     row |= {name: getattr(best, name) for name in (*_SCORES, "converged")}
     row |= {"boundary": ", ".join(best.boundary), "unidentified": ", ".join(best.unidentified)}

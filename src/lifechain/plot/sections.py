@@ -13,7 +13,7 @@ from lifechain.analysis.deaths import deaths
 from lifechain.analysis.inequality import inequality
 from lifechain.analysis.longevity import Longevity, longevity, remaining
 from lifechain.analysis.occupancy import occupancy
-from lifechain.analysis.subject import chain_of
+from lifechain.analysis.subject import chain_of, named_axes
 from lifechain.analysis.tables import table_ages
 from lifechain.chain.chain import Chain, engine_of, homogeneous_of
 from lifechain.data.life_table import LifeTable
@@ -26,6 +26,7 @@ from lifechain.plot.page import figure, table
 from lifechain.plot.scene import Scene, as_subject
 
 _MOST_TABLE_ROWS = 500
+_TIME_IN_STATES = "The time spent in each state, from the start."
 
 
 class Item(NamedTuple):
@@ -178,7 +179,7 @@ class Contents:
         axis = min(self.axes, key=lambda name: len(set(engine_of(chain).axes[name].tolist())))
         for name, draw, caption in (
             ("Life by state", spreads.remaining, "The life ahead of one who is in each state."),
-            ("Time in states", spreads.occupancy, "The time spent in each state, from the start."),
+            ("Time in states", spreads.occupancy, _TIME_IN_STATES),
             ("Survivors", stacks.composition, "The states of the survivors to each age."),
         ):
             yield name, partial(figure, partial(draw, chain, axis, unit=self.unit), caption)
@@ -187,9 +188,9 @@ class Contents:
             yield self._variance()
 
     def _state_table(self, axis: str) -> str:
-        frame = remaining(self.chain, axis)[["mean", "variance", "sd", "skewness"]]
-        frame["time spent"] = occupancy(self.chain, axis, moments=False)["mean"]
-        frame["share of deaths"] = deaths(self.chain, by=axis)
+        frame = remaining(self.subject, axis)[["mean", "variance", "sd", "skewness"]]
+        frame["time spent"] = occupancy(self.subject, axis, moments=False)["mean"]
+        frame["share of deaths"] = deaths(self.subject, by=axis)
         caption = "Remaining life from each state; then time and deaths there, from the start."
         if len(frame) > _MOST_TABLE_ROWS:
             caption += f" These are the first {_MOST_TABLE_ROWS} of {len(frame):,} states."
@@ -203,6 +204,11 @@ class Contents:
             caption = f"The survivors to each age, by {axis.replace('_', ' ')}."
             drawn = partial(stacks.composition, self.x, axis, ages=self.ages, unit=self.unit)
             yield f"Survivors by {axis}", partial(figure, drawn, caption)
+        if engine_of(self.chain).moving:
+            for axis in named_axes(self.subject):
+                drawn = partial(spreads.occupancy, self.subject, axis, unit=self.unit)
+                yield "Time in states", partial(figure, drawn, _TIME_IN_STATES)
+                yield "The table of states", partial(self._state_table, axis)
         if homogeneous_of(self.chain) is not None:
             yield self._variance()
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from lifechain.analysis.curves import survival_of
 from lifechain.analysis.decompose import group_means
-from lifechain.analysis.inequality import INDICES, Rule
+from lifechain.analysis.inequality import INDICES
 from lifechain.analysis.longevity import lifetime_of
 from lifechain.analysis.quantiles import ages_about, curve_at, mode, mode_slopes, quantiles
 from lifechain.analysis.sensitivity.questions import LOCATIONS, MOMENTS, SPLITS, Question
 from lifechain.analysis.subject import read_cause, survivors
+from lifechain.analysis.survival_rule import Rule
 from lifechain.arrays import Array
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine

@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifechain.analysis.inequality import INDICES, Rule
+from lifechain.analysis.inequality import INDICES
 from lifechain.analysis.sensitivity.questions import LOCATIONS, MOMENTS, Question
 from lifechain.analysis.subject import nobody_alive
+from lifechain.analysis.survival_rule import Rule
 from lifechain.arrays import Array, log, ratio
 from lifechain.chain.moments import centred
 from lifechain.chain.quadrature.gauss import NODES, nodes_between

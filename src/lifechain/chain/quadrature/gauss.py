@@ -11,6 +11,9 @@ _x, _w = legendre.leggauss(8)
 NODES: Array = (_x + 1) / 2
 WEIGHTS: Array = _w / 2
 
+#: Fractions of an interval that close in on one end, where a function may not be smooth.
+CLOSING: Array = 4.0 ** -np.arange(1, 12)
+
 # From values at the nodes to the Legendre series through them.
 _SERIES = np.linalg.inv(legendre.legvander(_x, len(_x) - 1))
 
