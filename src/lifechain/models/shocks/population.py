@@ -68,19 +68,19 @@ class Population(Dated):
         return VitalityAverage(self._lives(), spread, self._elapsed, crosswise, self._selects)
 
     @property
-    def _pooled(self) -> bool:
+    def _one_class(self) -> bool:
         """Whether the population has a hazard by age, but no classes that live through it."""
         varied = isinstance(self._initial, Distribution)
         return self.reading == "cross_section" or (varied and not self._selects)
 
     def _refines(self, request: Request) -> bool:
         """Its classes suit longevity as they are chosen, but a function of them needs checking."""
-        spread_out = isinstance(_spread(self._initial), InitialDensity) and not self._pooled
+        spread_out = isinstance(_spread(self._initial), InitialDensity) and not self._one_class
         by_class = any(name != "age" for own in request.functions for name in own.names)
         return spread_out and by_class and request.classes is None
 
     def _grid(self, request: Request) -> ClassGrid | None:
-        if self._pooled:
+        if self._one_class:
             return None
         average = self._average()
         return choose(average, request, self._tails(average)[0])
@@ -88,13 +88,13 @@ class Population(Dated):
     def _discretise(self, grid: ClassGrid | None) -> Hazards:
         average, cause = self._average(), snake_case(type(self).__name__)
         tail, own = self._tails(average)
-        if self._pooled:
+        if self._one_class:
             return _Pooled(average, cause, tail)
         return Cohort(average, grid, cause, tail, own.index)
 
     def _closed_form(self, ages: Array) -> tuple[Array, Array]:
         average, ages = self._average(), np.asarray(ages, float)
-        if not self._pooled:
+        if not self._one_class:
             return average.curve(ages)
         running = _running(average)
         return -running(ages), running.rate(ages)
@@ -112,7 +112,7 @@ class Population(Dated):
         if self.reading != "cohort" or fastest <= 0:
             return False
         ages = np.array([8 / fastest])
-        log_survival = -_running(average)(ages) if self._pooled else average.curve(ages)[0]
+        log_survival = -_running(average)(ages) if self._one_class else average.curve(ages)[0]
         return bool(log_survival.real[0] < np.log(_NOBODY))
 
     def _notes(self) -> tuple[str, ...]:
@@ -129,7 +129,7 @@ class Population(Dated):
 
     def _homogeneous(self) -> Model | None:
         initial = self._initial
-        if not isinstance(initial, Distribution) or self._pooled or not np.real(initial.mean) < inf:
+        if not isinstance(initial, Distribution) or self._one_class or not np.real(initial.mean) < inf:
             return None
         return self.replace(initial_vitality=initial.mean)
 
