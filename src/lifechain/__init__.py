@@ -6,6 +6,7 @@ Everything in ``__all__`` is public; the subpackages are private, except `lifech
 
 from importlib import import_module as _import_module
 
+from lifechain.analysis.annuities import annuity, insurance
 from lifechain.analysis.composition import Composition, composition
 from lifechain.analysis.curves import hazard, life_table, survival
 from lifechain.analysis.deaths import deaths
@@ -14,12 +15,13 @@ from lifechain.analysis.inequality import Inequality, inequality
 from lifechain.analysis.inflexion import inflexion
 from lifechain.analysis.logrank import LogRank, logrank
 from lifechain.analysis.longevity import Longevity, longevity, remaining
+from lifechain.analysis.luck import luck
 from lifechain.analysis.occupancy import fundamental, marginal_fundamental, occupancy
 from lifechain.analysis.passage import Passage, passage
 from lifechain.analysis.plateau import Plateau, plateau
 from lifechain.analysis.removal import without
 from lifechain.analysis.results import Statistics
-from lifechain.analysis.rewards import accumulate
+from lifechain.analysis.rewards import Total, accumulate
 from lifechain.analysis.sensitivity import (
     contributions,
     contributions_over,
@@ -156,6 +158,7 @@ __all__ = [
     "StrehlerMildvan",
     "Sum",
     "Thiele",
+    "Total",
     "TwoLine",
     "TwoStates",
     "Uniform",
@@ -163,6 +166,7 @@ __all__ = [
     "Weibull",
     "accumulate",
     "age_by_stage",
+    "annuity",
     "cohort_table",
     "compare",
     "composition",
@@ -180,11 +184,13 @@ __all__ = [
     "hazard",
     "inequality",
     "inflexion",
+    "insurance",
     "latent_classes",
     "life_table",
     "load",
     "logrank",
     "longevity",
+    "luck",
     "marginal_fundamental",
     "multistate",
     "nonnegative",

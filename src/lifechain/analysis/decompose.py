@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from lifechain.analysis.inequality import index_of
 from lifechain.analysis.results import Result
-from lifechain.analysis.rewards import engine_for_total
+from lifechain.analysis.rewards import discounted, engine_for_total
 from lifechain.analysis.subject import (
     engine_for,
     read_age,
@@ -24,6 +24,7 @@ from lifechain.arrays import Array, group_sum, log, ratio
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
 from lifechain.chain.request import Estimate
+from lifechain.chain.rewards.kinds import undiscounted
 from lifechain.errors import InputError, unknown
 from lifechain.models.access import Subject, homogeneous_version
 
@@ -75,6 +76,7 @@ def decompose(
     age: float | None = None,
     rewards: Any = None,
     breaks: ArrayLike | None = None,
+    discount: float = 0,
     method: Literal["nested", "shapley"] = "nested",
     of: Literal["variance", "theil"] = "variance",
 ) -> Decomposition:
@@ -86,7 +88,7 @@ def decompose(
         An axis, or several to nest them. By default, the whole state at the start.
     age
         Split the variance of remaining life, by the state of those alive at this age.
-    rewards, breaks
+    rewards, breaks, discount
         Split the variance of a lifetime total instead; see `accumulate`.
     method
         With several axes, ``"nested"`` takes them in the order given, and ``"shapley"`` averages
@@ -105,6 +107,7 @@ def decompose(
         raise unknown("method", method, ["nested", "shapley"])
     if of not in ("variance", "theil"):
         raise unknown("measure", of, ["variance", "theil"])
+    rewards = discounted(rewards, discount)
     if of == "theil" and rewards is not None:
         raise InputError("The Theil index is of length of life, and takes no rewards.")
     at = read_age(x, age)
@@ -119,7 +122,9 @@ def decompose(
     warn_if_infinite(np.array([0.0, total]), engine.tail.reason)
 
     homogeneous = None
-    if (plain := homogeneous_version(x)) is not None and (rewards is None or np.isscalar(rewards)):
+    if (plain := homogeneous_version(x)) is not None and (
+        rewards is None or np.isscalar(undiscounted(rewards)[0])
+    ):
         homogeneous = float(
             parts_of(engine_for(plain, at, order=2), None, at, rewards, of=of).value.sum()
         )

@@ -1,27 +1,78 @@
 """Lifetime totals: healthy years, offspring, cost."""
 
+from collections.abc import Callable
 from copy import deepcopy
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifechain.analysis.assumed_tails import TailCheck
+from lifechain.analysis.distribution import Distribution
 from lifechain.analysis.results import Statistics, columns
 from lifechain.analysis.subject import engine_for, read_age, survivors, warn_if_infinite
-from lifechain.arrays import Array, numbers
+from lifechain.arrays import Array, number, numbers
 from lifechain.chain.engine import Engine
 from lifechain.chain.moments import mixture
 from lifechain.chain.request import Estimate
-from lifechain.chain.rewards.kinds import Bernoulli, Moments, functions_in
+from lifechain.chain.rewards.kinds import Bernoulli, Discounted, Moments, functions_in, undiscounted
 from lifechain.errors import AccuracyWarning, InputError, warn
 from lifechain.models.access import Subject
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class Total(Statistics):
+    """A lifetime total: its moments, its quantiles and, for a count, the chance of each value."""
+
+    _find: Callable[[], Any]
+
+    @cached_property
+    def _distribution(self) -> Any:
+        return self._find()
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """The least total that a share `p` do not exceed.
+
+        It is exact for a count and for a constant reward. Otherwise it is within a thousandth of
+        the standard deviation, or a warning gives the error.
+        """
+        shares = numbers(p, "p")
+        if not shares.size or not ((shares > 0) & (shares < 1)).all():
+            raise InputError(f"p is {p!r}. The quantiles of a total need shares between 0 and 1.")
+        found = self._distribution.quantiles(shares.ravel())
+        self._asked("variance", 0.0)
+        return found.reshape(shares.shape) if shares.ndim else float(found[0])
+
+    @property
+    def median(self) -> float:
+        """The total that half do not exceed."""
+        return self.quantile(0.5)
+
+    def distribution(self, *, most: float | None = None) -> pd.Series:
+        """The chance of each total, where totals are whole numbers or multiples of one amount.
+
+        By default the rows go on until less than 1e-11 is left, and end with ``inf`` if some gain
+        for ever. With `most` they stop at that total.
+        """
+        found = self._distribution.chances(None if most is None else number(most, "most"))
+        self._asked("variance", 0.0)
+        return found
+
+    def _title(self) -> str:
+        return "Lifetime total"
+
+
 def accumulate(
-    x: Subject, rewards: Any, *, age: float | None = None, breaks: ArrayLike | None = None
-) -> Statistics:
+    x: Subject,
+    rewards: Any,
+    *,
+    age: float | None = None,
+    breaks: ArrayLike | None = None,
+    discount: float = 0,
+) -> Total:
     """The statistics of a total gathered over the rest of life.
 
     Parameters
@@ -37,6 +88,9 @@ def accumulate(
     breaks
         Ages at which a function of age jumps. Jumps are found without help, but a window narrower
         than about a day in a human life can be missed.
+    discount
+        A reward gained a time ``t`` after `age` counts ``exp(-discount * t)``. In steps, ``t`` is
+        the step's start. For interest of 3% a year, pass ``log(1.03)``.
 
     Examples
     --------
@@ -44,13 +98,41 @@ def accumulate(
     >>> chain = lc.Chain([[0.5, 0.25], [0.25, 0.5]], states=["well", "ill"])
     >>> round(lc.accumulate(chain, {"well": 1}).mean, 4)
     2.6667
+    >>> lc.accumulate(chain, {"ill": 1}).distribution().head(3).round(4).to_dict()
+    {0: 0.5, 1: 0.1875, 2: 0.1172}
     """
     at, rewards = read_age(x, age), _copied(rewards)
     order = min(len(rewards.raw), 4) if isinstance(rewards, Moments) else 4
+    rewards = discounted(rewards, discount)
     moments, error = _total(x, rewards, at, breaks, order)
-    more = partial(_moments, x, rewards, at, breaks)
+    moments, more = (
+        np.append(moments, np.full(4, np.nan))[:4],
+        partial(_moments, x, rewards, at, breaks),
+    )
     tail = TailCheck(x, partial(_columns, rewards, at, breaks, order), at[0])
-    return Statistics(np.append(moments, np.full(4, np.nan))[:4], more, error=error, _tail=tail)
+    find = partial(_distribution, x, rewards, at, breaks, moments)
+    return Total(moments, more, find, error=error, _tail=tail)
+
+
+def read_discount(discount: Any) -> float:
+    if (rate := number(discount, "discount")) < 0:
+        raise InputError(
+            f"discount is {rate:g}. It must be 0 or more; give a reward that grows as a function "
+            "of age."
+        )
+    return rate
+
+
+def discounted(rewards: Any, discount: Any) -> Any:
+    """As the engine takes them. With a discount, no rewards means discounted years of life."""
+    rate = read_discount(discount)
+    return Discounted(1.0 if rewards is None else rewards, rate) if rate else rewards
+
+
+def _distribution(
+    x: Subject, rewards: Any, age: Array, breaks: Any, moments: Array
+) -> Distribution:
+    return Distribution(engine_for_total(x, rewards, age, 2, breaks), rewards, age[0], moments)
 
 
 def _columns(rewards: Any, age: Array, breaks: Any, order: int, x: Subject) -> dict[str, Array]:
@@ -73,7 +155,7 @@ def _total(x: Subject, rewards: Any, age: Array, breaks: Any, order: int) -> Est
     warn_if_infinite(moments, reason, "the total")
     if (
         order >= 4
-        and isinstance(rewards, Bernoulli | Moments)
+        and isinstance(undiscounted(rewards)[0], Bernoulli | Moments)
         and moments[3] < 0.999 * moments[1] ** 2
     ):
         warn(

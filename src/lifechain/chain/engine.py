@@ -17,6 +17,7 @@ from lifechain.chain.axes import Axes
 from lifechain.chain.lifetime import Lifetime, Sampler, Table
 from lifechain.chain.moments import Summary
 from lifechain.chain.request import Estimate, Request
+from lifechain.chain.rewards.earnings import Earnings
 from lifechain.chain.rewards.gradient import Gradient
 from lifechain.chain.rewards.values import States
 from lifechain.chain.transitions import Transitions
@@ -75,6 +76,15 @@ class Engine(States, Lifetime, Protocol):
 
     def total(self, rewards: Any, age: Array, order: int, summary: Summary) -> Estimate:
         """A `summary` of the moments, by order and state, of the rewards gathered from one age."""
+
+    def luck(self, rewards: Any, ages: Array, groups: Array) -> Array:
+        """The variance of a total from the first of `ages` that is settled from each to the next.
+
+        It is by age, source and group of states; see `rewards.luck`. No rewards means life.
+        """
+
+    def earnings(self, rewards: Any, age: float) -> Iterator[Earnings]:
+        """The chain from one age with its gains, on ever shorter intervals; just once if exact."""
 
     def time_in(self, groups: Array, ages: Array, order: int) -> Array | None:
         """Moments of the time in each group of states, from each age to the next.

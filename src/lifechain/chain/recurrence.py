@@ -5,7 +5,7 @@ into ``Y_i + r + centre[i] - centre[j]``. Expanding the k-th power leaves one un
 costs one solve.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -21,9 +21,11 @@ MomentSource: TypeAlias = Callable[[int, Array, Array], Array]
 
 
 def solve_moments(
-    solver: Solver, source: MomentSource, order: int, like: Array, pace: float = np.inf
+    solvers: Sequence[Solver], source: MomentSource, like: Array, pace: float = np.inf
 ) -> Array:
     """The mean and central moments from every state. `like` gives the size and the type.
+
+    There is a solver for each order. They are all the same unless the total is discounted.
 
     About zero, the recurrence only adds positive terms and is exact on the stiffest chain, but
     centring afterwards cancels where the spread is small. About the mean it does not cancel, but
@@ -31,6 +33,7 @@ def solve_moments(
     takes the first, and the second only for the states that need it; unless the `pace`, the most
     transitions for each unit of the total, shows them to be too few to do harm.
     """
+    solver, order = solvers[0], len(solvers)
     values = np.zeros((order, len(like)), like.dtype)
     centre = np.zeros(len(like), like.dtype)
     mean = solver.backward(source(1, centre, values))
@@ -38,7 +41,7 @@ def solve_moments(
     if order > 1 and not (solver.components.acyclic or few):
         values[0] = mean
         for k in range(2, order + 1):
-            values[k - 1] = solver.backward(source(k, centre, values))
+            values[k - 1] = solvers[k - 1].backward(source(k, centre, values))
         from_raw, cancelled = _centre(values)
         if not len(cancelled):
             return from_raw
@@ -46,7 +49,7 @@ def solve_moments(
     else:
         from_raw = None
     for k in range(2, order + 1):
-        values[k - 1] = solver.backward(source(k, mean, values))
+        values[k - 1] = solvers[k - 1].backward(source(k, mean, values))
     values[0] = mean
     if from_raw is None:
         return values

@@ -1,10 +1,12 @@
 """A chain written out in full: every move and exit, and the time that each takes."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from lifechain.arrays import Array
+import numpy as np
+
+from lifechain.arrays import Array, group_sum
 from lifechain.chain.axes import Axes
 from lifechain.chain.moves import Moves
 from lifechain.chain.solvers.solver import Solver
@@ -55,6 +57,18 @@ class Transitions:
     @cached_property
     def solver(self) -> Solver:
         return Solver(self.moves, self.total_exits)
+
+    def discounted(self, rate: float) -> "Transitions":
+        """With a further hazard, which acts at the end of each step, as a last cause."""
+        if not rate:
+            return self
+        moves, lost = self.moves, np.full(self.size, rate)
+        if not self.in_rates:
+            staying = group_sum(moves.sources, moves.weights, self.size)
+            lost = -np.expm1(-rate * self.durations) * staying
+            moves = moves.weighted(moves.weights * np.exp(-rate * self.durations))
+        exits = np.concatenate([self.exits, lost[None, None]])
+        return replace(self, moves=moves, exits=exits, causes=(*self.causes, object()))
 
     @cached_property
     def endless(self) -> Array:

@@ -166,7 +166,6 @@ def test_diffusion_is_the_matrix_exponential(rate):
         (lambda: lc.Frailty(LAW, lc.Gamma(1), "accelerated"), "accelerated_aging"),
         (lambda: lc.Frailty(LAW, lc.Gamma(1), dynamics=[[0.5, 0.5], [0.1, 0.9]]), "transpose"),
         (lambda: SWEDEN.chain(ages=10**6, classes=10**6), "limit"),
-        (lambda: lc.longevity(lc.Frailty(SWEDEN, lc.Gamma(1))), "states of its own"),
     ],
 )
 def test_refusals(call, message):

@@ -18,7 +18,7 @@ from lifechain.analysis.longevity import lifetime_of
 from lifechain.analysis.occupancy import occupancy_of
 from lifechain.analysis.quantiles import moving_mode, quantiles
 from lifechain.analysis.results import COLUMNS, MAX_ORDER, raw_moment, statistic
-from lifechain.analysis.rewards import needs_of, reward_moments
+from lifechain.analysis.rewards import discounted, needs_of, reward_moments
 from lifechain.analysis.subject import (
     engine_for,
     nobody_alive,
@@ -45,11 +45,11 @@ STATISTICS = (
 
 _ORDERS = {"mean": 1, "skewness": 3, "kurtosis": 4} | dict.fromkeys((*INDICES, *CURVES, *TABLES), 1)
 _OPTIONS = {
-    **dict.fromkeys(COLUMNS, ("age", "rewards", "breaks", "cause")),
-    **dict.fromkeys(SPLITS, ("age", "by", "rewards", "breaks")),
+    **dict.fromkeys(COLUMNS, ("age", "rewards", "breaks", "discount", "cause")),
+    **dict.fromkeys(SPLITS, ("age", "by", "rewards", "breaks", "discount")),
     **dict.fromkeys(INDICES, ("age",)),
     **dict.fromkeys(("deaths", "occupancy"), ("by", "ages")),
-    "moment": ("k", "age", "rewards", "breaks", "cause"),
+    "moment": ("k", "age", "rewards", "breaks", "discount", "cause"),
     "median": ("age", "cause"),
     "mode": ("age", "cause"),
     "quantile": ("p", "age", "cause"),
@@ -87,6 +87,8 @@ class Question:
             raise InputError(
                 f"The statistic {of!r} has no option {listing(extra)}. It takes {takes}."
             )
+        if (own := discounted(given.get("rewards"), given.pop("discount", 0))) is not None:
+            given["rewards"] = own
         if "rewards" in given and "cause" in given:
             raise InputError("A total of rewards cannot be conditioned on a cause. Pass only one.")
         age = given.pop("age", None)

@@ -15,8 +15,10 @@ from lifechain.chain.layers.ages import fit_ages, refined
 from lifechain.chain.layers.assembly import assemble
 from lifechain.chain.layers.cohort import exposure, follow
 from lifechain.chain.layers.grid import AgeGrid
+from lifechain.chain.layers.luck import by_interval, luck_on
 from lifechain.chain.layers.marginal import Marginal
 from lifechain.chain.layers.passage import passage_on
+from lifechain.chain.layers.rewarded import Rewarded
 from lifechain.chain.layers.sampling import draw_deaths
 from lifechain.chain.layers.sweep import before_moves, sweep_ages
 from lifechain.chain.layers.totals import time_in_groups, total_on
@@ -24,6 +26,7 @@ from lifechain.chain.lifetime import Clock, Sampler, Table
 from lifechain.chain.moments import Summary, from_cumulants, mixture
 from lifechain.chain.propagate.propagator import joined
 from lifechain.chain.request import Estimate, Request
+from lifechain.chain.rewards.earnings import Earnings
 from lifechain.chain.rewards.gains import Gains, total_moments
 from lifechain.chain.rewards.gradient import Gradient
 from lifechain.chain.tail import with_infinite
@@ -137,7 +140,25 @@ class Layers:
         ]
 
     def total(self, rewards: Any, age: Array, order: int, summary: Summary) -> Estimate:
-        return total_on(refined(self.grid, age, order), self, rewards, age[0], order, summary)
+        return total_on(self._rewarded(rewards, age[0], order), summary)
+
+    def _rewarded(self, rewards: Any, age: float, order: int) -> Rewarded:
+        return Rewarded(refined(self.grid, np.array([age]), order), self, rewards, age, order)
+
+    def luck(self, rewards: Any, ages: Array, groups: Array) -> Array:
+        grid, starts = self.grid, self.grid.breaks[:-1]
+        if rewards is None and not groups.any():
+            by_layer = self.process.pooled_luck([starts[own] for own in grid.blocks(len(starts))])
+            if by_layer is not None:
+                alive = np.exp(grid.marginal.curve(ages[:1])[0])
+                sources = np.eye(len(self.axes) + 2, 1)
+                return by_interval(grid, by_layer / alive, ages)[:, None, None] * sources
+        return luck_on(
+            self._rewarded(1.0 if rewards is None else rewards, ages[0], 2), ages, groups
+        )
+
+    def earnings(self, rewards: Any, age: float) -> Iterator[Earnings]:
+        return self._rewarded(rewards, age, 2).earnings()
 
     def time_in(self, groups: Array, ages: Array, order: int) -> Array | None:
         return time_in_groups(refined(self.grid, ages), groups, ages, order)

@@ -4,9 +4,10 @@ The moments of a total solve Kolmogorov's backward equation with a source (Norbe
 `recurrence`, they are taken about the mean, so that a small variance keeps its digits.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from math import comb
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from lifechain.chain.moments import about, mixtures
 from lifechain.chain.processes.process import Process
 from lifechain.chain.propagate.sparse_steps import SparseSteps
 from lifechain.chain.request import Estimate, checked_estimate, relative_change
-from lifechain.chain.rewards.gains import Gains
+from lifechain.chain.rewards.gains import Gains, worth_of
 
 _STEPS_AT_ONCE = 16
 _MOST_WORK = 2e10
@@ -65,48 +66,81 @@ def _steps(
         yield widths, ages, within.rates.reshape(*ages.shape, -1), exits, moves
 
 
+class Step(NamedTuple):
+    """One step back in age. Arrays are per step, by order, stage, move or state, and column.
+
+    `moves` are those at its very end, and `later` the moments just after them.
+    """
+
+    rates: Array
+    exits: Array
+    flows: Array
+    on_move: Array
+    on_exit: Array
+    moves: Any
+    later: Array
+
+
 def moments_of_totals(
-    grid: AgeGrid, steps: SparseSteps, flows: RewardRates, lumps: Gains | None, age: float
+    grid: AgeGrid,
+    steps: SparseSteps,
+    flows: RewardRates,
+    lumps: Gains | None,
+    age: float,
+    discount: float = 0.0,
 ) -> Array:
     """By order, state at `age` and column. `lumps` are gained on moves and exits."""
+    return deque(steps_back(grid, steps, flows, lumps, age, discount), 1)[0][1][:, -1]
+
+
+def steps_back(
+    grid: AgeGrid,
+    steps: SparseSteps,
+    flows: RewardRates,
+    lumps: Gains | None,
+    age: float,
+    discount: float,
+) -> Iterator[tuple[Step, Array]]:
+    """Each step from the last down to `age`, and the moments at its stages."""
     after: Any = None
     first = int(np.searchsorted(grid.breaks, age))
     for widths, ages, rates, exits, moves in _steps(grid, steps, first, backward=True):
         cumulants = flows(ages.ravel())
         cumulants = cumulants.reshape(len(cumulants), *ages.shape, *cumulants.shape[2:])
+        worth = worth_of(discount, ages - age, len(cumulants))[..., None, None]
         after = np.zeros(cumulants[:, 0, 0].shape) if after is None else after
+        on_move, on_exit = np.zeros((len(after), 1, 1, 1)), np.zeros((len(after), 1, 1, 1, 1))
         for k, width in enumerate(widths):
-            if moves[k] is not None:
-                after = np.stack(
-                    [before_moves(own, moves[k]) for own in np.moveaxis(after, 2, 0)], 2
-                )
-            per_step = width * rates[k], width * exits[k], width * cumulants[:, k]
-            after = _step_back(steps, after, *per_step, lumps)
-    return after
+            if lumps is not None:
+                on_move = worth[:, k] * lumps.moves[:, None, :, None]
+                on_exit = worth[:, k, ..., None] * lumps.exits[:, None, :, 0, :, None]
+            per_step = width * rates[k], width * exits[k], width * worth[:, k] * cumulants[:, k]
+            step = Step(*per_step, on_move, on_exit, moves[k], after)
+            stages = _step_back(steps, step)
+            after = stages[:, -1]
+            yield step, stages
 
 
-def _step_back(
-    steps: SparseSteps, after: Array, rates: Array, exits: Array, flows: Array, lumps: Gains | None
-) -> Array:
-    solve, order = steps.solver(rates, exits.sum(axis=1), backward=True), len(after)
-    on_move = on_exit = np.zeros((order, 1, 1, 1, 1))
-    if lumps is not None:
-        on_move, on_exit = lumps.moves[:, None, None, :, None], lumps.exits[:, None, :, 0, :, None]
-    rates, exits, on_move = rates[..., None], exits[..., None], on_move[:, 0]
+def _step_back(steps: SparseSteps, step: Step) -> Array:
+    after, flows, on_move, on_exit = step.later, step.flows, step.on_move, step.on_exit
+    if step.moves is not None:
+        after = np.stack([before_moves(own, step.moves) for own in np.moveaxis(after, 2, 0)], 2)
+    solve = steps.solver(step.rates, step.exits.sum(axis=1), backward=True)
+    rates, exits = step.rates[..., None], step.exits[..., None]
     source = flows[0] + steps.by_source(rates * on_move[0]) + (exits * on_exit[0]).sum(axis=1)
     found = [mean := solve(after[0], source)]
     drift = flows[0] - np.tensordot(steps.slopes, mean - after[0], 1)
     gaps = mean[:, steps.sources] - mean[:, steps.targets]
     moved = about(on_move + 0 * gaps, gaps)
     ended = about(on_exit + 0 * mean[:, None], mean[:, None])
-    for k in range(2, order + 1):
+    for k in range(2, len(after) + 1):
         onward, gained = moved[k - 1], flows[k - 1]
         for j in range(1, k - 1):
             onward = onward + comb(k, j) * moved[j - 1] * found[k - j - 1][:, steps.targets]
             gained = gained + comb(k, j) * (drift if j == 1 else flows[j - 1]) * found[k - j - 1]
         source = gained + steps.by_source(rates * onward) + (exits * ended[k - 1]).sum(axis=1)
         found.append(solve(after[k - 1], source))
-    return np.array([own[-1] for own in found])
+    return np.array(found)
 
 
 def first_arrivals(

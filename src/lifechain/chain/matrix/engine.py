@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array, ratio
+from lifechain.arrays import Array, group_sum, ratio
 from lifechain.chain.axes import Axes, describe, select
 from lifechain.chain.layers.ages import check_layers, fit_ages
 from lifechain.chain.layers.engine import Layers
@@ -26,8 +26,11 @@ from lifechain.chain.processes.process import Process
 from lifechain.chain.propagate.projection import LARGEST_EXACT
 from lifechain.chain.recurrence import solve_moments, time_source
 from lifechain.chain.request import Estimate, Request, relative_change
+from lifechain.chain.rewards.earnings import Earnings
 from lifechain.chain.rewards.gains import is_affordable, time_by_group, total_moments
 from lifechain.chain.rewards.gradient import Gradient
+from lifechain.chain.rewards.kinds import undiscounted
+from lifechain.chain.rewards.luck import label_codes, luck_per_visit
 from lifechain.chain.rewards.passage import passage_in
 from lifechain.chain.rewards.values import depends_on_age, gains_of
 from lifechain.chain.tail import Tail, with_infinite
@@ -215,7 +218,7 @@ class Matrix:
             parts = self._transitions
             source = time_source(self.moves, parts.total_exits, self.step)
             pace = 1 / self.step if self.step else self._fastest()
-            self._moments = solve_moments(parts.solver, source, order, parts.total_exits, pace)
+            self._moments = solve_moments([parts.solver] * order, source, parts.total_exits, pace)
             if parts.solver.any_closed:
                 self._moments[:, parts.endless] = np.inf
         return self._moments[:order]
@@ -284,36 +287,78 @@ class Matrix:
         return moments
 
     def total(self, rewards: Any, age: Array, order: int, summary: Summary) -> Estimate:
-        chain = self._transitions
-        if "age" in self.axes or not depends_on_age(rewards, self):
-            return Estimate(
-                summary(self._existing(total_moments(chain, gains_of(self, chain, rewards, order))))
+        if self._needs_ages(rewards):
+            return self._by_age(age[0], lambda layers: layers.total(rewards, age, order, summary))
+        chain, (rewards, discount) = self._transitions, undiscounted(rewards)
+        moments = total_moments(chain, gains_of(self, chain, rewards, order), discount)
+        return Estimate(summary(moments if discount else self._existing(moments)))
+
+    def luck(self, rewards: Any, ages: Array, groups: Array) -> Array:
+        """A visit settles the same variance at every age, so it is weighed by the time spent."""
+        if self._needs_ages(rewards):
+            return self._by_age(
+                ages[0], lambda own: Estimate(own.luck(rewards, ages, groups)[None])
+            ).value[0]
+        chain, (rewards, discount) = self._started(ages[0]), undiscounted(rewards)
+        gains = gains_of(self, chain, 1.0 if rewards is None else rewards, 2)
+        means = np.nan_to_num(total_moments(chain, gains, discount)[0], posinf=0, neginf=0)
+        each = luck_per_visit(chain, gains, means, label_codes(self.axes, self.size), discount)
+        later = Matrix(chain.discounted(2 * discount))
+        time = later.exposure(
+            later.first_age + (self.step or 1.0) * (self.times(ages) - self.times(ages[:1]))
+        )[0]
+        visits = np.nan_to_num(time, posinf=0) / (self.step or 1.0)
+        return np.array([group_sum(groups, each * row, groups.max() + 1) for row in visits])
+
+    def earnings(self, rewards: Any, age: float) -> Iterator[Earnings]:
+        chain, (plain, discount) = self._started(age), undiscounted(rewards)
+        timed = self._needs_ages(rewards)
+        if not (discount or timed):
+            return iter([Earnings.of(chain, plain, gains_of(self, chain, plain, 1))])
+        if not self.step:
+            return self._in_intervals(age).earnings(rewards, age)
+        rest = Matrix(chain.discounted(discount))  # past its last panel, nobody or nothing counts
+        count = int(rest.times(rest.panels(rest.first_age))[-1]) + 1
+        if timed:
+            return self._in_steps(int(self.times(np.array([age]))[0]) + count).earnings(
+                rewards, age
             )
-        if not self.step and self.size > _MOST_JOINED_STATES:
+        each = Earnings.of(chain, plain, gains_of(self, chain, plain, 1), ending=False)
+        return iter([each.over_steps(np.exp(-discount * self.step), count)])
+
+    def _started(self, age: float) -> Transitions:
+        if age == self.first_age:
+            return self._transitions
+        return replace(self._transitions, start=next(self.cohort(np.array([age])))[1][0])
+
+    def _needs_ages(self, rewards: Any) -> bool:
+        return rewards is not None and "age" not in self.axes and depends_on_age(rewards, self)
+
+    def _in_intervals(self, age: float) -> Layers:
+        if self.size > _MOST_JOINED_STATES:
             raise InputError(
-                f"Rewards by age on a chain in rates take at most {_MOST_JOINED_STATES} states, "
-                f"and this has {self.size:,}. To discount, pass discount=."
+                f"This question lays a chain in rates out by age, which takes at most "
+                f"{_MOST_JOINED_STATES} states, and this has {self.size:,}. Moments with discount= "
+                "have no such limit."
             )
-        return self._by_age(age[0], lambda layers: layers.total(rewards, age, order, summary))
+        return Layers(fit_ages(self.as_process(), Request((age,))))
+
+    def _in_steps(self, count: int) -> Layers:
+        check_layers(count)
+        breaks = self.first_age + self.step * np.arange(count + 1)
+        return Layers(AgeGrid(InSteps(self._transitions, self), breaks))
 
     def _by_age(self, age: float, answer: Callable[[Layers], Estimate]) -> Estimate:
         """From the same chain laid out by age. In steps, the ages double until it settles."""
         if not self.step:
-            return answer(Layers(fit_ages(self.as_process(), Request((age,)))))
-        process, found = InSteps(self._transitions, self), None
-        count = (
-            int(self.times(np.array([age]))[0] + min(4 * self._transitions.visits.real.sum(), 1e7))
-            + 32
-        )
+            return answer(self._in_intervals(age))
+        life = min(4 * self._transitions.visits.real.sum(), 1e7)
+        count = int(self.times(np.array([age]))[0] + life) + 32
+        found = answer(self._in_steps(count))
         while True:
-            check_layers(count)
-            coarser, found = (
-                found,
-                answer(Layers(AgeGrid(process, self.step * np.arange(count + 1)))),
-            )
-            if coarser is not None and relative_change(found.value, coarser.value) < 1e-13:
+            coarser, found = found, answer(self._in_steps(count := 2 * count))
+            if relative_change(found.value, coarser.value) < 1e-13:
                 return found
-            count *= 2
 
     def time_in(self, groups: Array, ages: Array, order: int) -> Array | None:
         chain, count = self._transitions, groups.max() + 1

@@ -1,6 +1,6 @@
 """A cohort of classes that never change, taken through whole steps in one vectorised pass."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from math import factorial, log
 
 import numpy as np
@@ -25,6 +25,43 @@ def through_steps(log_start: Array, blocks: Iterable[Array], step: float) -> tup
         deaths.append(np.empty(rates.shape[:2]))
         _advance(logs, shares, np.ascontiguousarray(rates), step, log_stays[-1], deaths[-1])
     return np.concatenate(log_stays), np.concatenate(deaths)
+
+
+def luck_through_steps(
+    log_start: Array, rates_at: Callable[[Array], Array], blocks: Sequence[Array], step: float
+) -> Array:
+    """The variance of life that each step settles. `rates_at` gives rates by step, cause and class.
+
+    Survival is taken to the last step and then undone, so that nothing is stored for each age.
+    """
+    logs, left = log_start - normalised(log_start)[0], np.full(len(log_start), step)
+    for ages in blocks:
+        _survive(logs, np.ascontiguousarray(rates_at(ages)), step)
+    found = [np.empty(len(ages)) for ages in blocks]
+    for ages, luck in zip(blocks[::-1], found[::-1], strict=True):
+        _retreat(logs, left, np.ascontiguousarray(rates_at(ages)), step, luck)
+    return np.concatenate(found)
+
+
+@vectorised
+def _survive(logs: Array, rates: Array, step: float) -> None:
+    for k in range(len(rates)):
+        total = rates[k, 0] if rates.shape[1] == 1 else rates[k].sum(axis=0)
+        for j in range(len(logs)):
+            logs[j] += max(-step * total[j], _LEAST)
+
+
+@vectorised
+def _retreat(logs: Array, left: Array, rates: Array, step: float, luck: Array) -> None:
+    for k in range(len(rates) - 1, -1, -1):
+        total, settled = rates[k, 0] if rates.shape[1] == 1 else rates[k].sum(axis=0), 0.0
+        for j in range(len(logs)):
+            lost = max(-step * total[j], _LEAST)
+            stay, fall = _exponentials(lost)
+            settled -= _exponentials(logs[j])[0] * fall * left[j] * left[j]
+            logs[j] -= lost
+            left[j] = step + stay * left[j]
+        luck[k] = settled
 
 
 @vectorised

@@ -163,6 +163,10 @@ class Process(ABC):
         """
         return None
 
+    def pooled_luck(self, blocks: Sequence[Array]) -> Array | None:
+        """Likewise the variance of life that survival settles in each interval, if nobody moves."""
+        return None
+
     def kinks(self, lo: float, hi: float) -> Array:
         """The ages in a range at which the process changes abruptly."""
         return np.empty(0)

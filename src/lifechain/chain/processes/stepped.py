@@ -8,7 +8,7 @@ import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, finite, log_chance, ratio
 from lifechain.chain.axes import Axes
-from lifechain.chain.processes.fixed_classes import through_steps
+from lifechain.chain.processes.fixed_classes import luck_through_steps, through_steps
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.tail import Tail
@@ -75,6 +75,12 @@ class Stepped(Process):
         log_stay, deaths = through_steps(self.log_start, rates, self.step)
         log_stay[-1] = LOG_ZERO
         return log_chance(log_stay, deaths.sum(axis=1)), deaths[:, None]
+
+    def pooled_luck(self, blocks: Sequence[Array]) -> Array | None:
+        if self.moving or self.size < _MANY_STATES or len(self.breaks) < 3:
+            return None
+        blocks = list(filter(len, [*blocks[:-1], blocks[-1][:-1]]))  # the last step is certain
+        return np.append(luck_through_steps(self.log_start, self.exit_rates, blocks, self.step), 0)
 
     def _moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
         if not self.moving:

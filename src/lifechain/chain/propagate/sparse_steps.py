@@ -38,11 +38,35 @@ class SparseSteps:
     def by_target(self, values: Array) -> Array:
         return _summed(self._in, values)
 
+    def presence(self, rates: Array, exits: Array, shares: Array) -> tuple[Array, Array]:
+        """The adjoint of a step back: from shares at its start, each stage's weight, and shares."""
+        last = np.eye(len(self.times))[-1, :, None, None] * shares[:, None]
+        weights = self._inverse(rates, exits, True, transposed=True)(last)[..., 0]
+        return weights, self.slopes.sum(axis=1) @ weights
+
     def solver(self, rates: Array, exits: Array, backward: bool) -> Callable[[Array, Array], Array]:
         """From the values at a step's start, and the source, to those at its stages.
 
         `rates` by stage and move, `exits` by stage and state, and the source are per step.
         """
+        inverse = self._inverse(rates, exits, backward)
+
+        def solve(start: Array, source: Array) -> Array:
+            found = inverse(self.slopes.sum(axis=1)[:, None, None] * start + source)
+            # Beside a fast rate the diagonal rounds away the slow ones. Differences do not.
+            for _ in range(2 * (backward and np.abs(rates.real).max(initial=0) > 1e5)):
+                gaps = found[:, self.targets] - found[:, self.sources]
+                change = self.by_source(rates[..., None] * gaps) - exits[..., None] * found
+                found = found + inverse(
+                    source + change - np.tensordot(self.slopes, found - start, 1)
+                )
+            return found
+
+        return solve
+
+    def _inverse(
+        self, rates: Array, exits: Array, backward: bool, transposed: bool = False
+    ) -> Callable[[Array], Array]:
         from scipy.linalg import get_lapack_funcs
 
         stages, wide = len(self.times), self._wide
@@ -63,21 +87,10 @@ class SparseSteps:
             if sides.dtype.kind == "c" and band.dtype.kind != "c":
                 return inverse(sides.real) + 1j * inverse(sides.imag)
             flat = sides[:, self._order].swapaxes(0, 1).reshape(stages * self.size, -1)
-            found = substitute(factors, wide, wide, flat, pivots)[0]
+            found = substitute(factors, wide, wide, flat, pivots, trans=int(transposed))[0]
             return found.reshape(self.size, stages, -1)[self._place].swapaxes(0, 1)
 
-        def solve(start: Array, source: Array) -> Array:
-            found = inverse(self.slopes.sum(axis=1)[:, None, None] * start + source)
-            # Beside a fast rate the diagonal rounds away the slow ones. Differences do not.
-            for _ in range(2 * (backward and np.abs(rates.real).max(initial=0) > 1e5)):
-                gaps = found[:, self.targets] - found[:, self.sources]
-                change = self.by_source(rates[..., None] * gaps) - exits[..., None] * found
-                found = found + inverse(
-                    source + change - np.tensordot(self.slopes, found - start, 1)
-                )
-            return found
-
-        return solve
+        return inverse
 
 
 def _summed(matrix: Any, values: Array) -> Array:

@@ -27,5 +27,6 @@ def jumps(function: Callable[[Array], Array], ages: Array) -> Array:
         hi, right = np.where(early, middle, hi), np.where(early, between, right)
         stays = np.abs(right - left) > 0.05 * change
         lo, hi, left, right, change = (x[stays] for x in (lo, hi, left, right, change))
+    inside = hi - ages[0] > 1e-6 * (ages[1] - ages[0])  # a steep start is no jump
     # Users write round ages, and a break a rounding error away from theirs would leave a sliver.
-    return np.array([float(f"{age:.13g}") for age in hi[hi > 1e-9 * ages[-1]]])
+    return np.array([float(f"{age:.13g}") for age in hi[inside]])

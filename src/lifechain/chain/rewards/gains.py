@@ -79,12 +79,18 @@ class Gains(NamedTuple):
         return (by_move + (0 if self.flows is None else self.flows[0])).real < 0
 
 
-def total_moments(chain: Transitions, gains: Gains) -> Array:
-    """Moments of the lifetime total from every state; ``inf`` where gains may never stop."""
-    solver = chain.solver
-    kind = np.result_type(chain.exits, *(part for part in gains if part is not None))
-    source = partial(_source, chain, gains, chain.moves.sources)
-    moments = solve_moments(solver, source, len(gains.moves), np.zeros(chain.size, kind))
+def total_moments(chain: Transitions, gains: Gains, discount: float = 0.0) -> Array:
+    """Moments of the lifetime total from every state; ``inf`` where gains may never stop.
+
+    A `discount` is for a chain whose moves never change. The k-th moment is discounted k times.
+    """
+    solvers = [chain.discounted(k * discount).solver for k in range(1, len(gains.moves) + 1)]
+    solver, kind = (
+        solvers[0],
+        np.result_type(chain.exits, *(own for own in gains if own is not None)),
+    )
+    source = partial(_source, chain, gains, chain.moves.sources, discount)
+    moments = solve_moments(solvers, source, np.zeros(chain.size, kind))
     if solver.any_closed:
         earning = solver.closed & gains.earning(chain)
         moments[:, solver.leading_to(earning)] = np.inf
@@ -107,18 +113,31 @@ def is_affordable(chain: Transitions, totals: int) -> bool:
 
 
 def _source(
-    chain: Transitions, gains: Gains, sources: Array, order: int, centre: Array, lower: Array
+    chain: Transitions,
+    gains: Gains,
+    sources: Array,
+    discount: float,
+    order: int,
+    centre: Array,
+    lower: Array,
 ) -> Array:
-    targets = chain.moves.targets
-    gained = about(gains.moves[:order] + np.zeros(len(targets)), centre[sources] - centre[targets])
+    targets, worth = chain.moves.targets, np.exp(-discount * chain.durations) if discount else 1.0
+    gaps = centre[sources] - worth * centre[targets]
+    gained = about(gains.moves[:order] + np.zeros(len(targets)), gaps)
     terms = (
-        comb(order, k) * gained[k - 1] * lower[order - k - 1][targets] for k in range(1, order)
+        comb(order, k) * worth ** (order - k) * gained[k - 1] * lower[order - k - 1][targets]
+        for k in range(1, order)
     )
     total = group_sum(sources, chain.moves.weights * sum(terms, gained[-1]), chain.size)
     total = total + (chain.exits * about(gains.exits[:order], centre)[-1]).sum(axis=(0, 1))
-    if gains.flows is not None:
-        flows = (
-            comb(order, k) * gains.flows[k - 1] * lower[order - k - 1] for k in range(1, order)
-        )
-        total = total + sum(flows, gains.flows[order - 1])
-    return np.where(chain.solver.closed, 0, total)
+    if chain.in_rates:
+        flows = [0.0] * order if gains.flows is None else list(gains.flows)
+        flows[0] = flows[0] - discount * centre
+        terms = (comb(order, k) * flows[k - 1] * lower[order - k - 1] for k in range(1, order))
+        total = total + sum(terms, flows[order - 1])
+    return total if discount else np.where(chain.solver.closed, 0, total)
+
+
+def worth_of(discount: float, times: Array, order: int) -> Array:
+    """What discounting leaves of each moment of a gain, by order and then as `times`."""
+    return np.exp(np.multiply.outer(-discount * np.arange(1, order + 1), np.maximum(times, 0)))

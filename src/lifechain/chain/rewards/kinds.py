@@ -111,7 +111,20 @@ class Moments(Random):
         return to_cumulants(moments)
 
 
+@dataclass(frozen=True)
+class Discounted:
+    """What is gained a time ``t`` after the start counts ``exp(-rate * t)``."""
+
+    rewards: Any
+    rate: float
+
+
+def undiscounted(rewards: Any) -> tuple[Any, float]:
+    return (rewards.rewards, rewards.rate) if isinstance(rewards, Discounted) else (rewards, 0.0)
+
+
 def specs(rewards: Any) -> tuple[Any, ...]:
+    rewards = undiscounted(rewards)[0]
     return rewards._specs if isinstance(rewards, Random) else (rewards,)
 
 

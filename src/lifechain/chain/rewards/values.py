@@ -10,7 +10,7 @@ from lifechain.arrays import Array, numbers
 from lifechain.chain.axes import Axes, by_state, select
 from lifechain.chain.lifetime import Clock
 from lifechain.chain.rewards.functions import OfAxes
-from lifechain.chain.rewards.gains import Gains
+from lifechain.chain.rewards.gains import Gains, worth_of
 from lifechain.chain.rewards.kinds import (
     Bernoulli,
     ByTransition,
@@ -45,11 +45,7 @@ def gains_of(states: States, chain: Transitions, rewards: Any, order: int) -> Ga
     if on_transitions(rewards):
         return gains_on_transitions(chain, rewards, order)
     if states.clock == "intervals" and functions_in(rewards):
-        ages = chain.axes["age"] + chain.fractions[:, None] * chain.durations
-        rows = [
-            cumulants_by_state(states, chain.axes | {"age": row}, rewards, order) for row in ages
-        ]
-        return Gains.by_age(chain, np.stack(rows, axis=1), states.drifting)
+        return Gains.by_age(chain, _at_nodes(states, chain, rewards, order), states.drifting)
     if "age" in states.axes and states.own_ages is not None and depends_on_age(rewards, states):
         _check_open_age(states, chain, rewards)
     found = cumulants_by_state(states, chain.axes, rewards, order)
@@ -58,6 +54,34 @@ def gains_of(states: States, chain: Transitions, rewards: Any, order: int) -> Ga
         whole, rest = np.divmod(chain.durations, 1)
         found = found * (whole + rest ** np.arange(1, order + 1)[:, None]) / chain.durations
     return Gains.by_state(chain, found, states.drifting)
+
+
+def discounted_gains(
+    states: States, chain: Transitions, rewards: Any, order: int, discount: float, age: float
+) -> Gains:
+    """As `gains_of` on age layers, at their worth at one age."""
+    if not discount:
+        return gains_of(states, chain, rewards, order)
+    starts = chain.axes["age"] - age
+    spans = 0.0 if states.clock == "steps" else chain.durations  # a step counts from its start
+    inside = worth_of(discount, starts + chain.fractions[:, None] * spans, order)
+    if states.clock == "intervals" and not on_transitions(rewards):
+        return Gains.by_age(
+            chain, _at_nodes(states, chain, rewards, order) * inside, states.drifting
+        )
+    gains = gains_of(states, chain, rewards, order)
+    at_ends = worth_of(discount, starts + spans, order)[:, chain.moves.sources]
+    return Gains(gains.moves * at_ends, gains.exits * inside[:, None])
+
+
+def _at_nodes(states: States, chain: Transitions, rewards: Any, order: int) -> Array:
+    """Cumulants per unit of time, by order, node of an age interval and state."""
+    if not functions_in(rewards):
+        found = cumulants_by_state(states, chain.axes, rewards, order)
+        return np.repeat(found[:, None], len(chain.fractions), axis=1)
+    ages = chain.axes["age"] + chain.fractions[:, None] * chain.durations
+    rows = [cumulants_by_state(states, chain.axes | {"age": row}, rewards, order) for row in ages]
+    return np.stack(rows, axis=1)
 
 
 def gains_on_transitions(chain: Transitions, rewards: Any, order: int) -> Gains:
