@@ -244,3 +244,18 @@ def test_groups_of_an_oasis_file():
 def test_rows_with_no_label_are_pointed_out():
     with pytest.warns(lc.DataWarning, match="no diet were not selected"):
         text("diet,lifespan\na,10\n,20\nb,30\n,45\n", diet="b")
+
+
+def test_an_open_age_group_is_open():
+    with pytest.warns(lc.DataWarning, match="54% are still alive"):
+        table = lc.read(FILES / "open_80_qx.csv")
+    with held_warnings():
+        assert (table.end, lc.longevity(table).mean) == (np.inf, pytest.approx(77.69, abs=0.2))
+
+
+def test_a_cohort_that_is_still_young(single):
+    rates = [*single().mx[:40], *["."] * 71]
+    rows = pd.DataFrame({"cohort": 1980, "age": [*range(110), "110+"], "mx": rates})
+    with pytest.warns(lc.DataWarning) as caught:
+        lc.read(rows)
+    assert any(re.search(r"9\d% are still alive", str(w.message)) for w in caught)

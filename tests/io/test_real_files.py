@@ -94,3 +94,21 @@ def test_matrices(data, name, mean, variance):
 def test_survival_above_one(data):
     with pytest.raises(lc.InputError, match="Vegetative"):
         lc.read_chain(data / "compadre_platanthera_colsum_over1_matU.csv")
+
+
+def test_periods_are_not_cohorts(data):
+    with pytest.raises(lc.InputError, match="holds periods"):
+        lc.read(data / "hmd_SWE_fltper_1x1.txt", cohort=1900)
+
+
+@pytest.mark.filterwarnings("ignore::lifechain.DataWarning")
+def test_one_thin_age_does_not_upset_the_closure(data):
+    """The rates run from 0.29 to 0.46 at ages 90 to 101, and are 0.02 at age 102."""
+    table = lc.read(data / "hmd_DNK_Mx_1x1.txt", sex="female", year=1846)
+    assert 0.29 < table.mx[-1] < 0.46
+    assert lc.longevity(table, 100).mean < 1 / 0.29
+
+
+def test_a_status_beside_the_same_fates_as_0_and_1(data):
+    lung = lc.read(data / "lives_lung.csv", columns={"age": "time"})
+    assert (lung.censored.sum(), lung.median) == (63, 310)

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -51,6 +52,8 @@ def as_command(function: Callable[..., Answer]) -> Callable[..., None]:
                 answer = function(**given)
             except InputError as error:
                 tell(str(error))
+                for remedy in getattr(error, "offers", ()):
+                    tell(f"On the command line, add: {_as_arguments(remedy)}")
                 raise typer.Exit(2) from None
         if accounts := readings.get():
             answer.record["reading"] = dataclasses.asdict(accounts[0])
@@ -61,6 +64,17 @@ def as_command(function: Callable[..., Answer]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def _as_arguments(keywords: dict[str, Any]) -> str:
+    """The reader's keywords as a shell takes them."""
+    words = []
+    for name, value in keywords.items():
+        if name == "columns" and not any("," in str(heading) for heading in value.values()):
+            words += ["--columns", ",".join(f"{role}={heading}" for role, heading in value.items())]
+        else:
+            words.append(f"{name}={value if isinstance(value, str) and value else repr(value)}")
+    return shlex.join(words)
 
 
 def _print(answer: Answer, warnings: list[str], as_json: bool) -> None:

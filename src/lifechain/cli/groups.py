@@ -87,10 +87,10 @@ class Covariates:
 
 def kept_apart(names: list[str]) -> None:
     """Take back the reader's remark that these covariates' groups were pooled."""
-    accounts, advice = readings.get([]), tuple(f"by={name!r}." for name in names)
+    accounts, apart = readings.get([]), {name.lower() for name in names}
     for k, account in enumerate(accounts):
-        notes = tuple(note for note in account.notes if not note.endswith(advice))
-        accounts[k] = replace(account, notes=notes)
+        pooled = {name: own for name, own in account.pooled.items() if name not in apart}
+        accounts[k] = replace(account, pooled=pooled)
 
 
 def by_of(source: Source) -> list[str]:

@@ -23,15 +23,15 @@ def inspect(source: AnySource) -> Answer:
         tables = source.read_all()
         sections.append(Section(str(several), None, ["The first that can be read follows."]))
         found, count = _first(tables), len(tables)
-    readings.get().clear()  # the whole account takes the place of the line
     record = {"subject": source.label(), "tables": count, "result": repr(found), "reading": None}
     reading: lc.Reading | None = getattr(found, "reading", None)
     if reading is None:
         return Answer(record, [Section(source.label(), None, [repr(found), *_notes(found)])])
+    readings.get().clear()  # the whole account takes the place of the line
     roles = [*reading.columns, *((heading, "not used") for heading in reading.unused)]
     title = ", ".join([reading.source, *(f"{k} {v}" for k, v in reading.labels.items())])
     notes = [f"Passed over: {', '.join(reading.passed_over)}."] * bool(reading.passed_over)
-    notes += filter(None, [*reading.notes, *(_notes(found) or [reading.closure])])
+    notes += filter(None, [*reading.decisions, *(_notes(found) or [reading.closure])])
     sections += [
         Section(title, pd.DataFrame(roles, columns=["column", "role"]).set_index("column")),
         Section(f"{reading.rows:,} rows give a {repr(found).strip('<>')}", None, notes),

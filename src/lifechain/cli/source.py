@@ -1,5 +1,6 @@
 """What a command is about: a file with its selectors, the shipped example, or a model."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -132,9 +133,9 @@ class Source:
             )
         return found
 
-    def analysed(self) -> tuple[Subject, str]:
-        """A model or a chain that is ready for questions, and its name."""
-        found = self.complete(self.read())
+    def analysed(self, found: Any = None) -> tuple[Subject, str]:
+        """A model or a chain that is ready for questions, and its name. `found` is as read."""
+        found = self.complete(self.read() if found is None else found)
         found = grouped(found)
         if isinstance(found, lc.Fit):  # the ages show which answers are extrapolations
             return found.model, f"{self.label()}: {title_of(found)}"
@@ -185,7 +186,22 @@ def _accounted(found: Any, *notes: str) -> Any:
     if reading := getattr(found, "reading", None):
         closure = " ".join([reading.closure, *notes]).strip()
         readings.get([]).append(replace(reading, closure=closure))
+    elif isinstance(found, lc.Chain | lc.Multistate):
+        readings.get([]).append(lc.Reading(notes=(_of_chain(found),)))
     return found
+
+
+def _of_chain(found: lc.Chain | lc.Multistate) -> str:
+    """Where life starts depends on the order of a file's states, and leaves no other trace."""
+    chain = found if isinstance(found, lc.Chain) else found.chain()
+    start = chain.start[chain.start > 0].index
+    axes = [axis for axis in start.names if axis != "age"]
+    first = start.droplevel("age").unique() if axes and "age" in start.names else start
+    moves = "rates" if isinstance(found, lc.Multistate) or chain.clock == "rates" else "chances"
+    return (
+        f"Read the {moves} of moves between states, with deaths as {listing(chain.causes, 5)}. "
+        f"Life starts in {listing(first, 5)}; --start chooses where."
+    )
 
 
 def grouped(data: Any) -> Any:
@@ -193,10 +209,11 @@ def grouped(data: Any) -> Any:
     if not isinstance(data, lc.Lifespans):
         return data
     table = data.life_table()
+    median = f"{data.median:g}" if math.isfinite(data.median) else "not reached"
     note = (
         f"The {data.n:,.10g} individuals, {data.counts[data.censored].sum():,.10g} of them "
         f"censored, were grouped into a life table of {len(table.ages)} intervals. Their "
-        f"Kaplan-Meier median age at death is {data.median:g}."
+        f"Kaplan-Meier median age at death is {median}."
     )
     return changed(table, remarks=(note, *table.remarks))
 

@@ -41,7 +41,23 @@ def summary(
         raise InputError("--output, --workers and --scheduler need --all.")
     if by_of(source):
         return summarise_groups(source, age)
-    return summarise(*source.analysed(), age)
+    found = source.read()
+    if isinstance(found, lc.Lifespans) and np.isinf(found.median) and age is None:
+        return _summarise_short_study(found, source.label())
+    return summarise(*source.analysed(found), age)
+
+
+def _summarise_short_study(lives: lc.Lifespans, name: str) -> Answer:
+    """Most outlive the study, so a mean or a median would be that of an assumed tail."""
+    end, alive = lives.ages[lives.counts > 0].max(), lives.kaplan_meier().survival.iloc[-1]
+    numbers = {"n": lives.n, "deaths": lives.counts @ ~lives.censored}
+    numbers |= {"restricted_mean": lives.restricted_mean(end), "up_to": end}
+    notes = [
+        f"The median is not reached: {alive:.0%} are alive at age {end:g}, when the study ends.",
+        "restricted_mean: the mean time lived before the age up_to. For a whole life, fit a model.",
+    ]
+    record = {"subject": name, "mean": None, "median": None, **numbers, "notes": notes}
+    return Answer(record, [Section(name), Section("Life within the study", numbers, notes)])
 
 
 def _summarise_all(

@@ -252,6 +252,13 @@ class Lifespans(Readable, ByValue):
             raise InputError("Everyone is censored, and a life table needs at least one death.")
         row, size = np.maximum(np.searchsorted(starts, seen) - 1, 0), len(starts)
         _warn_if_cut_short(seen, survival)
+        if survival[-1] > 0.5:
+            warn(
+                f"{survival[-1]:.0%} are alive at age {seen[-1]:g}, when the study ends, so the "
+                "table's mean and median rest on an assumed hazard. Use restricted_mean(), or fit "
+                "a model.",
+                DataWarning,
+            )
         fall = -np.diff(survival, prepend=1)
         dx = np.bincount(row, fall, size)
         qx = ratio(dx, np.cumsum(dx[::-1])[::-1] + survival[-1], np.nan)

@@ -26,7 +26,9 @@ class Reading:
     passed_over
         The lines that hold no data, such as titles and totals.
     notes
-        What else was decided: a scale, the code for death, groups that were pooled.
+        What else was decided: a scale or the code for death.
+    pooled
+        The groups that were read as one sample, by the name of their column.
     closure
         How a life table ends. It is empty for other data.
     warnings
@@ -49,6 +51,16 @@ class Reading:
     notes: tuple[str, ...] = ()
     closure: str = ""
     warnings: tuple[str, ...] = ()
+    pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def decisions(self) -> list[str]:
+        """The notes, and a sentence for each column whose groups were pooled."""
+        return [*self.notes] + [
+            f"The {len(groups):,} groups of {quoted(name)} ({listing(groups, 5)}) were pooled: "
+            f"pick one with {name}=, or keep them apart with by={name!r}."
+            for name, groups in self.pooled.items()
+        ]
 
     @property
     def line(self) -> str:
@@ -59,14 +71,14 @@ class Reading:
             for heading, role in self.columns
             if role != "covariate"
         ]
-        parts = [f"Read {self.rows:,} rows: {', '.join(named)}."]
+        parts = [f"Read {self.rows:,} rows: {', '.join(named)}."] * bool(named)
         if kept:
             parts.append(f"Kept as covariates: {listing(kept, 6)}.")
         if self.unused:
             parts.append(f"Not used: {listing(self.unused, 6)}.")
         if self.passed_over:
             parts.append(f"Passed over: {', '.join(self.passed_over)}.")
-        return " ".join(filter(None, [*parts, *self.notes, self.closure]))
+        return " ".join(filter(None, [*parts, *self.decisions, self.closure]))
 
     def __repr__(self) -> str:
         labels = (f"{name} {value}" for name, value in self.labels.items())
@@ -75,7 +87,7 @@ class Reading:
         lines += [f"  {heading:<{width}}  {role}" for heading, role in self.columns]
         lines += [f"Not used: {listing(self.unused)}."] * bool(self.unused)
         lines += [f"Passed over: {', '.join(self.passed_over)}."] * bool(self.passed_over)
-        lines += [*self.notes, self.closure, *(f"Warning: {text}" for text in self.warnings)]
+        lines += [*self.decisions, self.closure, *(f"Warning: {text}" for text in self.warnings)]
         return "\n".join(filter(None, lines))
 
 

@@ -34,7 +34,7 @@ def account_of(
     others = [c.heading for c in (*frame.series, *frame.labels.values()) if c.role != "value"]
     notes = [*frame.body.notes, *frame.notes, *own.notes]
     if isinstance(data, Lifespans):
-        notes += [*_fates(data, frame), *_pooled(frame), *notes_on(data.covariates)]
+        notes += [*_fates(data, frame), *notes_on(data.covariates)]
     chosen = {name: column.cells[frame.rows[0]] for name, column in picked.items()}
     chosen = {name: v for name, v in chosen.items() if frame.chosen.get(name, 1) == 1}
     return Reading(
@@ -47,6 +47,7 @@ def account_of(
         notes=tuple(dict.fromkeys(notes)),
         closure=_closure(data) if isinstance(data, LifeTable) else "",
         warnings=tuple(warnings),
+        pooled=_pooled(frame) if isinstance(data, Lifespans) else {},
     )
 
 
@@ -74,13 +75,7 @@ def _fates(data: Lifespans, frame: Frame) -> list[str]:
     return [f"{quoted(column.heading)} has {', and '.join(said)}."]
 
 
-def _pooled(frame: Frame) -> list[str]:
-    notes = []
-    for name, column in frame.labels.items():
-        groups = pd.unique(column.cells[frame.rows]) if column.role in ("sex", "group") else ()
-        if len(groups) > 1:
-            notes.append(
-                f"The {len(groups):,} groups of {quoted(name)} ({listing(map(key_of, groups), 5)}) "
-                f"were pooled: pick one with {name}=, or keep them apart with by={name!r}."
-            )
-    return notes
+def _pooled(frame: Frame) -> dict[str, tuple[str, ...]]:
+    labels = {name: c for name, c in frame.labels.items() if c.role in ("sex", "group")}
+    groups = {name: tuple(pd.unique(c.cells[frame.rows])) for name, c in labels.items()}
+    return {name: own for name, own in groups.items() if len(own) > 1}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -27,6 +27,9 @@ class Unsettled(InputError):
 
     If none works the message ends with `otherwise`, or else with layouts that would be read.
     """
+
+    #: The remedies that worked, once they have been tried.
+    offers: Sequence[Remedy] = ()
 
     def __init__(self, problem: str, remedies: Iterable[Remedy] = (), otherwise: str = "") -> None:
         super().__init__(problem)

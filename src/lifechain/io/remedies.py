@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
+
 from lifechain.data.life_table import LifeTable, rests_on_a_guess
 from lifechain.errors import InputError, held_warnings
 from lifechain.io.detect.grid import Part
@@ -65,7 +67,9 @@ class Adviser:
         ]
         advice = "This was tried" if len(offers) == 1 else "Choose among these, which were tried"
         advice = f"{advice}:{''.join(offers[:_MOST_OFFERS])}" if offers else error.otherwise
-        return type(error)(f"{error} {advice or LAYOUTS}")
+        advised = type(error)(f"{error} {advice or LAYOUTS}")
+        advised.offers = [remedy for remedy, _ in found[:_MOST_OFFERS]]
+        return advised
 
     def _search(
         self, error: Unsettled, labels: dict[str, str]
@@ -135,7 +139,8 @@ def _described(data: Observed) -> str:
     if isinstance(data, LifeTable):
         return f"a life expectancy of {_expectancy(data):.4g} at age {data.ages[0]:g}"
     lost = data.counts[data.censored].sum()
-    return f"{data.n:,.10g} individuals, {lost:,.10g} censored, with a median of {data.median:.4g}"
+    median = f"a median of {data.median:.4g}" if data.median < np.inf else "no median reached"
+    return f"{data.n:,.10g} individuals, {lost:,.10g} censored, with {median}"
 
 
 def _typed(remedy: Remedy) -> str:

@@ -34,6 +34,10 @@ def settle_fates(columns: list[Column], age: Column, options: Options, place: st
         elif column.role == "dead":
             column.role = "deaths"
     marked = with_role(columns, "status", "flag")
+    plain = [c for c in marked if c in fates and is_binary(c)] if not coded else []
+    for column in marked if plain else ():  # R's 1 and 2 often stand beside the same as 0 and 1
+        if not is_binary(column) and len(set(zip(column.cells, plain[0].cells, strict=True))) == 2:
+            column.role = "ignored"
     if coded and not marked:
         free = [c for c in with_role(columns, "") if c.heading and 1 < len(c.sample()) < 10]
         raise Unsettled(

@@ -220,6 +220,7 @@ def scale_in(text: str) -> float | None:
 def unit_in(heading: str) -> float:
     """What one stands for in a column of counts, as 1000 under ``Population (thousands)``."""
     units = {"million": 1e6, r"thousand|tausend|millier|['(]000|000s|in 1[ ,.]?000\b": 1e3}
+    units["hundreds"] = 100
     words = re.sub(r"\bper .*", "", plain(heading).lower())
     return next((unit for word, unit in units.items() if re.search(word, words)), 1)
 
