@@ -11,6 +11,9 @@ from lifechain.fitting.individuals.rows import Columns, Rows
 #: Below this many clusters, sandwich errors are known to be too small.
 _FEW_CLUSTERS = 30
 
+#: Deaths at more ages than this lie on no coarse grid.
+_FINE = 1000
+
 
 def coarse_grid(data: Any) -> str:
     """A warning, if taking the ages of checks for exact would shift the mean beyond its error."""
@@ -18,6 +21,8 @@ def coarse_grid(data: Any) -> str:
     exact = [own for own in parts if isinstance(own, Lifespans) and own.last_alive is None]
     if not exact:
         return ""
+    if len(np.unique(exact[0].ages[:10_000][~exact[0].censored[:10_000]])) > _FINE:
+        return ""  # without sorting them all
     died = np.concatenate([own.ages[~own.censored] for own in exact])
     ages, where = np.unique(died, return_inverse=True)
     deaths = np.bincount(where, np.concatenate([own.counts[~own.censored] for own in exact]))

@@ -51,6 +51,10 @@ class Criterion(ABC):
     def resampled(self, rng: np.random.Generator) -> Self:
         """The same criterion for a bootstrap sample."""
 
+    def condensed(self) -> Self:
+        """Far less data with nearly the same loss for a smooth curve, if there is such."""
+        return self
+
     def denies(self, predicted: Array) -> bool:
         """Whether deaths fell where the predicted rate is zero, which `loss` lets pass."""
         vanished = predicted < np.log(2 * _TINY)
@@ -232,57 +236,6 @@ class PoissonCounts(Grouped):
 
     def resampled(self, rng: np.random.Generator) -> Self:
         return replace(self, deaths=rng.poisson(self.deaths).astype(float))
-
-
-@dataclass(frozen=True, eq=False)
-class Individual(Likelihood):
-    """Exact ages. Each row, of `counts` individuals, enters and leaves at positions in `points`."""
-
-    needs_hazard: ClassVar[bool] = True
-
-    points: Array
-    enters: Array
-    leaves: Array
-    died: Array
-    counts: Array
-
-    @property
-    def ages(self) -> Array:
-        return self.points
-
-    @cached_property
-    def size(self) -> float:
-        return float(self.counts @ self.died)
-
-    @property
-    def constant(self) -> float:
-        return 0.0
-
-    @cached_property
-    def _tallies(self) -> tuple[Array, Array, Array]:
-        """Where deaths fall, how many fall there, and the net number who leave at every point."""
-        deaths, left, joined = (
-            np.bincount(where, self.counts * weight, len(self.points))
-            for where, weight in ((self.leaves, self.died), (self.leaves, 1), (self.enters, 1))
-        )
-        return np.flatnonzero(deaths), deaths[deaths > 0], left - joined
-
-    def predict(self, curve: Array) -> Array:
-        """The log hazard at each death, and last the cumulative hazard that everyone lived."""
-        where, _, leaving = self._tallies
-        lived = -curve[0] @ leaving
-        return np.concatenate([log_rate(curve[1][..., where]), lived[..., None]], axis=-1)
-
-    def loss(self, predicted: Array) -> float:
-        return predicted[-1] - self._tallies[1] @ predicted[:-1]
-
-    def slopes(self, predicted: Array) -> tuple[Array, Array]:
-        deaths = self._tallies[1]
-        return np.append(-deaths, 1.0), np.append(deaths, 0.0)
-
-    def resampled(self, rng: np.random.Generator) -> Self:
-        total = self.counts.sum()
-        return replace(self, counts=1.0 * rng.multinomial(round(total), self.counts / total))
 
 
 def log_rate(rates: Array) -> Array:

@@ -6,16 +6,16 @@ import numpy as np
 
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.life_table import LifeTable
-from lifechain.data.lifespans import Lifespans, exposure_of, has_intervals, product_limit
+from lifechain.data.lifespans import Lifespans, has_intervals
 from lifechain.errors import InputError, unknown
 from lifechain.fitting.likelihoods.criteria import (
     BinomialCounts,
     Criterion,
     Grouped,
-    Individual,
     Likelihood,
     PoissonCounts,
 )
+from lifechain.fitting.likelihoods.exact_ages import Individual
 from lifechain.fitting.likelihoods.squares import RateSquares, SurvivalSquares
 
 Data: TypeAlias = LifeTable | Lifespans
@@ -152,35 +152,36 @@ def _exposure(table: LifeTable) -> Array | None:
 def _of_lifespans(data: Lifespans, window: Window) -> Sample:
     """Those outside the window enter at its start or are censored at its end."""
     first, last = window
-    kept = (data.counts > 0) & ((data.ages > first) | (first == 0)) & (data.entry < last)
+    inside = (data.counts > 0) & ((data.ages > first) | (first == 0)) & (data.entry < last)
+    kept = slice(None) if inside.all() else inside
     died = (~data.censored & (data.ages <= last))[kept]
     ends, entry = np.minimum(data.ages[kept], last), np.maximum(data.entry[kept], first)
-    counts = data.counts[kept]
-    if data.censored[data.counts > 0].all():
+    if not died.any() and data.censored[data.counts > 0].all():
         raise InputError("Everyone is censored, so there are no deaths to fit.")
     if not died.any() or not (ends > entry).any():
         raise _no_deaths(window, data.ages.min(), data.ages.max(), why="")
-    points, positions = np.unique(np.append(entry, ends), return_inverse=True)
-    likelihood = Individual(points, positions[: len(ends)], positions[len(ends) :], died, counts)
+    likelihood = Individual.of(entry, ends, died, data.counts[kept])
 
-    inside = Lifespans(ends, ~died, entry, counts=counts)
-    ages, _, deaths, _, survival = product_limit(inside)
-    ages, deaths, survival = ages[deaths > 0], deaths[deaths > 0], survival[deaths > 0]
+    points, at_risk, dying = likelihood.points, likelihood.at_risk, likelihood.tallies[0]
+    fatal = np.flatnonzero(dying > 0)
+    ages, deaths = points[fatal], dying[fatal]
+    survival = np.cumprod(1 - deaths / at_risk[fatal])
     # Cuts at even steps of age resolve the tails, and cuts at quantiles of death the bulk.
     steps = np.linspace(0, 1, int(np.clip(len(ages) ** 0.5, 2, _ROUGH_INTERVALS)) + 1)
     shares = np.searchsorted(np.cumsum(deaths), deaths.sum() * steps[1:-1])
     even = np.searchsorted(points, points[0] + (points[-1] - points[0]) * steps[1:-1])
-    edges = np.unique([points[0], *ages[shares], *points[even], points[-1]])
-    rows = np.maximum(np.searchsorted(edges, ages) - 1, 0)
-    rough = PoissonCounts(
-        edges, np.bincount(rows, deaths, len(edges) - 1), exposure_of(inside, edges)[:-1]
-    )
+    cuts = np.unique([0, *fatal[shares], *even, len(points) - 1])
+    counts = np.add.reduceat(dying[1:], cuts[:-1])
+    counts[0] += dying[0]
+    exposure = np.add.reduceat(at_risk[1:] * np.diff(points), cuts[:-1])
+    rough = PoissonCounts(points[cuts], counts, exposure)
 
     thinned = slice(None, None, -(-len(ages) // _MOST_RESIDUALS))
     ages, survival = ages[thinned], survival[thinned]
     later = ages > points[0]
     curve = np.append(points[0], ages[later]), np.append(1.0, survival[later])
-    return Sample(data, "individual", likelihood, likelihood, rough, *curve, inside.n, ())
+    n = float(likelihood.counts.sum())
+    return Sample(data, "individual", likelihood, likelihood, rough, *curve, n, ())
 
 
 def _no_deaths(window: Window, youngest: float, oldest: float, why: str = _LAST) -> InputError:

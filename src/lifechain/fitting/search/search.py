@@ -23,6 +23,9 @@ from lifechain.models.regression.model import Regression
 #: A loss, for each death, of a fit that no other could much improve; and of a perfect one.
 _CLOSE, _PERFECT = 0.004, 1e-12
 
+#: A difference in the loss, for each death, that moves no estimate by a thousandth of its error.
+_SAME = 2e-8
+
 _SCOUTING_STEPS = 40
 
 
@@ -68,6 +71,18 @@ def _pooled_starts(problem: Problem, start: Mapping[str, float]) -> list[Array]:
 
 
 def _descend(problem: Problem, objective: Objective, starts: list[Array]) -> Optimum:
+    """On condensed data if there are any. Their optimum stands if the full loss is theirs there."""
+    short = [own.condensed() for own in objective.criteria]
+    if not all(map(is_, short, objective.criteria)):
+        found = _best_descent(problem, problem.objective(short), starts)
+        point = objective.at(found.point.values)
+        if found.converged and abs(point.loss - found.point.loss) < _SAME:
+            return found._replace(point=point)
+        starts = [point.values] if np.isfinite(point.loss) else starts
+    return _best_descent(problem, objective, starts)
+
+
+def _best_descent(problem: Problem, objective: Objective, starts: list[Array]) -> Optimum:
     points = [objective.at(values) for values in starts]
     if not (usable := [point for point in points if np.isfinite(point.loss)]):
         raise _no_start(objective, points)
