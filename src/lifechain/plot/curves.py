@@ -18,7 +18,7 @@ from lifechain.errors import InputError
 from lifechain.fitting.groups import usual_groups
 from lifechain.models.access import Subject
 from lifechain.plot.risk import mark_censored, numbers_at_risk
-from lifechain.plot.scene import Data, Scene, as_subject, step_of
+from lifechain.plot.scene import Data, Scene, as_drawn, step_of
 from lifechain.plot.style import (
     GREY,
     HEIGHT,
@@ -147,10 +147,10 @@ def hazard(
     for (name, at, rates, manner), own in zip_longest(found, beneath):
         ax.plot(at, _positive(rates), label=name, **(line := next_line(ax, manner, style)))
         if own is not None:
-            at, rates = _death_rates(as_subject(own), scene)
+            at, rates = _death_rates(as_drawn(own), scene)
             ax.plot(at, _positive(rates), **POINTS | {"color": to_rgba(line["color"])})
     if scene.data is not None:
-        at, rates = _death_rates(as_subject(scene.data), scene)
+        at, rates = _death_rates(as_drawn(scene.data), scene)
         ax.plot(at, _positive(rates), label="data", **POINTS)
     _frame_the_rates(ax, 1e-4 / scene.last)
     return finish(ax, scene.age_label, per_unit("Hazard", scene.unit))
@@ -211,7 +211,7 @@ def _survivors(sample: Lifespans, age: float) -> Lifespans:
 def _hazards(
     name: str | None, item: Subject | Lifespans, scene: Scene, by_cause: bool
 ) -> list[tuple[str | None, Array, Array, dict[str, Any]]]:
-    x = as_subject(item)
+    x = as_drawn(item)
     if isinstance(x, LifeTable):
         at, rates = _death_rates(x, scene)
         dotted = len(at) < 40 or not rates.all()  # a rate between two gaps makes no line

@@ -1,5 +1,6 @@
 """The residuals and coefficients of a fit, and a parameter across many fits."""
 
+import re
 from typing import Any, Literal
 
 import numpy as np
@@ -115,7 +116,8 @@ def parameters(
     """Draw one column of `fit_many`'s table along its index, such as the year.
 
     An index with several levels gives a line for each sex or place, along the level with the most
-    values. Standard errors give a 95% band, and a cross marks a fit that did not converge.
+    values. Standard errors give a 95% band, and a cross marks a fit that did not converge. Labels
+    with no order, such as diets, get points with bars instead of a line.
 
     Examples
     --------
@@ -132,19 +134,25 @@ def parameters(
     along = int(np.argmax([len(fits.index.unique(k)) for k in range(fits.index.nlevels)]))
     keys = fits.index.unique(along)
     dated = keys.dtype.kind in "iuf"
+    ordered = dated or all(re.match(r"\d{4}\b", str(key)) for key in keys)  # such as 1949-1951
 
-    ax = axes(ax)
-    for k, (group, rows) in enumerate(_lines(fits, along, label)):
+    ax, lines = axes(ax), _lines(fits, along, label)
+    for k, (group, rows) in enumerate(lines):
         rows = rows.sort_index() if dated else rows
         at = rows.index.to_numpy() if dated else keys.get_indexer(rows.index)
         values = rows[name].to_numpy(float)
-        marked = {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 4} if len(at) < 40 else {}
-        line = next_line(ax, marked, style)
+        look: dict[str, Any] = {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 4}
+        if not ordered:
+            at, look["linestyle"] = at + 0.5 * ((k + 0.5) / len(lines) - 0.5), "none"
+        line = next_line(ax, {} if ordered and len(at) >= 40 else look, style)
         ax.plot(at, values, label=group, **line)
         if f"{name}_se" in rows:
             margin = 1.96 * rows[f"{name}_se"].replace(np.inf, np.nan).to_numpy(float)
             bounds = values - margin, values + margin
-            band(ax, at, bounds, line["color"])
+            if ordered:
+                band(ax, at, bounds, line["color"])
+            else:
+                ax.vlines(at, *bounds, color=line["color"], linewidth=1.6)
         if (
             "converged" in rows
             and (failed := ~rows.converged.to_numpy(bool) & (values == values)).any()
@@ -153,6 +161,8 @@ def parameters(
             ax.plot(
                 at[failed], values[failed], "kx", ms=9, label="not converged" if named else None
             )
+    if not ordered:
+        ax.set_xlim(-0.5, len(keys) - 0.5)
     if not dated:
         ticks = range(0, len(keys), -(-len(keys) // _MOST_NAMED_TICKS))
         ax.set_xticks(ticks, [plain(keys[k], 20) for k in ticks], rotation=30, ha="right")

@@ -12,6 +12,7 @@ from lifechain.analysis.quantiles import quantiles_of_deaths
 from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array, numbers
 from lifechain.chain.chain import Chain
+from lifechain.data.checks import in_whole_cycles
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
@@ -110,7 +111,7 @@ class Scene:
         """The subject of a figure that has room for one."""
         if len(self.subjects) > 1:
             raise InputError(f"A figure of {figure} shows one model. Give each its own Axes.")
-        return as_subject(self.subjects[0][1])
+        return as_drawn(self.subjects[0][1])
 
     def ages(self, x: Subject, points: int = _POINTS) -> Array:
         """Where to evaluate a curve: at a table's own ages, at whole steps, or evenly."""
@@ -140,6 +141,11 @@ def step_of(x: Drawable) -> float | None:
 def as_subject(x: Any) -> Any:
     """What the analyses take: a fit's model, or the life table of lifespans."""
     return x.model if isinstance(x, Fit) else x.life_table() if isinstance(x, Lifespans) else x
+
+
+def as_drawn(x: Any) -> Any:
+    """The same, for a figure of rates or of deaths by interval."""
+    return in_whole_cycles(x) if isinstance(x, Lifespans) else as_subject(x)
 
 
 def _first_age(x: Drawable) -> float:

@@ -14,7 +14,7 @@ from lifechain.analysis.subject import chain_of, engine_for
 from lifechain.arrays import Array
 from lifechain.data.life_table import LifeTable
 from lifechain.models.access import Subject
-from lifechain.plot.scene import Data, Scene, as_subject, step_of
+from lifechain.plot.scene import Data, Scene, as_drawn, as_subject, step_of
 from lifechain.plot.style import (
     FILL_COLOURS,
     POINTS,
@@ -52,7 +52,7 @@ def deaths(
     """
     scene = Scene.of(x, data, ages, unit)
     subject = scene.only("deaths")
-    table = None if scene.data is None else as_subject(scene.data)
+    table = None if scene.data is None else as_drawn(scene.data)
     edges = scene.ages(subject if table is None or step_of(subject) else table, 240)
     density = pooled(_density(subject, edges, scene.origin))
     if len(density.columns) == 1:
