@@ -168,8 +168,8 @@ def test_a_failure_keeps_the_old_file(tmp_path, monkeypatch):
 def test_refusals(tmp_path):
     with pytest.raises(lc.InputError, match="Cannot write"):
         plot.report(lc.Constant(0.1), tmp_path / "missing" / "report.html")
-    with pytest.raises(lc.InputError, match="not a dict"):
-        plot.report({"a": lc.Constant(0.1)}, tmp_path / "report.html")
+    with pytest.raises(lc.InputError, match="The part 'a' is 3"):
+        plot.report({"a": 3}, tmp_path / "report.html")
     assert not list(tmp_path.iterdir())
 
 

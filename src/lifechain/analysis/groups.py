@@ -10,6 +10,7 @@ from lifechain.analysis.longevity import longevity
 from lifechain.data.covariates import keys_as_covariates
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, quoted
+from lifechain.models.mixture import Mixture, axis_names
 
 
 def by_group(groups: Mapping[Any, Any], age: float | None = None) -> pd.DataFrame:
@@ -23,11 +24,23 @@ def by_group(groups: Mapping[Any, Any], age: float | None = None) -> pd.DataFram
     rows = []
     for label, own in groups.items():
         try:
-            rows.append(_of_lives(own, limit, age) if samples else _of_table(own, age))
+            counted = isinstance(own, Lifespans)
+            rows.append(_of_lives(own, limit, age) if counted else _of_table(own, age))
         except InputError as error:
             raise InputError(f"In the group {quoted(label)}: {error}") from None
     keys = keys_as_covariates(groups)
     return pd.DataFrame(rows, keys.set_index(list(keys)).index)
+
+
+def mixture_of(groups: Mapping[Any, Any]) -> tuple[Mixture, str]:
+    """The groups as one cohort, lifespans by their life tables; and a note on their weights."""
+    names = axis_names(keys_as_covariates(groups))
+    by = tuple(names) if len(names) > 1 else names[0]
+    parts = {k: v.life_table() if isinstance(v, Lifespans) else v for k, v in groups.items()}
+    if all(sizes := [getattr(own, "n", None) for own in groups.values()]):
+        return Mixture(parts, sizes, by=by), "Each group counts by its size."
+    note = "The groups have no real counts, so each counts equally at the first age."
+    return Mixture(parts, [1] * len(sizes), by=by), note
 
 
 def _of_table(table: Any, age: float | None) -> dict[str, float]:

@@ -5,9 +5,10 @@ from typing import Annotated
 from typer import Option
 
 import lifechain as lc
+from lifechain.analysis.groups import mixture_of
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.findings import shares_of
-from lifechain.cli.groups import by_of, mixture_of, read_groups
+from lifechain.cli.groups import by_of, read_groups
 from lifechain.cli.source import AnySource
 from lifechain.cli.summary import Age
 from lifechain.fitting.groups import thinned
@@ -37,7 +38,7 @@ def decompose(source: AnySource, by: By = None, age: Age = None) -> Answer:
     """Split the variance into heterogeneity and chance."""
     if by_of(source):
         (x, note), name = mixture_of(read_groups(source)), source.label()
-        answer = split_variance(x, by or by_of(source), age)
+        answer = split_variance(x, by or ([x.by] if isinstance(x.by, str) else list(x.by)), age)
         answer.sections[0] = answer.sections[0]._replace(notes=[*answer.sections[0].notes, note])
     elif (best := _fit_of_groups(source)) is not None:
         answer, name = split_variance(best.model, by or None, age), source.label()

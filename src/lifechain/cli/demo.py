@@ -8,6 +8,7 @@ import lifechain as lc
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.decompose import split_variance
 from lifechain.cli.summary import summarise
+from lifechain.data.covariates import Groups
 
 #: Gompertz's a and b and the gamma shape k, from Caswell (2014). Ages are in years for Sweden and
 #: in days for the animals.
@@ -24,7 +25,7 @@ _POPULATIONS = {
 def demo() -> Answer:
     """A short tour, on data that ships with lifechain."""
     women = lc.example("us_decennial", year="1999-2001", sex="female")
-    steps = [_summary(women), _populations(), _elasticities(), _fit(women)]
+    steps = [_summary(women), _populations(), _elasticities(), _fit(women), _groups()]
     return Answer(
         {key: value for step in steps for key, value in step.record.items()},
         [section for step in steps for section in step.sections],
@@ -71,12 +72,30 @@ def _fit(women: Any) -> Answer:
     fitted, observed = (lc.longevity(x, age=65).mean for x in (best.model, women))
     split = split_variance(best.model, age=65)
     note = f"At 65 the model leaves {fitted:.2f} years to live, and the table {observed:.2f}."
-    again = "lifechain fit us_decennial --year 1999-2001 --sex female --ages 65:100"
     return Answer(
         {"fit": best.to_dict(), "decomposition": split.record},
         [
             Section("4. Gamma-Gompertz fitted to US women aged 65 to 100", best.parameters, [note]),
             split.sections[0]._replace(title="5. The variance of the life left at 65, in that fit"),
-            Section("Next", None, [again, "lifechain --help"]),
         ],
     )
+
+
+def _groups() -> Answer:
+    sexes = {
+        sex: lc.example("us_decennial", year="1999-2001", sex=sex) for sex in ("female", "male")
+    }
+    model, tables = lc.Frailty(lc.Gompertz(), lc.Gamma()), Groups(sexes, ["sex"])
+    best = lc.fit(model, tables, ages=(65, 100), covariates={"a": "sex", "b": "sex"})
+    shares = best.decompose(age=65)[["variance", "share"]]
+    title = "6. Observed, hidden or chance? The same variance among US women and men together"
+    notes = [
+        "sex: observed. frailty: hidden differences within each sex. within: chance.",
+        "With real counts, such as a file of individuals, each share has an interval.",
+    ]
+    again = [
+        "lifechain fit us_decennial --year 1999-2001 --sex female --ages 65:100",
+        "lifechain report us_decennial --year 1999-2001 by=sex",
+        "lifechain --help",
+    ]
+    return Answer({"groups": shares}, [Section(title, shares, notes), Section("Next", None, again)])

@@ -143,17 +143,6 @@ def logrank_of(groups: Groups) -> Answer:
     return Answer({"logrank": record}, [Section("Log-rank test", test.to_dict(), [caveat])])
 
 
-def mixture_of(groups: Groups) -> tuple[lc.Model, str]:
-    """The groups' life tables as one cohort, and a note on their weights."""
-    sizes = [own.n for own in groups.values()]
-    tables = {k: v.life_table() if isinstance(v, lc.Lifespans) else v for k, v in groups.items()}
-    by = groups.names if len(groups.names) > 1 else groups.names[0]
-    if all(sizes):
-        return lc.Mixture(tables, sizes, by=by), "Each group counts by its size."
-    note = "The tables have no real counts, so each group counts equally at the first age."
-    return lc.Mixture(tables, [1] * len(sizes), by=by), note
-
-
 def _without_totals(tables: Any) -> Groups:
     """Both sexes together are no group beside each."""
     sexes = keys_as_covariates(tables).get("sex")

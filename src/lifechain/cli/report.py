@@ -9,10 +9,11 @@ import lifechain as lc
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.command import warned
 from lifechain.cli.estimation import Estimation, as_data, inherited, read_model
-from lifechain.cli.groups import Covariates, by_of, kept_apart, without_by
+from lifechain.cli.groups import Covariates, by_of, kept_apart, read_groups, without_by
 from lifechain.cli.source import AnySource
 from lifechain.errors import InputError
 from lifechain.fitting.result import is_on_a_ridge
+from lifechain.io.storage import is_saved
 
 
 def report(
@@ -46,8 +47,11 @@ def report(
         raise InputError("--ages, --method and --n belong to a fit. Add --model, or drop them.")
     if model is None and covariates != Covariates():
         raise InputError("Covariates belong to a fit. Add --model, or compare groups with by=.")
-    found = source.complete(covariates.read(without_by(source)))
-    kept_apart(by_of(source))
+    if by_of(source) and model is None and not (source.path and is_saved(source.path)):
+        found, by = read_groups(source), None
+    else:
+        found, by = source.complete(covariates.read(without_by(source))), by_of(source) or None
+        kept_apart(by_of(source))
     if model is not None:
         options = inherited(found, estimation.options() | covariates.options())
         found = lc.fit(read_model(model), as_data(source, found), **options)
@@ -62,6 +66,6 @@ def report(
     name = source.subject if source.path is None else Path(source.subject).name
     origin = name + source.label().removeprefix(source.subject)
     about: Any = {"title": title or name, "source": origin, "unit": unit, "notes": warned.get()}
-    write_report(found, output, by=by_of(source) or None, **about)
+    write_report(found, output, by=by, **about)
     record = {"subject": source.label(), "output": str(output)}
     return Answer(record, [Section(f"Wrote {output}.")])

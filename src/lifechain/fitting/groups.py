@@ -52,7 +52,7 @@ def in_groups(x: Any, by: Any) -> dict[Any, Group]:
             f"by needs Lifespans with covariates, or a fit of groups, not a {type(data).__name__}. "
             "For tables or models, pass a mapping from names to them."
         )
-    if set([by] if isinstance(by, str) else by) != set(names := keys_as_covariates(data)):
+    if ([by] if isinstance(by, str) else list(by)) != list(names := keys_as_covariates(data)):
         raise InputError(f"by is {by!r}, but the tables are by {listing(names)}. Leave it out.")
     return dict(zip(data, map(Group, data.values(), x._problem.models), strict=True))
 

@@ -1,6 +1,6 @@
 """`Mixture`: a cohort made of groups, each with a model of its own."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -189,6 +189,12 @@ class Mixture(ByValue, Model):
         alive = np.where(logs.real > LOG_ZERO, logs, LOG_ZERO)
         log_survival, shares = normalised(log_weights - normalised(log_weights)[0] + alive)
         return log_survival, times(hazards, shares).sum(axis=1)
+
+
+def axis_names(covariates: Iterable[str]) -> list[str]:
+    """For the groups that covariates make. A name that has another meaning gains ``_group``."""
+    taken = ("age", "cause", "within", "frailty")
+    return [f"{name}_group" if name in taken else name for name in covariates]
 
 
 def _read_by(by: Any, labels: list[Any]) -> str | tuple[str, ...]:

@@ -231,6 +231,10 @@ class Model(Parameterised):
         """The parameters that set its pace, if multiplying them all speeds up its clock."""
         return ()
 
+    def _rates_of_death(self) -> tuple[str, ...]:
+        """The parameters to which every state's hazard of death is together proportional."""
+        return ()
+
     def _risks(self) -> dict[Keys, Model]:
         """The independent competing risks that it is made of."""
         return {(): self}

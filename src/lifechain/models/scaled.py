@@ -82,7 +82,11 @@ def _scaled(model: Model, hazard: Any, time: Any) -> Model:
                 "its own parameters."
             )
         model = faster
-    return model if hazard is None else Frailty(as_given(model), Classes([hazard]))
+    if hazard is None:
+        return model
+    if names := model._rates_of_death():  # which keeps any formula that it has
+        return model.replace(**{name: hazard * getattr(model, name) for name in names})
+    return Frailty(as_given(model), Classes([hazard]))
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from lifechain.plot.style import (
     name_rows,
     next_line,
     plain,
+    signed,
 )
 
 _RESIDUALS = {
@@ -81,8 +82,13 @@ def residuals(
     return finish(ax, in_units("Age", unit or unit_of([fit.data])), _RESIDUALS[of])
 
 
-def coefficients(fit: Fit, *, ax: Axes | None = None, **style: Any) -> Axes:
+def coefficients(fit: Fit, of: str | None = None, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw a fit's coefficients on their linear scale, with 95% intervals and no intercepts.
+
+    Parameters
+    ----------
+    of
+        One parameter, for a scale of its own. By default, all that have a formula.
 
     Examples
     --------
@@ -94,6 +100,10 @@ def coefficients(fit: Fit, *, ax: Axes | None = None, **style: Any) -> Axes:
     if not isinstance(fit, Fit):
         raise InputError(f"Coefficients need what fit() returns, not a {type(fit).__name__}.")
     table = fit.coefficients.query("term != 'Intercept'").replace([-np.inf, np.inf], np.nan)
+    if of is not None:
+        if of not in (keys := table.index.unique("parameter")):
+            raise unknown("parameter with a formula,", of, keys)
+        table = table.loc[[of]]
     if not 0 < len(table) <= _MOST_COEFFICIENTS:
         raise InputError(
             f"The fit has {len(table)} coefficients, and a figure holds 1 to {_MOST_COEFFICIENTS}. "
@@ -106,6 +116,10 @@ def coefficients(fit: Fit, *, ax: Axes | None = None, **style: Any) -> Axes:
     ax.hlines(rows, table.lower, table.upper, color=look["color"], linewidth=1.6)
     ax.plot(table.estimate.to_numpy(), rows, **look)
     name_rows(ax, [term if len(keys) == 1 else f"{key}: {term}" for key, term in table.index])
+    beside: Any = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+    for row, (value, _, lower, upper) in enumerate(table.to_numpy()):
+        ends = f"\n{signed(lower)} to {signed(upper)}" if lower == lower else ""
+        ax.annotate(signed(value) + ends, (1, row), (6, 0), va="center", size=8, **beside)
     title = _MEANINGS.get(keys[0], f"Coefficient of {keys[0]}") if len(keys) == 1 else "Coefficient"
     return finish(ax, plain(title), "", grid="x")
 

@@ -4,16 +4,18 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from lifechain.analysis.groups import mixture_of
 from lifechain.chain.chain import Chain
+from lifechain.data.covariates import Groups, keys_as_covariates
 from lifechain.data.life_table import LifeTable
-from lifechain.data.lifespans import Lifespans
+from lifechain.data.lifespans import Lifespans, joined
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.groups import thinned, usual_groups
 from lifechain.fitting.result import Fit
 from lifechain.io.writing import atomic_write
 from lifechain.models.access import model_name
 from lifechain.plot.page import document
-from lifechain.plot.scene import Data, Scene
+from lifechain.plot.scene import Data, Scene, unit_of
 from lifechain.plot.sections import Contents
 from lifechain.plot.style import words
 
@@ -37,7 +39,8 @@ def report(
     Parameters
     ----------
     x
-        A life table, lifespans, a chain, a model or a fit.
+        A life table, lifespans, a chain, a model or a fit; or a mapping from names to those, which
+        are compared as groups.
     data
         A life table or lifespans to draw over a model. A fit brings its own.
     by
@@ -60,9 +63,13 @@ def report(
     """
     notes = [notes] if isinstance(notes, str) else list(notes)
     with held_warnings() as warned, atomic_write(path) as file:
-        by = usual_groups(x) if by is None else by
-        x = thinned(x) if isinstance(x, Fit) else x
-        contents = Contents(x, Scene.of({None: x}, data, unit=unit), by)
+        if isinstance(x, Mapping):
+            contents, note = _of_groups(x, data, by, unit)
+            notes.append(note)
+        else:
+            by = usual_groups(x) if by is None else by
+            x = thinned(x) if isinstance(x, Fit) else x
+            contents = Contents(x, Scene.of({None: x}, data, unit=unit), by)
         headlines = _headlines(contents)
         sections: dict[str, list[str]] = {}
         left_out = []
@@ -73,9 +80,25 @@ def report(
                 left_out.append(f"{part.name}. {reason}")
         assumptions = dict.fromkeys([*notes, *warned, *_assumptions(contents)])
         lists = {"Assumptions": list(assumptions), "Left out": left_out}
-        kind, description = _describe(x)
+        kind, description = _describe(contents.groups or contents.x)
         about = [line for line in (source, description) if line and line != title]
         file.write(document(kind if title is None else title, about, headlines, sections, lists))
+
+
+def _of_groups(
+    groups: Mapping[Any, Any], data: Any, by: Any, unit: str | None
+) -> tuple[Contents, str]:
+    """Of all the groups as one cohort, with a note on their weights."""
+    if by is not None or data is not None:
+        raise InputError("A mapping's keys are its groups. Leave out by and data.")
+    if all(isinstance(own, Lifespans) for own in groups.values()):
+        lives, names = joined(groups)
+        return Contents(lives, Scene.of({None: lives}, unit=unit), names), "The groups are pooled."
+    names = list(keys_as_covariates(groups))
+    groups = Groups({k: v.model if isinstance(v, Fit) else v for k, v in groups.items()}, names)
+    whole, note = mixture_of(groups)
+    scene = Scene.of({None: whole}, unit=unit or unit_of(list(groups.values())))
+    return Contents(whole, scene, names, groups), note
 
 
 def _headlines(contents: Contents) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from lifechain.errors import InputError
 from lifechain.fitting.groups import Group, in_groups, thinned, usual_groups
 from lifechain.fitting.result import Fit
 from lifechain.models.access import Subject, first_age
-from lifechain.plot.style import in_units, plain
+from lifechain.plot.style import in_units, plain, words
 
 Data: TypeAlias = LifeTable | Lifespans
 Drawable: TypeAlias = Subject | Lifespans
@@ -96,7 +96,8 @@ class Scene:
                 f"{len(groups):,} groups are too many to tell apart; the limit is {_MOST_GROUPS}. "
                 "Pass a coarser by, or draw some of them."
             )
-        scene = cls.of({label: own.data for label, own in groups.items()}, None, ages, unit)
+        named = {_group_name(label, by): own.data for label, own in groups.items()}
+        scene = cls.of(named, None, ages, unit)
         if isinstance(x, Fit) and x.ages:
             origin, last = max(scene.origin, x.ages[0]), min(scene.last, x.ages[1] or np.inf)
             first, last = (origin, last) if ages is None else _read_range(ages, origin)
@@ -146,6 +147,13 @@ def as_subject(x: Any) -> Any:
 def as_drawn(x: Any) -> Any:
     """The same, for a figure of rates or of deaths by interval."""
     return in_whole_cycles(x) if isinstance(x, Lifespans) else as_subject(x)
+
+
+def _group_name(label: Any, by: Any) -> tuple[Any, ...]:
+    """A number or a flag says little without its covariate's name."""
+    names, values = [by] if isinstance(by, str) else by, label if type(label) is tuple else [label]
+    pairs = zip(names, values, strict=True)
+    return tuple(own if isinstance(own, str) else f"{name} = {words(own)}" for name, own in pairs)
 
 
 def _first_age(x: Drawable) -> float:

@@ -18,12 +18,12 @@ from lifechain.analysis.tables import table_ages
 from lifechain.chain.chain import Chain, engine_of, homogeneous_of
 from lifechain.data.life_table import LifeTable
 from lifechain.fitting.result import Fit
-from lifechain.models.access import Subject, first_age
+from lifechain.models.access import Subject, first_age, groups_in
 from lifechain.models.model import Model
 from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks
 from lifechain.plot.group_sections import comparisons
 from lifechain.plot.page import figure, table
-from lifechain.plot.scene import Scene, as_subject
+from lifechain.plot.scene import Scene, as_drawn, as_subject
 
 _MOST_TABLE_ROWS = 500
 _TIME_IN_STATES = "The time spent in each state, from the start."
@@ -39,11 +39,15 @@ class Item(NamedTuple):
 
 @dataclass(frozen=True)
 class Contents:
-    """`x` is what the user passed, and `subject` is the model or chain that stands for it."""
+    """`x` is what the user passed, and `subject` is the model or chain that stands for it.
+
+    If a mapping was passed, it is `groups`, and `x` is their mixture.
+    """
 
     x: Any
     scene: Scene
     by: Any = None
+    groups: Any = None
 
     @property
     def unit(self) -> str | None:
@@ -78,7 +82,7 @@ class Contents:
     def parts(self) -> Iterator[Item]:
         groups = {
             "Model": self._model,
-            "Groups": partial(comparisons, self.x, self.by, self.unit),
+            "Groups": partial(comparisons, self.groups or self.x, self.by, self.unit, self.age),
             "Survival and mortality": self._mortality,
             "Length of life": self._length_of_life,
             "States": self._states if isinstance(self.subject, Chain) else self._hidden_states,
@@ -209,7 +213,8 @@ class Contents:
                 drawn = partial(spreads.occupancy, self.subject, axis, unit=self.unit)
                 yield "Time in states", partial(figure, drawn, _TIME_IN_STATES)
                 yield "The table of states", partial(self._state_table, axis)
-        if homogeneous_of(self.chain) is not None:
+        latent = groups_in(self.subject) and self.by is None
+        if latent or homogeneous_of(self.chain) is not None:
             yield self._variance()
 
     def _variance(self) -> tuple[str, Any]:
@@ -230,7 +235,7 @@ class Contents:
             return
         for of in ("mean", "variance"):
             caption = f"The percentage change in the {of} for a rise of 1% in {inputs}."
-            drawn = partial(effects.elasticity, subject, of, age=self.age)
+            drawn = partial(effects.elasticity, as_drawn(self.x), of, age=self.age)
             yield f"Elasticity of the {of}", partial(figure, drawn, caption)
 
     def _life_table(self) -> Iterator[tuple[str, Any]]:

@@ -79,6 +79,9 @@ class LeBras(Model):
     def _rates_per_time(self) -> tuple[str, ...]:
         return "mortality", "mortality_step", "damage", "damage_step"
 
+    def _rates_of_death(self) -> tuple[str, ...]:
+        return "mortality", "mortality_step"
+
     def _homogeneous(self) -> Model | None:
         return None if self.initial is None else self.replace(initial=Classes([self.initial.mean]))
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lifechain.arrays import LOG_ZERO, Array, normalised, times
 from lifechain.errors import InputError, listing, quoted, unknown
-from lifechain.models.mixture import Mixture
+from lifechain.models.mixture import Mixture, axis_names
 from lifechain.models.model import Model
 from lifechain.models.parameters import (
     POSITIVE,
@@ -37,9 +37,6 @@ _MOST_POINTS = 2_000_000
 
 #: The keys that serve any model, as fields of `Scaled`.
 _FACTORS = ("hazard", "time")
-
-#: Names that an axis of groups cannot have.
-_TAKEN = ("age", "cause", "within", "frailty")
 
 
 class Target(NamedTuple):
@@ -101,7 +98,7 @@ class Regression(Model):
     @property
     def axes(self) -> list[str]:
         """The axes of the covariates. One named as an axis of the model gains ``_group``."""
-        return [f"{name}_group" if name in _TAKEN else name for name in self.design.frame]
+        return axis_names(self.design.frame)
 
     def shifts(self) -> dict[str, Array]:
         """For each formula, the sum of its terms times their coefficients, by row."""
