@@ -21,9 +21,9 @@ def in_whole_cycles(lives: Lifespans) -> LifeTable:
         return table
     width = cycle * np.ceil((table.ages[2] - table.ages[1]) / cycle - 1e-9)
     first, last = table.ages[0], lives.ages[lives.counts > 0].max()
-    # Rounding keeps a death at a boundary in the interval that ends there.
-    edges = np.round(width * np.arange(first // width + 1, last // width + 2), 12)
-    return lives.life_table(np.append(first, edges[edges > first]))
+    # A hair later than the checks, so that rounding moves no death into the next interval.
+    edges = width * np.arange(first / width // 1 + 1, last / width // 1 + 2) * (1 + 1e-11)
+    return lives.life_table(np.append(first, edges[edges > first + 1e-6 * width]))
 
 
 def _cycle(lives: Lifespans) -> float:
@@ -37,7 +37,7 @@ def _cycle(lives: Lifespans) -> float:
         places = (lives.ages[died] - ages[0]) / unit
         if np.allclose(places, places.round(), 0, 1e-6):
             deaths = np.bincount(places.round().astype(int), lives.counts[died])
-            return round(unit * _period(deaths), 10)
+            return unit * _period(deaths)
     return 0.0
 
 
