@@ -203,6 +203,7 @@ def test_demo(ask):
     assert between == approx([8.961541, 8.304302, 41.617896, 7.538928, 51.131273, 24.058795])
     assert answer["fit"]["converged"]
     assert 0 < answer["decomposition"]["share"] < 0.1
+    assert [row["part"] for row in answer["groups"]] == ["sex", "frailty", "within"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
