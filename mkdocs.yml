@@ -10,6 +10,7 @@ nav:
       - reading.md
       - longevity.md
       - matrices.md
+      - reproduction.md
       - rewards.md
       - sensitivity.md
       - fitting.md

@@ -20,6 +20,7 @@ from lifechain.analysis.occupancy import fundamental, marginal_fundamental, occu
 from lifechain.analysis.passage import Passage, passage
 from lifechain.analysis.plateau import Plateau, plateau
 from lifechain.analysis.removal import without
+from lifechain.analysis.reproduction import Reproduction, reproduction
 from lifechain.analysis.results import Statistics
 from lifechain.analysis.rewards import Total, accumulate
 from lifechain.analysis.sensitivity import (
@@ -45,7 +46,17 @@ from lifechain.errors import (
     LifechainWarning,
 )
 from lifechain.fitting import Fit, LatentClasses, compare, fit, fit_many, latent_classes
-from lifechain.io import Lifespans, example, load, read, read_all, read_chain, save, write_csv
+from lifechain.io import (
+    Lifespans,
+    example,
+    load,
+    read,
+    read_all,
+    read_chain,
+    read_compadre,
+    save,
+    write_csv,
+)
 from lifechain.models.distributions.standard import (
     Classes,
     Gamma,
@@ -53,6 +64,7 @@ from lifechain.models.distributions.standard import (
     LogNormal,
     Uniform,
 )
+from lifechain.models.environment import in_environment
 from lifechain.models.frailty import Diffusion, Frailty, LeBras, TwoStates
 from lifechain.models.law import Law
 from lifechain.models.laws import (
@@ -77,6 +89,7 @@ from lifechain.models.laws import (
     TwoLine,
     Weibull,
 )
+from lifechain.models.life_cycle import LifeCycle
 from lifechain.models.mixture import Mixture
 from lifechain.models.model import Model, Sum
 from lifechain.models.multistate import Multistate
@@ -129,6 +142,7 @@ __all__ = [
     "LatentClasses",
     "Law",
     "LeBras",
+    "LifeCycle",
     "LifeTable",
     "LifechainWarning",
     "Lifespans",
@@ -151,6 +165,7 @@ __all__ = [
     "Plateau",
     "Poisson",
     "Reading",
+    "Reproduction",
     "RhoGammaGompertz",
     "Scaled",
     "Siler",
@@ -182,6 +197,7 @@ __all__ = [
     "fit_many",
     "fundamental",
     "hazard",
+    "in_environment",
     "inequality",
     "inflexion",
     "insurance",
@@ -201,8 +217,10 @@ __all__ = [
     "read",
     "read_all",
     "read_chain",
+    "read_compadre",
     "real",
     "remaining",
+    "reproduction",
     "save",
     "scale_free_graph",
     "sensitivity",

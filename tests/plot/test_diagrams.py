@@ -1,7 +1,9 @@
 import networkx as nx
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.colors import same_color
+from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from numpy.testing import assert_allclose
 
@@ -23,12 +25,31 @@ def test_a_life_cycle_in_rates(ax):
     assert "Rates" in ax.get_xlabel()
 
 
-@pytest.mark.parametrize(
-    ("x", "message"), [(lc.Constant(1), "needs a Chain"), (lc.Chain(np.eye(21) / 2), "21 states")]
-)
-def test_life_cycle_refuses(x, message, ax):
-    with pytest.raises(lc.InputError, match=message):
-        plot.life_cycle(x, ax=ax)
+def test_a_life_cycle_needs_a_chain(ax):
+    with pytest.raises(lc.InputError, match="needs a Chain"):
+        plot.life_cycle(lc.Constant(1), ax=ax)
+
+
+def test_births_are_dashed(ax, plant):
+    plot.life_cycle(lc.LifeCycle(plant, [0.25, 3]), ax=ax)
+    arrows = [patch for patch in ax.patches if isinstance(patch, FancyArrowPatch)]
+    assert [arrow.get_linestyle() for arrow in arrows] == ["-", "-", "--"]
+    texts = [text.get_text() for text in ax.texts]
+    assert texts[-1] == "3" and "stays 0.2, dies 0.4, bears 0.25" in texts
+
+
+@pytest.mark.parametrize(("stages", "inches"), [(6, None), (20, None), (6, (5, 3.5)), (12, (9, 5))])
+def test_long_names_stay_whole_and_inside_their_boxes(stages, inches):
+    names = [f"Adult female with {k} cubs of the year" for k in range(stages)]
+    own = inches and Figure(inches).add_subplot()
+    ax = plot.life_cycle(lc.Chain(np.eye(stages, k=-1) / 2, states=names), ax=own)
+    ax.figure.draw_without_rendering()
+    shown = [text for text in ax.texts if text.get_weight() == "bold"]
+    assert [text.get_text().replace("\n", " ") for text in shown] == names
+    for text, box in zip(shown, ax.patches, strict=False):
+        border = box.get_window_extent().padded(1)
+        assert all(border.contains(*corner) for corner in text.get_window_extent().corners())
+    pyplot.close(ax.figure)
 
 
 def test_mortality_nodes_and_damage_are_marked(ax):

@@ -46,6 +46,6 @@ def test_no_variance_has_no_split(ax):
         plot.decompose({"mayfly": lc.Chain([[0.0]])}, ax=ax)
 
 
-def test_too_many_states_to_name(ax):
-    with pytest.raises(lc.InputError, match="41 rows are too many"):
-        plot.occupancy(lc.Chain(np.eye(41) / 2), ax=ax)
+def test_too_many_models_to_name(ax, plant):
+    with pytest.raises(lc.InputError, match="41 models are too many"):
+        plot.decompose(dict.fromkeys(range(41), plant), ax=ax)

@@ -1,6 +1,6 @@
 """``lifechain decompose``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,6 +9,7 @@ from lifechain.analysis.groups import mixture_of
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.findings import shares_of
 from lifechain.cli.groups import by_of, read_groups
+from lifechain.cli.offspring import FertileSource, Of
 from lifechain.cli.source import AnySource
 from lifechain.cli.summary import Age
 from lifechain.fitting.groups import thinned
@@ -34,19 +35,23 @@ MEANINGS = {
 }
 
 
-def decompose(source: AnySource, by: By = None, age: Age = None) -> Answer:
+def decompose(source: FertileSource, by: By = None, age: Age = None, of: Of = None) -> Answer:
     """Split the variance into heterogeneity and chance."""
+    x: Subject
+    offspring = source.asks_for_offspring(of)
     if by_of(source):
+        source.refuse_fertility(offspring)
         (x, note), name = mixture_of(read_groups(source)), source.label()
         answer = split_variance(x, by or ([x.by] if isinstance(x.by, str) else list(x.by)), age)
         answer.sections[0] = answer.sections[0]._replace(notes=[*answer.sections[0].notes, note])
-    elif (best := _fit_of_groups(source)) is not None:
+    elif not offspring and (best := _fit_of_groups(source)) is not None:
         answer, name = split_variance(best.model, by or None, age), source.label()
         shares = shares_of(best, by or None, age, {"method": "delta", "level": 0.95})
         answer = Answer(answer.record | shares.record, [answer.sections[0], *shares.sections])
     else:
         x, name = source.analysed()
-        answer = split_variance(x, by or None, age)
+        x, births = source.with_births(x) if offspring else (x, None)
+        answer = split_variance(x, by or None, age, births)
     return Answer({"subject": name} | answer.record, [Section(name), *answer.sections])
 
 
@@ -58,17 +63,22 @@ def _fit_of_groups(source: AnySource) -> lc.Fit | None:
     return None
 
 
-def split_variance(x: Subject, by: list[str] | None = None, age: float | None = None) -> Answer:
-    split = lc.decompose(x, by, age=age)
+def split_variance(
+    x: Subject, by: list[str] | None = None, age: float | None = None, births: Any = None
+) -> Answer:
+    split = lc.decompose(x, by, age=age, rewards=births)
     numbers, notes = split.to_dict(), list(split.notes)
     if split.between == 0:
         notes.append(f"Everyone starts alike, so all the variance is chance. {_remedy(x)}".strip())
-    shown = {f"{k} ({MEANINGS[k]})": value for k, value in numbers.items() if value is not None}
+    meanings = MEANINGS | ({"total": "the variance in offspring"} if births else {})
+    shown = {f"{k} ({meanings[k]})": value for k, value in numbers.items() if value is not None}
     when = "" if age is None else f" at age {age:g}"
-    sections = [Section(f"Variance of remaining life{when}", shown, notes)]
+    what = "lifetime offspring" if births else "remaining life"
+    sections = [Section(f"Variance of {what}{when}", shown, notes)]
     if len(split.parts) > 2:
         sections.append(Section("What each axis adds", split.parts.to_dict()))
-    return Answer(numbers | {"parts": split.parts, "notes": split.notes}, sections)
+    record = {"of": "offspring" if births else "life", "parts": split.parts, "notes": split.notes}
+    return Answer(numbers | record, sections)
 
 
 def _remedy(x: Subject) -> str:

@@ -10,14 +10,14 @@ from lifechain.cli.answer import Answer, Section
 from lifechain.cli.command import warned
 from lifechain.cli.estimation import Estimation, as_data, inherited, read_model
 from lifechain.cli.groups import Covariates, by_of, kept_apart, read_groups, without_by
-from lifechain.cli.source import AnySource
+from lifechain.cli.offspring import FertileSource
 from lifechain.errors import InputError
 from lifechain.fitting.result import is_on_a_ridge
 from lifechain.io.storage import is_saved
 
 
 def report(
-    source: AnySource,
+    source: FertileSource,
     estimation: Estimation,
     covariates: Covariates,
     output: Annotated[
@@ -66,6 +66,6 @@ def report(
     name = source.subject if source.path is None else Path(source.subject).name
     origin = name + source.label().removeprefix(source.subject)
     about: Any = {"title": title or name, "source": origin, "unit": unit, "notes": warned.get()}
-    write_report(found, output, by=by, **about)
+    write_report(found, output, by=by, fertility=source.fertility_for(found), **about)
     record = {"subject": source.label(), "output": str(output)}
     return Answer(record, [Section(f"Wrote {output}.")])

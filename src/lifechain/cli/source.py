@@ -76,7 +76,7 @@ class Source:
         options = [
             f"{field.name}={','.join(value) if isinstance(value, list) else value}"
             for field in fields(self)[2:]
-            if (value := getattr(self, field.name)) is not None
+            if (value := getattr(self, field.name)) is not None and not field.metadata
         ]
         for item in self.settings or []:
             if "=" not in item.partition("(")[0]:
@@ -100,7 +100,7 @@ class Source:
         if self.path is None:
             return with_settings(self._model(), self.given())
         if not is_saved(self.path):
-            return _accounted(load_subject(self.path, **self.options()))
+            return _accounted(self._load(self.path))
         saved = lc.load(self.path)
         if not self.given():
             return saved
@@ -153,6 +153,9 @@ class Source:
                 raise InputError(f"{output} is a file that the command reads. Write to another.")
         if target.suffix.lower() in _FORMATS - set(suffixes):
             raise InputError(f"This command cannot write {output}. Use {' or '.join(suffixes)}.")
+
+    def _load(self, path: str) -> Any:
+        return load_subject(path, **self.options())
 
     def _model(self) -> lc.Model:
         try:
@@ -225,6 +228,11 @@ def _option(name: str, text: str) -> Any:
     if name in ("start", "columns") and "=" in text and not text.startswith("{"):
         pairs = parse_pairs(text.split(","), name).items()
         return {k: None if v == "None" else parse_value(v) for k, v in pairs}
+    if name == "births" and not text.startswith(("[", "(")):
+        marks = [
+            [parse_value(stage.strip()) for stage in mark.split(":")] for mark in text.split(",")
+        ]
+        return [mark[0] if len(mark) == 1 else mark for mark in marks]
     if (
         name in ("censored", "dead", "by", "causes")
         and "," in text

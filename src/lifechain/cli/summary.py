@@ -13,6 +13,7 @@ from lifechain.chain.axes import group
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.batch import Tables, labelled, table_or_error
 from lifechain.cli.groups import by_of, summarise_groups
+from lifechain.cli.offspring import FertileSource, summarise_offspring
 from lifechain.cli.source import AnySource, grouped
 from lifechain.cli.table import Csv
 from lifechain.cli.workers import Workers
@@ -28,13 +29,15 @@ _MOST_STATES = 50
 
 
 def summary(
-    source: AnySource,
+    source: FertileSource,
     workers: Workers,
     age: Age = None,
     every: Annotated[bool, Option("--all", help="Give a row for each table of the file.")] = False,
     output: Csv = None,
 ) -> Answer:
-    """Life expectancy, its spread and its shape."""
+    """Life expectancy, its spread and its shape; with fertility, also offspring and growth."""
+    if every or by_of(source):
+        source.refuse_fertility()
     if every:
         return _summarise_all(source, age, workers, output)
     if output is not None or workers != Workers():
@@ -43,8 +46,14 @@ def summary(
         return summarise_groups(source, age)
     found = source.read()
     if isinstance(found, lc.Lifespans) and np.isinf(found.median) and age is None:
+        source.refuse_fertility(reason="Most outlive the study, so their offspring are unknown.")
         return _summarise_short_study(found, source.label())
-    return summarise(*source.analysed(found), age)
+    x, name = source.analysed(found)
+    answer = summarise(x, name, age)
+    if source.fertility is None and not isinstance(x, lc.LifeCycle):
+        return answer
+    more = summarise_offspring(*source.with_births(x), age)
+    return Answer(answer.record | more.record, [*answer.sections, *more.sections])
 
 
 def _summarise_short_study(lives: lc.Lifespans, name: str) -> Answer:

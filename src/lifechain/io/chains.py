@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,20 @@ from lifechain.io.catalogue import chosen_parts
 from lifechain.io.detect.cells import is_number
 from lifechain.io.detect.grid import Grid, NoTable, Part, as_frame, parts_in, parts_of
 from lifechain.io.detect.vocabulary import name_of
+from lifechain.io.formats.data_frames import holds_compadre
 from lifechain.io.formats.sources import members
-from lifechain.io.matrices import generator_in, labelled_matrix, stored_matrix, without_births
+from lifechain.io.matrices import generator_in, labelled_matrix, stored_matrix
 from lifechain.io.moves import CHAIN_OPTIONS, as_matrix, moves_in, rates_by_age
 from lifechain.io.options import Options
+from lifechain.io.projections.births import fertility_in, is_named, marked, with_fertility
+from lifechain.io.projections.compadre import only_matrix
 from lifechain.io.reading import name_of_source, one_table
 from lifechain.io.streaming import streamed
+from lifechain.models.life_cycle import LifeCycle
 from lifechain.models.multistate import Multistate
 from lifechain.models.transition_table import multistate
 
-_MATRIX_OPTIONS = ("exits", "states", "step", "orientation", "rounding", "clock", "births")
+_MATRIX_OPTIONS = tuple(name for name in CHAIN_OPTIONS if name not in ("start", "last"))
 
 
 def read_chain(path: Any, start: Any = 0, **keywords: Any) -> Chain | Multistate:
@@ -39,10 +44,18 @@ def read_chain(path: Any, start: Any = 0, **keywords: Any) -> Chain | Multistate
     start
         A position, a stage's name, or weights by name.
     keywords
-        For a matrix, the options of `Chain`, and ``clock="rates"`` if it holds rates. ``births``
-        names the stages of the newborn, whose entries hold fertility and are left out. For a table
-        by age, those of `multistate`, with selectors such as ``sex="female"``. For any file,
-        ``sheet``, ``file``, ``decimal``, ``separator`` and ``encoding``, as in `read`.
+        For a matrix, the options of `Chain`, and ``clock="rates"`` if it holds rates. For a table
+        by age, those of `multistate`, with selectors such as ``sex="female"``. For COMPADRE or
+        COMADRE, those of `read_compadre`, which must leave one matrix. For any file, ``sheet``,
+        ``file``, ``decimal``, ``separator`` and ``encoding``, as in `read`.
+
+        With either of these, the result is a `LifeCycle`:
+
+        - ``births`` marks the entries of a projection matrix that are fertility: a stage of the
+          newborn, for its whole row, or a ``(parent, offspring)`` pair, or a list of those.
+        - ``fertility`` is a second file, another sheet or array of the same file, or anything that
+          `reproduction` takes. ``births_included`` says whether the first matrix holds the births
+          too, where the numbers leave that open.
 
     Examples
     --------
@@ -56,44 +69,62 @@ def read_chain(path: Any, start: Any = 0, **keywords: Any) -> Chain | Multistate
     return chain
 
 
-def load_subject(path: Any, **keywords: Any) -> Any:
-    """Whatever the file holds, with the keywords of `read` or of `read_chain`."""
-    return _load(path, keywords, tables_too=True)
+def load_subject(path: Any, fertility: Any = None, /, **keywords: Any) -> Any:
+    """Whatever the file holds, with the keywords of `read` or of `read_chain`.
+
+    A matrix takes `fertility`. Anything else leaves it to the caller.
+    """
+    return _load(path, keywords, tables_too=True, fertility=fertility)
 
 
-def _load(source: Any, keywords: dict[str, Any], tables_too: bool) -> Any:
+def _load(source: Any, keywords: dict[str, Any], tables_too: bool, fertility: Any = None) -> Any:
     keywords = {name: value for name, value in keywords.items() if value is not None}
     options, place = Options.taken_from(keywords), name_of_source(source)
     if tables_too and (parts := streamed(source, options, keywords)):
         return _table(parts, place, options, keywords)
-    if (frame := as_frame(source)) is not None:
+    files = [] if (frame := as_frame(source)) is not None else members(source)
+    if len(files) == 1 and holds_compadre(files[0].load()):
+        if fertility is None:
+            return only_matrix(files[0].load(), place, keywords)
+        chain = only_matrix(files[0].load(), place, keywords | {"fertility": False})
+        return LifeCycle(chain, fertility_in(fertility, options))
+    fertility = keywords.get("fertility") if fertility is None else fertility
+
+    def from_matrix(matrix: Any, **defaults: Any) -> Chain:
+        read = {} if fertility is None else {"fertility": fertility_in(fertility, options, files)}
+        return _from_matrix(matrix, place, defaults | keywords | read)
+
+    if frame is not None:
         parts = parts_of(frame, options)
         if frame.shape[0] == frame.shape[1] and set(frame.index) == set(frame.columns):
             if all(dtype.kind in "fiu" for dtype in frame.dtypes):  # nullable ones too
                 frame = frame.astype(
                     {n: float for n, c in frame.items() if hasattr(c.dtype, "na_value")}
                 )
-            return _from_matrix(frame, place, keywords)
+            return from_matrix(frame)
     else:
-        files = members(source)
         if len(files) == 1 and (stored := stored_matrix(files[0].load(), files[0].place)):
-            names = {} if stored[1] is None else {"states": stored[1]}
-            return _from_matrix(stored[0], place, names | keywords)
+            return from_matrix(stored[0], **({} if stored[1] is None else {"states": stored[1]}))
         parts = parts_in(files, options)
+        parts = [part for part in parts if not is_named(part, fertility)] or parts
     parts = chosen_parts(parts, keywords)
     if tables_too and len(parts) > 1:
         with suppress(NoTable):
             return _table(parts, place, options, keywords)
     grid = _only_grid(parts)
     if (moves := moves_in(grid, options, keywords)) is not None:
-        return _from_moves(moves, place, keywords)
+        keywords = {name: value for name, value in keywords.items() if name in CHAIN_OPTIONS}
+        if "age" in moves:
+            return _by_age(moves, place, keywords)
+        clock = {"clock": "rates"} if "rate" in moves else {}
+        return from_matrix(as_matrix(moves, place), **clock)
     if tables_too and not _names_both_sides(grid):
         try:
             return _table([Part(parts[0].facts, lambda: grid)], place, options, dict(keywords))
         except NoTable as no_table:
             if not _is_square(grid, options):
                 raise no_table from None
-    return _from_matrix(labelled_matrix(grid, options.decimal), place, keywords)
+    return from_matrix(labelled_matrix(grid, options.decimal))
 
 
 def _is_square(grid: Grid, options: Options) -> bool:
@@ -106,11 +137,7 @@ def _is_square(grid: Grid, options: Options) -> bool:
         return False
 
 
-def _from_moves(moves: pd.DataFrame, place: str, keywords: dict[str, Any]) -> Chain | Multistate:
-    own = {name: value for name, value in keywords.items() if name in CHAIN_OPTIONS}
-    if "age" not in moves:
-        clock = {"clock": "rates"} if "rate" in moves else {}
-        return _from_matrix(as_matrix(moves, place), place, clock | own)
+def _by_age(moves: pd.DataFrame, place: str, own: dict[str, Any]) -> Chain | Multistate:
     if stray := own.keys() - {"start", "last", "rounding"}:
         raise InputError(f"{stray.pop()} is for matrices, and {place} is a table by age.")
     try:
@@ -167,11 +194,26 @@ def _from_matrix(matrix: Any, place: str, keywords: dict[str, Any]) -> Chain:
     raise InputError(f"{place}: {problem}")
 
 
-def _chain(matrix: Any, clock: str | None = None, births: Any = None, **keywords: Any) -> Chain:
+def _chain(matrix: Any, births: Any = None, fertility: Any = None, **keywords: Any) -> Chain:
+    included, orientation = keywords.pop("births_included", None), keywords.get("orientation")
+    if births is not None and fertility is not None:
+        raise InputError("births= and fertility= both say what the offspring are. Give one.")
+    if fertility is not None:
+        build = partial(_survival, **keywords)
+        return with_fertility(
+            matrix, fertility, build, orientation, included, keywords.get("states")
+        )
+    if included is not None:
+        raise InputError("births_included= goes with fertility=. Without that, use births=.")
+    if births is None:
+        return _survival(matrix, **keywords)
+    survival, offspring = marked(matrix, births, orientation, keywords.get("states"))
+    return LifeCycle(_survival(survival, **keywords), offspring)
+
+
+def _survival(matrix: Any, clock: str | None = None, **keywords: Any) -> Chain:
     if clock not in (None, "steps", "rates"):
         raise unknown("clock", clock, ["steps", "rates"])
-    if births is not None:
-        matrix = without_births(matrix, births, keywords.get("orientation"))
     if (
         clock != "steps"
         and "exits" not in keywords

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
-from lifechain.errors import DataWarning, InputError, listing, quoted, unknown, warn
+from lifechain.errors import InputError, listing, unknown
 from lifechain.io.detect.cells import is_number, period_in
 from lifechain.io.detect.frames import decimal_of, numbers_in
 from lifechain.io.detect.grid import MOST_CELLS, MOST_ROWS, Grid, NoTable
@@ -23,8 +23,11 @@ from lifechain.io.formats.text import encoding_of
 _DAMAGE = ValueError, OSError, EOFError, KeyError, OverflowError, RuntimeError, NotImplementedError
 
 
-def stored_matrix(content: bytes, place: str) -> tuple[Any, Any] | None:
-    """The matrix and any state names of a Matrix Market, .npy or .npz file; None for others."""
+def stored_matrix(content: bytes, place: str, name: str | None = None) -> tuple[Any, Any] | None:
+    """The matrix and any state names of a Matrix Market, .npy or .npz file; None for others.
+
+    `name` picks one of an archive's arrays.
+    """
     try:
         if b"%%matrixmarket" in content[:200].replace(b"\0", b"").lower():
             text = content.decode(encoding_of(content, place, None), "replace")
@@ -32,7 +35,7 @@ def stored_matrix(content: bytes, place: str) -> tuple[Any, Any] | None:
         if content.startswith(b"\x93NUMPY"):
             return _array(BytesIO(content), place), None
         if is_zip(content) and is_numpy(archive := open_zip(content, place)):
-            return _numpy_archive(archive, content, place)
+            return _numpy_archive(archive, content, place, name)
     except InputError:
         raise
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
@@ -80,8 +83,14 @@ def _array(file: Any, place: str) -> Any:
     return formats.read_array(file, allow_pickle=False)
 
 
-def _numpy_archive(archive: zipfile.ZipFile, content: bytes, place: str) -> tuple[Any, Any]:
+def _numpy_archive(
+    archive: zipfile.ZipFile, content: bytes, place: str, wanted: str | None
+) -> tuple[Any, Any]:
     arrays = {name[:-4]: _array(archive.open(name), place) for name in archive.namelist()}
+    if wanted is not None:
+        if wanted not in arrays:
+            raise unknown(f"array in {place}", wanted, arrays)
+        return arrays[wanted], None
     if {"format", "shape", "data"} <= arrays.keys():
         from scipy.sparse import load_npz
 
@@ -149,27 +158,6 @@ def labelled_matrix(grid: Grid, decimal: str | None) -> pd.DataFrame:
     matrix = pd.DataFrame(values, index, names)
     alike = index and names and set(index) == set(names) and matrix.columns.is_unique
     return matrix[index] if alike else matrix
-
-
-def without_births(matrix: Any, births: Any, orientation: str | None) -> pd.DataFrame:
-    """A projection matrix with nothing entering the stages of the newborn."""
-    if not isinstance(matrix, pd.DataFrame | np.ndarray) or matrix.ndim != 2:
-        raise InputError("births= is for a dense matrix. Subtract the births from this one.")
-    frame = pd.DataFrame(matrix, copy=True)
-    frame = frame.T if orientation == "rows" else frame
-    for stage in births if isinstance(births, list | tuple) else [births]:
-        is_position = isinstance(stage, int) and 0 <= stage < len(frame)
-        if stage not in frame.index and not is_position:
-            raise unknown("stage in births=", stage, frame.index)
-        row = int(np.argmax(frame.index == stage)) if stage in frame.index else stage
-        if row < frame.shape[1] and frame.iat[row, row]:
-            warn(
-                f"The {frame.iat[row, row]:g} from stage {quoted(frame.index[row])} to itself was "
-                "left out as births. If some of it is survival, give the matrix of survival alone.",
-                DataWarning,
-            )
-        frame.iloc[row] = 0
-    return frame.T if orientation == "rows" else frame
 
 
 def generator_in(matrix: Any, orientation: str | None) -> tuple[pd.DataFrame, pd.DataFrame] | None:

@@ -34,7 +34,7 @@ CHAIN_OPTIONS: tuple[str, ...] = (
     "rounding",
     "clock",
 )
-CHAIN_OPTIONS += ("births",)
+CHAIN_OPTIONS += ("births", "fertility", "births_included")
 _VALUES = ("probability", "prob", "p", "rate", "value")
 
 

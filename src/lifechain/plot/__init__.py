@@ -10,6 +10,7 @@ from lifechain.plot.fits import coefficients, parameters, residuals
 from lifechain.plot.life_cycles import life_cycle
 from lifechain.plot.lines import two_lines
 from lifechain.plot.networks import network
+from lifechain.plot.offspring import reproduction
 from lifechain.plot.reports import report
 from lifechain.plot.spreads import decompose, occupancy, remaining
 from lifechain.plot.stacks import composition, deaths
@@ -28,6 +29,7 @@ __all__ = [
     "parameters",
     "remaining",
     "report",
+    "reproduction",
     "residuals",
     "sensitivity",
     "survival",

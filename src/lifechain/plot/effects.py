@@ -1,4 +1,4 @@
-"""Sensitivities, elasticities and contributions, as bars by input or as steps by age."""
+"""Sensitivities, elasticities and contributions, as bars, steps by age, curves or heat maps."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ from lifechain.analysis.sensitivity import sensitivity as sensitivity_of
 from lifechain.arrays import Array
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError
+from lifechain.plot.many_states import MOST_ROWS, curve, matrix_map
 from lifechain.plot.scene import as_subject, unit_of
 from lifechain.plot.stacks import pooled
 from lifechain.plot.style import (
@@ -36,7 +37,8 @@ MOST_BARS = 15
 def sensitivity(x: Any, of: str = "mean", *, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw `lifechain.sensitivity`, whose arguments it takes, by parameter, age or entry.
 
-    Of more than 15 parameters or entries, the largest are shown.
+    Of more than 15 parameters or entries, the largest are shown. More than 40 states give a curve
+    by state, or a heat map by entry.
 
     Examples
     --------
@@ -46,14 +48,15 @@ def sensitivity(x: Any, of: str = "mean", *, ax: Axes | None = None, **options: 
     'young → old'
     """
     subject = as_subject(x)
-    slopes = _series(sensitivity_of(subject, of, **options), subject, of, options)
-    return _draw(slopes, f"Sensitivity of the {of}", subject, ax)
+    slopes = sensitivity_of(subject, of, **options)
+    return _draw(slopes, f"Sensitivity of the {of}", subject, of, options, ax)
 
 
 def elasticity(x: Any, of: str = "mean", *, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw `lifechain.elasticity`, whose arguments it takes, by parameter, age or entry.
 
-    Of more than 15 parameters or entries, the largest are shown.
+    Of more than 15 parameters or entries, the largest are shown. More than 40 states give a curve
+    by state, or a heat map by entry.
 
     Examples
     --------
@@ -62,8 +65,8 @@ def elasticity(x: Any, of: str = "mean", *, ax: Axes | None = None, **options: A
     'Elasticity of the sd'
     """
     subject = as_subject(x)
-    slopes = _series(elasticity_of(subject, of, **options), subject, of, options)
-    return _draw(slopes, f"Elasticity of the {of}", subject, ax)
+    slopes = elasticity_of(subject, of, **options)
+    return _draw(slopes, f"Elasticity of the {of}", subject, of, options, ax)
 
 
 def contributions(
@@ -81,40 +84,67 @@ def contributions(
     'Contribution to the mean (+9.04 in all)'
     """
     found = contributions_of(as_subject(before), as_subject(after), of, **options)
-    parts = _series(found, before, of, options)
-    if parts.index.names[0] == "from" and parts.any():  # two matrices often share most entries
-        parts = parts[parts != 0]
-    return _draw(
-        parts, f"Contribution to the {of} ({signed(parts.sum(), '+.3g')} in all)", before, ax
-    )
-
-
-def _series(found: Any, x: Any, of: str, options: dict[str, Any]) -> pd.Series:
     if isinstance(found, pd.Series):
-        return found
+        if found.index.names[0] == "from" and found.any():  # two matrices often share most entries
+            found = found[found != 0]
+    elif hasattr(found, "eliminate_zeros") and found.count_nonzero():
+        found.eliminate_zeros()
+    total = signed(np.sum(found.to_numpy() if isinstance(found, pd.DataFrame) else found), "+.3g")
+    return _draw(found, f"Contribution to the {of} ({total} in all)", before, of, options, ax)
+
+
+def _draw(
+    found: Any, title: str, x: Any, of: str, options: dict[str, Any], ax: Axes | None
+) -> Axes:
+    if isinstance(found, pd.Series):
+        return draw_values(found, title, x, ax)
     if isinstance(found, pd.DataFrame) or found.ndim != 2:
         raise InputError(
             f"{of!r} is a table, and this figure shows one statistic. Choose one such as 'mean', "
             "or draw the table that the analysis gives."
         )
     chain = x if isinstance(x, Chain) else x(**options.get("parameters", {}))
-    entries, states = found.tocoo(), chain.states
+    return draw_by_entry(found, chain.states, title, ax)
+
+
+def draw_by_entry(matrix: Any, states: pd.Index, title: str, ax: Axes | None) -> Axes:
+    entries = matrix.tocoo()
+    if len(states) > MOST_ROWS and entries.nnz > MOST_BARS:
+        return matrix_map(entries, states, title, ax)
     ends = [states[end].to_flat_index() for end in (entries.col, entries.row)]
-    return pd.Series(entries.data, pd.MultiIndex.from_arrays(ends, names=["from", "to"]))
+    index = pd.MultiIndex.from_arrays(ends, names=["from", "to"])
+    return _bars(pd.Series(entries.data, index), title, ax, ranked=True)
 
 
-def _draw(values: pd.Series, title: str, x: Any, ax: Axes | None) -> Axes:
-    if values.index.name == "age" and len(values) > 1:
+def draw_values(
+    values: pd.Series, title: str, x: Any, ax: Axes | None, *, ranked: bool = True
+) -> Axes:
+    """With `ranked`, only the largest of many bars are shown."""
+    names = list(values.index.names)
+    if names == ["age"] and len(values) > 1:
         return _by_age(values, title, unit_of([x]), ax)
-    if set(values.index.names) == {"age", "cause"} and len(values.index.unique("age")) > 1:
+    if set(names) == {"age", "cause"} and len(values.index.unique("age")) > 1:
         return _stacked(
             values.unstack("cause")[values.index.unique("cause")], title, unit_of([x]), ax
         )
+    if isinstance(x, Chain) and names == ["from", "to"]:
+        from scipy.sparse import coo_array
+
+        states = x.states.to_flat_index()
+        at = tuple(states.get_indexer(values.index.get_level_values(end)) for end in names[::-1])
+        if min(own.min(initial=0) for own in at) >= 0:
+            return draw_by_entry(coo_array((values, at), (x.size,) * 2), x.states, title, ax)
+    if len(values) > MOST_ROWS and not {"parameter", "from"} & set(names):
+        return curve(values, title, ax)
+    return _bars(values, title, ax, ranked)
+
+
+def _bars(values: pd.Series, title: str, ax: Axes | None, ranked: bool) -> Axes:
     moves = list(values.index.names) == ["from", "to"]
     kind = "Move" if moves else words(tuple(values.index.names)).capitalize()
-    if len(values) > MOST_BARS:
+    if too_many := ranked and len(values) > MOST_BARS:
         kind += f" ({MOST_BARS} of {len(values):,})"
-    if moves or len(values) > MOST_BARS:
+    if moves or too_many:
         values = values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")[:MOST_BARS]]
     ax = axes(ax, height=height_for(len(values)))
     sizes = values.to_numpy()

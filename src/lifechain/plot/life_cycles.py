@@ -1,5 +1,6 @@
 """A chain as a life-cycle graph: a column of stages, with growth right and shrinkage left."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,25 @@ from matplotlib.path import Path
 
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError
-from lifechain.plot.style import BLUE, INK, VERMILION, axes, plain
+from lifechain.models.life_cycle import LifeCycle
+from lifechain.plot.many_states import MOST_ROWS, matrix_map
+from lifechain.plot.style import BLUE, GREEN, HEIGHT, INK, VERMILION, axes, plain, words
 
 MOST_STAGES = 20
 _MOST_NUMBERED_MOVES = 40
+#: Room is made for a name of this many lines, each of this many letters.
+_MOST_LINES, _LETTERS = 3, 22
 
 # Stage k is a box about (0, k). The figure spans -1 to 1 across.
 _HALF_WIDTH, _HALF_HEIGHT = 0.42, 0.29
 
 
 def life_cycle(chain: Chain, *, ax: Axes | None = None) -> Axes:
-    """Draw the stages of a chain, of up to 20, and the moves between them.
+    """Draw the stages of a chain and the moves between them; more than 20, as a heat map.
 
     Moves to later stages are on the right, and moves back are on the left. Each box gives the
-    chances of staying and of dying; a heavy border marks where life starts.
+    chances of staying and of dying; a heavy border marks where life starts. The births of a
+    `LifeCycle` are dashed. On low Axes, the numbers give way to the names.
 
     Examples
     --------
@@ -36,53 +42,95 @@ def life_cycle(chain: Chain, *, ax: Axes | None = None) -> Axes:
             f"A life cycle needs a Chain, not a {type(chain).__name__}. For a matrix, pass "
             "Chain(matrix); for a model, its chain()."
         )
-    if chain.size > MOST_STAGES:
-        raise InputError(
-            f"The chain has {chain.size:,} states, and a life cycle is legible up to "
-            f"{MOST_STAGES}. For a larger one, draw chain.to_graph() with networkx."
-        )
-    moves, in_rates = chain.matrix.toarray(), chain.clock == "rates"
+    in_rates = chain.clock == "rates"
+    unit = "Rates per unit of time" if in_rates else "Chances per step"
     ax = axes(ax, height=life_cycle_height(chain))
+    if chain.size > MOST_STAGES:
+        return matrix_map(chain.matrix, chain.states, unit, ax)
+    moves = chain.matrix.toarray()
+    births = chain.fertility.toarray() if isinstance(chain, LifeCycle) else 0 * moves
+    names, size, numbered = _lettering(chain, ax)
     dying, starting = chain.exits.sum(axis=1).to_numpy(), chain.start.to_numpy()
-    for k, state in enumerate(chain.states):
-        stays = "" if in_rates or not moves[k, k] else f"stays {moves[k, k]:.3g}, "
-        _stage(ax, k, plain(state, 24), f"{stays}dies {dying[k]:.3g}", starting[k] > 0)
-    np.fill_diagonal(moves, 0)
-    targets, sources = np.nonzero(moves)
-    longest = np.abs(targets - sources).max(initial=2)
-    for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
-        weight = moves[target, source]
-        text = f"{weight:.3g}" if len(sources) <= _MOST_NUMBERED_MOVES else ""
-        _move(ax, source, target, weight / moves.max(), text, longest)
+    for k, name in enumerate(names):
+        fates = [f"stays {moves[k, k]:.3g}"] * bool(moves[k, k] and not in_rates)
+        fates += [f"dies {dying[k]:.3g}", *[f"bears {births[k, k]:.3g}"] * bool(births[k, k])]
+        _stage(ax, k, name, size, ", ".join(fates) * numbered, starting[k] > 0)
+    between = 1 - np.eye(chain.size)
+    arrows = [
+        (int(source), int(target), own[target, source], is_birth)
+        for is_birth, own in enumerate([moves * between, births * between])
+        for target, source in np.argwhere(own)
+    ]
+    numbered &= len(arrows) <= _MOST_NUMBERED_MOVES
+    # Longer moves swing wider, and births wider than moves, so no two labels share a place.
+    swings = {(abs(t - s), born, t > s) for s, t, _, born in arrows if born or abs(t - s) > 1}
+    for source, target, weight, born in arrows:
+        swing = abs(target - source), born, target > source
+        side = sorted(own for own in swings if own[2] == swing[2])
+        reach = (side.index(swing) + 1.4) / (max(len(side), 2) + 0.4) if swing in side else 0
+        strength = 0.3 if born else weight / (moves * between).max()
+        _move(ax, source, target, strength, f"{weight:.3g}" * numbered, reach, bool(born))
     ax.set(xlim=(-1, 1), ylim=(chain.size - 0.6, -0.4), xticks=[], yticks=[])
-    ax.set_xlabel("Rates per unit of time" if in_rates else "Chances per step")
+    ax.set_xlabel(unit + "; births are dashed" * bool((births * between).any()))
     ax.spines[:].set_visible(False)
     return ax
 
 
 def life_cycle_height(chain: Chain) -> float:
-    return 0.3 + 0.8 * chain.size
+    if chain.size > MOST_STAGES:
+        return 4.8 if chain.size <= MOST_ROWS else HEIGHT
+    lines = max(len(textwrap.wrap(words(state), _LETTERS)) for state in chain.states)
+    return 0.4 + (0.62 + 0.24 * min(max(lines, 1), _MOST_LINES)) * chain.size
 
 
-def _stage(ax: Axes, k: int, name: str, fates: str, starts: bool) -> None:
+def _lettering(chain: Chain, ax: Axes) -> tuple[list[str], float, bool]:
+    """The names as they fit their boxes, their size in points, and whether numbers fit too."""
+    room = ax.get_position().size * ax.figure.bbox.size * 72 / ax.figure.dpi
+    if ax.figure.figure.get_layout_engine() is not None:  # which will widen the Axes
+        room *= 1.2
+    width, height = room[0] * _HALF_WIDTH * 0.96, room[1] * 2 * _HALF_HEIGHT / chain.size
+    full = [words(state) for state in chain.states]
+    for numbered, size in [(True, 9), (True, 8), (True, 7), (False, 8), (False, 7), (False, 6)]:
+        letters = max(int(width / (0.66 * size)), 4)
+        lines = max(int((height - 10 * numbered) / (1.15 * size)), 1 - numbered)
+        if all(len(textwrap.wrap(name, letters)) <= lines for name in full):
+            break
+    names = []
+    for name in full:
+        most = letters * lines
+        while len(wrapped := textwrap.wrap(words(name, most), letters)) > lines:
+            most -= 1
+        names.append("\n".join(plain(line, letters) for line in wrapped))
+    return names, size, numbered
+
+
+def _stage(ax: Axes, k: int, name: str, points: float, fates: str, starts: bool) -> None:
     corner, size = (-_HALF_WIDTH, k - _HALF_HEIGHT), (2 * _HALF_WIDTH, 2 * _HALF_HEIGHT)
     border = 1.8 if starts else 0.6
     ax.add_patch(Rectangle(corner, *size, facecolor="#eaf3f9", edgecolor=INK, linewidth=border))
-    ax.text(0, k - 0.11, name, ha="center", va="center", size=9, weight="bold", color=INK)
-    ax.text(0, k + 0.14, fates, ha="center", va="center", size=8, color=INK)
+    look: Any = {"ha": "center", "va": "center", "color": INK, "textcoords": "offset points"}
+    ax.annotate(
+        name, (0, k), (0, 5 * bool(fates)), size=points, weight="bold", linespacing=1, **look
+    )
+    if fates:
+        below = -0.55 * points * (name.count("\n") + 1) - 1
+        ax.annotate(fates, (0, k), (0, below), size=points - 1, **look)
 
 
-def _move(ax: Axes, source: int, target: int, strength: float, text: str, longest: int) -> None:
-    side, span = np.sign(target - source), abs(target - source)
-    colour = BLUE if side > 0 else VERMILION
+def _move(
+    ax: Axes, source: int, target: int, strength: float, text: str, reach: float, born: bool
+) -> None:
+    """`reach` is the share of the margin that the arrow swings across; with 0 it is straight."""
+    side = np.sign(target - source)
+    colour = GREEN if born else BLUE if side > 0 else VERMILION
     align: dict[str, Any]
-    if span == 1:
+    if not reach:
         ends = source + side * _HALF_HEIGHT, target - side * _HALF_HEIGHT
         path = Path([(0.1 * side, y) for y in ends])
         place, align = 0.14 * side, {"ha": "left" if side > 0 else "right"}
     else:
-        # Longer moves swing wider, so no two labels share a place. A cubic reaches 3/4 of the way.
-        reach = (0.92 - _HALF_WIDTH) * (span - 0.6) / (max(longest, 3) - 0.6)
+        reach *= 0.92 - _HALF_WIDTH
+        # A cubic reaches 3/4 of the way to its corners.
         near, far = side * _HALF_WIDTH, side * (_HALF_WIDTH + reach / 0.75)
         ends = source + 0.12 * side, target - 0.12 * side
         corners = [(near, ends[0]), (far, ends[0]), (far, ends[1]), (near, ends[1])]
@@ -90,6 +138,6 @@ def _move(ax: Axes, source: int, target: int, strength: float, text: str, longes
         place = side * (_HALF_WIDTH + reach)
         align = {"ha": "center", "bbox": {"color": ax.get_facecolor(), "pad": 0.8}}
     look: Any = {"arrowstyle": "-|>", "mutation_scale": 10, "linewidth": 0.6 + 1.8 * strength}
-    ax.add_patch(FancyArrowPatch(path=path, color=colour, **look))
+    ax.add_patch(FancyArrowPatch(path=path, color=colour, linestyle="--" if born else "-", **look))
     if text:
         ax.text(place, (source + target) / 2, text, va="center", size=8, **align)

@@ -31,12 +31,12 @@ def figure(draw: Callable[..., Axes], caption: str, *, height: float | None = No
     """An image of what ``draw(ax=...)`` draws, in matplotlib's default style."""
     with _DRAWING, matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        sheet = Figure((_WIDTH, _HEIGHT), layout="constrained")
+        sheet = Figure((_WIDTH, height or _HEIGHT), layout="constrained")
         ax = draw(ax=sheet.add_subplot())
         by_row = ax.yaxis_inverted()
         sheet.set_figheight(height or (height_for(len(ax.get_yticks())) if by_row else _HEIGHT))
         image = io.BytesIO()
-        sheet.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+        sheet.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
     return (
         f'<figure><img src="{source}" alt="{_text(f"{ax.get_ylabel()} {ax.get_xlabel()}")}">'

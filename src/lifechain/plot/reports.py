@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from lifechain.analysis.groups import mixture_of
@@ -14,6 +15,7 @@ from lifechain.fitting.groups import thinned, usual_groups
 from lifechain.fitting.result import Fit
 from lifechain.io.writing import atomic_write
 from lifechain.models.access import model_name
+from lifechain.models.life_cycle import LifeCycle, with_births
 from lifechain.plot.page import document
 from lifechain.plot.scene import Data, Scene, unit_of
 from lifechain.plot.sections import Contents
@@ -26,6 +28,7 @@ def report(
     *,
     data: Data | None = None,
     by: str | Sequence[str] | None = None,
+    fertility: Any = None,
     title: str | None = None,
     source: str | None = None,
     unit: str | None = None,
@@ -45,6 +48,9 @@ def report(
         A life table or lifespans to draw over a model. A fit brings its own.
     by
         Covariates whose groups are compared, as in `survival`.
+    fertility
+        As for `lifechain.reproduction`, or for a table or a model a rate by age. A `LifeCycle`
+        brings its own.
     title, source
         The heading, and a line on where `x` came from.
     unit
@@ -70,6 +76,11 @@ def report(
             by = usual_groups(x) if by is None else by
             x = thinned(x) if isinstance(x, Fit) else x
             contents = Contents(x, Scene.of({None: x}, data, unit=unit), by)
+        if fertility is not None or isinstance(x, LifeCycle):
+            fertile, births = with_births(contents.subject, fertility)
+            contents = replace(
+                contents, x=fertile if isinstance(x, Chain) else contents.x, births=births
+            )
         headlines = _headlines(contents)
         sections: dict[str, list[str]] = {}
         left_out = []
@@ -123,7 +134,7 @@ def _describe(x: Any) -> tuple[str, str]:
     if isinstance(x, Mapping):
         return "Groups", f"{len(x):,} groups"
     kinds = {LifeTable: "Life table", Lifespans: "Lifespans", Chain: "Markov chain"}
-    kind = kinds.get(type(x), "Model")
+    kind = (kinds | {LifeCycle: "Life cycle"}).get(type(x), "Model")
     return kind, repr(x) if kind == "Model" else repr(x)[1:-1].replace("LifeTable", "Life table", 1)
 
 

@@ -22,6 +22,7 @@ from lifechain.models.access import Subject, first_age, groups_in
 from lifechain.models.model import Model
 from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks
 from lifechain.plot.group_sections import comparisons
+from lifechain.plot.offspring_sections import offspring_parts
 from lifechain.plot.page import figure, table
 from lifechain.plot.scene import Scene, as_drawn, as_subject
 
@@ -48,6 +49,7 @@ class Contents:
     scene: Scene
     by: Any = None
     groups: Any = None
+    births: Any = None
 
     @property
     def unit(self) -> str | None:
@@ -86,6 +88,7 @@ class Contents:
             "Survival and mortality": self._mortality,
             "Length of life": self._length_of_life,
             "States": self._states if isinstance(self.subject, Chain) else self._hidden_states,
+            "Reproduction": partial(offspring_parts, self.subject, self.births, self.age),
             "Sensitivity": self._sensitivity,
             "Life table": self._life_table,
         }
@@ -175,6 +178,8 @@ class Contents:
             return
         if "age" not in chain.axes:
             caption = "The life cycle. A heavy border marks where life starts."
+            if chain.size > life_cycles.MOST_STAGES:
+                caption = "The moves of survivors between states."
             height, drawn = (
                 life_cycles.life_cycle_height(chain),
                 partial(life_cycles.life_cycle, chain),

@@ -14,6 +14,7 @@ from lifechain.analysis.occupancy import occupancy as occupancy_of
 from lifechain.analysis.subject import chain_of
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError
+from lifechain.plot.many_states import MOST_ROWS, curve
 from lifechain.plot.scene import Data, Scene, as_subject
 from lifechain.plot.style import (
     BLUE,
@@ -30,8 +31,6 @@ from lifechain.plot.style import (
     plain,
     words,
 )
-
-MOST_ROWS = 40
 
 
 def remaining(
@@ -97,6 +96,8 @@ def occupancy(
 ) -> Axes:
     """Draw the time spent in each state over a life, with one standard deviation either way.
 
+    More than 40 states give a curve of the mean alone.
+
     Parameters
     ----------
     by
@@ -110,7 +111,8 @@ def occupancy(
     """
     subject = as_subject(x)
     names = by or [name for name in chain_of(subject).axes if name != "age"] or "age"
-    _check_rows(len(occupancy_of(subject, names, moments=False)))
+    if len(means := occupancy_of(subject, names, moments=False)["mean"]) > MOST_ROWS:
+        return curve(means, in_units("Mean time spent", unit), ax)
     return _by_state(occupancy_of(subject, names), in_units("Time spent, mean ± sd", unit), ax)
 
 
@@ -131,7 +133,11 @@ def decompose(
     named = dict(x) if isinstance(x, Mapping) else {"": x}
     if not named:
         raise InputError("The mapping is empty. Name at least one model to draw.")
-    _check_rows(len(named))
+    if len(named) > MOST_ROWS:
+        raise InputError(
+            f"{len(named):,} models are too many to name in a figure; the limit is {MOST_ROWS}. "
+            "Draw some of them at a time."
+        )
     splits = [decomposition_of(as_subject(item), by, **options) for item in named.values()]
     for name, split in zip(named, splits, strict=True):
         if not 0 < split.total < np.inf:
@@ -162,7 +168,8 @@ def decompose(
 
 
 def _by_state(table: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
-    _check_rows(len(table))
+    if len(table) > MOST_ROWS:
+        return curve(table["mean"], title, ax, table["sd"])
     ax = axes(ax, height=height_for(len(table)))
     rows = np.arange(len(table))
     mean, sd = table[["mean", "sd"]].replace(np.inf, np.nan).to_numpy().T
@@ -174,11 +181,3 @@ def _by_state(table: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     name_rows(ax, table.index)
     ax.set_xlim(left=0)
     return finish(ax, title, plain(tuple(table.index.names)).capitalize(), grid="x")
-
-
-def _check_rows(rows: int) -> None:
-    if rows > MOST_ROWS:
-        raise InputError(
-            f"{rows:,} rows are too many to name in a figure; the limit is {MOST_ROWS}. Choose an "
-            "axis with fewer levels, or draw the table that the analysis gives."
-        )

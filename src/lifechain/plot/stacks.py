@@ -14,6 +14,7 @@ from lifechain.analysis.subject import chain_of, engine_for
 from lifechain.arrays import Array
 from lifechain.data.life_table import LifeTable
 from lifechain.models.access import Subject
+from lifechain.plot.many_states import MOST_ROWS, heat_map
 from lifechain.plot.scene import Data, Scene, as_drawn, as_subject, step_of
 from lifechain.plot.style import (
     FILL_COLOURS,
@@ -60,9 +61,9 @@ def deaths(
     ax = axes(ax)
     smooth = len(edges) > _MOST_STAIRS and not isinstance(subject, LifeTable)
     if smooth:
-        _stack(ax, (edges[:-1] + edges[1:]) / 2, density)
+        stack(ax, (edges[:-1] + edges[1:]) / 2, density)
     else:
-        _stack(ax, edges, pd.concat([density, density.iloc[-1:]]), "post")
+        stack(ax, edges, pd.concat([density, density.iloc[-1:]]), "post")
     if table is not None:
         edges = scene.ages(table)
         observed = _density(table, edges, scene.origin).iloc[:, 0]
@@ -84,7 +85,8 @@ def composition(
     """Draw frailty, vitality, damage or stage among the survivors to each age.
 
     A numeric axis gives its mean, with a band of one standard deviation either way. Named or few
-    classes give their stacked shares. The other arguments are those of `survival`.
+    classes give their stacked shares, and more than 40 named ones a heat map.
+    The other arguments are those of `survival`.
 
     Parameters
     ----------
@@ -104,10 +106,16 @@ def composition(
     shares = found[0].distribution
     levels, at = shares.columns, shares.index.to_numpy()
     few = len(levels) <= len(FILL_COLOURS) and len(found) == 1
+    if len(levels) > MOST_ROWS and levels.dtype.kind not in "iuf":
+        scene.only("named classes")
+        ends = shares.index.repeat(len(levels)), levels[np.tile(np.arange(len(levels)), len(at))]
+        ax = heat_map(shares.to_numpy().ravel(), *ends, "Share of survivors", ax)
+        ax.set_xlabel(scene.age_label)
+        return ax
     if few or levels.dtype.kind not in "iuf":
         stepped = "post" if step_of(scene.only("named classes")) else None
         ax = axes(ax)
-        _stack(ax, at, pooled(shares), stepped)
+        stack(ax, at, pooled(shares), stepped)
         ax.set(xlim=(at[0], at[-1]), ylim=(0, 1))
         return finish(
             ax, scene.age_label, f"Share of survivors by {plain(levels.name)}", above=True
@@ -146,7 +154,7 @@ def pooled(shares: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([shares.iloc[:, np.sort(order[: room - 1])], rest], axis=1)
 
 
-def _stack(ax: Axes, at: Array, shares: pd.DataFrame, step: Any = None) -> None:
+def stack(ax: Axes, at: Array, shares: pd.DataFrame, step: Any = None) -> None:
     floor = np.zeros(len(at))
     for k, (name, column) in enumerate(shares.items()):
         roof, label = floor + column.to_numpy(), None if name is None else plain(name, 30)

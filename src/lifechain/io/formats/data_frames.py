@@ -14,6 +14,7 @@ from lifechain.errors import InputError
 from lifechain.io.formats.sources import parsing
 
 Check = Callable[[int, int, str], None]
+_R = rb"RD[AX][23]\n|X\n\0\0\0"
 
 
 def foreign_frame(source: Any) -> pd.DataFrame | None:
@@ -77,15 +78,39 @@ def _sas(file: BytesIO, place: str, check: Check) -> dict[str, pd.DataFrame]:
     return {"": frame.replace(16.0**-65, 0.0)}
 
 
-def _r(file: BytesIO, place: str, check: Check) -> dict[str, pd.DataFrame]:
+def is_r(content: bytes) -> bool:
+    return bool(re.match(_R, content))
+
+
+def holds_compadre(content: bytes) -> bool:
+    """Whether a file of R has the names that both layouts of COMPADRE and COMADRE use."""
+    return is_r(content) and b"matU" in content and b"matrixClass" in content
+
+
+def parsed_r(content: bytes) -> Any:
     import rdata
 
-    has_names = file.getvalue().startswith(b"RD")
-    parsed = rdata.parser.parse_data(file.getvalue(), extension=".rda" if has_names else ".rds")
+    return rdata.parser.parse_data(content, extension=".rda" if content[:2] == b"RD" else ".rds")
+
+
+def converted_r(parsed: Any) -> Any:
+    import rdata
+
     with warnings.catch_warnings():  # about classes such as tibble, whose data are read as they are
         warnings.filterwarnings("ignore", module="rdata")
-        found = rdata.conversion.convert(parsed, default_encoding="utf-8")
+        return rdata.conversion.convert(parsed, default_encoding="utf-8")
+
+
+def _r(file: BytesIO, place: str, check: Check) -> dict[str, pd.DataFrame]:
+    if holds_compadre(file.getvalue()):
+        raise InputError(
+            f"{place} holds the matrices of COMPADRE or COMADRE. Read them with read_compadre(), "
+            "or one of them with read_chain()."
+        )
+    found = converted_r(parsed_r(file.getvalue()))
     objects = found if isinstance(found, dict) else {"": found}
+    if len(objects) == 1 and isinstance(only := next(iter(objects.values())), dict):
+        objects = only  # one list, as of matU and matF
     frames = {str(name): _r_frame(value) for name, value in objects.items()}
     if not (kept := {name: frame for name, frame in frames.items() if frame is not None}):
         raise InputError(f"{place} holds no data frame or matrix. Save the one to read by itself.")
@@ -108,5 +133,5 @@ _FORMATS = [
     (rb"\$FL[23]", "an SPSS file", _spss),
     (rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01", "a Stata file", _stata),
     (rb"HEADER RECORD\*{7}LIB|\x00{12}\xc2\xea\x81\x60", "a SAS file", _sas),
-    (rb"RD[AX][23]\n|X\n\0\0\0", "a file of R", _r),
+    (_R, "a file of R", _r),
 ]

@@ -17,6 +17,7 @@ from lifechain.chain.moves import Moves
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.access import homogeneous_version
+from lifechain.models.life_cycle import LifeCycle
 
 
 def describe(chain: Chain) -> dict[str, Any]:
@@ -67,8 +68,6 @@ def build(
     tail_index: Any = None,
 ) -> Chain:
     """The numbers are checked, then kept to the last bit."""
-    from scipy.sparse import coo_array
-
     if clock != ("rates" if step is None else "steps"):
         raise InputError(
             f"The clock is {clock!r} and the step {step}. Steps, and only they, have one."
@@ -80,11 +79,7 @@ def build(
         raise InputError(f"start has {size} states, and the labels or the exits do not match it.")
     if to_index(named).has_duplicates or len(set(causes)) < len(causes):
         raise InputError("A state or a cause is named twice. Give each its own label.")
-    ends = numbers([targets, sources], "sources and targets")
-    if not np.isin(ends, np.arange(size)).all():
-        raise InputError(f"sources and targets must be positions from 0 to {size - 1}.")
-    entries = numbers(weights, "weights"), tuple(ends.astype(np.int32))
-    moves = Moves.of(coo_array(entries, shape=(size, size)))
+    moves = Moves.of(_sparse(weights, [targets, sources], size, ("weights", "sources and targets")))
     if step is None:
         moves = checks.rates(moves, exits, named, "rows")[0]
     else:
@@ -105,6 +100,31 @@ def build(
         engine.tail = Tail.power(tail_index) if 0 < tail_index < np.inf else engine.tail
     twin = None if homogeneous is None else partial(as_chain, engine_of(homogeneous))
     return as_chain(engine, tuple(map(str, notes)), twin)
+
+
+def describe_life_cycle(cycle: LifeCycle) -> dict[str, Any]:
+    births = cycle.fertility.tocoo()
+    return {
+        "type": "LifeCycle",
+        "chain": describe(cycle),
+        "parents": births.col,
+        "offspring": births.row,
+        "fertility": births.data,
+    }
+
+
+def build_life_cycle(chain: Chain, parents: Any, offspring: Any, fertility: Any) -> LifeCycle:
+    names = "fertility", "parents and offspring"
+    return LifeCycle(chain, _sparse(fertility, [offspring, parents], chain.size, names))
+
+
+def _sparse(values: Any, ends: Any, size: int, names: tuple[str, str]) -> Any:
+    from scipy.sparse import coo_array
+
+    ends = numbers(ends, names[1])
+    if not np.isin(ends, np.arange(size)).all():
+        raise InputError(f"{names[1]} must be positions from 0 to {size - 1}.")
+    return coo_array((numbers(values, names[0]), tuple(ends.astype(np.int32))), shape=(size, size))
 
 
 def _named(axes: Any, labels: Any) -> Axes:

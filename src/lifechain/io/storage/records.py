@@ -18,6 +18,7 @@ from lifechain.io.storage import chains, fits, observations, scipy_distributions
 from lifechain.io.storage.catalogue import catalogue
 from lifechain.models.distributions.scipy_distribution import SciPy
 from lifechain.models.frailty.dynamics import Matrices
+from lifechain.models.life_cycle import LifeCycle
 from lifechain.models.network.graph import Graph
 from lifechain.models.parameters import UNKNOWN, Parameterised
 from lifechain.models.regression.model import Regression
@@ -31,6 +32,7 @@ _DESCRIBERS: dict[type, Callable[[Any], dict[str, Any]]] = {
     Lifespans: observations.describe_lifespans,
     pd.DataFrame: observations.describe_frame,
     Chain: chains.describe,
+    LifeCycle: chains.describe_life_cycle,
     Fit: fits.describe,
     Regression: fits.describe_regression,
     SciPy: lambda wrapped: scipy_distributions.describe(wrapped.distribution),
@@ -41,6 +43,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "LifeTable": observations.build_table,
     "Lifespans": Lifespans,
     "Chain": chains.build,
+    "LifeCycle": chains.build_life_cycle,
     "Fit": fits.build,
     "Regression": fits.build_regression,
     "frame": observations.build_frame,

@@ -129,7 +129,11 @@ class Population(Dated):
 
     def _homogeneous(self) -> Model | None:
         initial = self._initial
-        if not isinstance(initial, Distribution) or self._one_class or not np.real(initial.mean) < inf:
+        if (
+            not isinstance(initial, Distribution)
+            or self._one_class
+            or not np.real(initial.mean) < inf
+        ):
             return None
         return self.replace(initial_vitality=initial.mean)
 

@@ -1,0 +1,1 @@
+"""Projection matrices: survival and fertility, from one file or two, or from a database."""
