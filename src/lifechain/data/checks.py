@@ -19,7 +19,9 @@ def in_whole_cycles(lives: Lifespans) -> LifeTable:
     table = lives.life_table()
     if len(table.ages) < 3 or not (cycle := _cycle(at_midpoints(lives))):
         return table
-    width = cycle * np.ceil((table.ages[2] - table.ages[1]) / cycle - 1e-9)
+    usual = table.ages[2] - table.ages[1]
+    if np.isclose(width := cycle * np.ceil(usual / cycle - 1e-9), usual, 1e-9, 0):
+        return table
     first, last = table.ages[0], lives.ages[lives.counts > 0].max()
     # A hair later than the checks, so that rounding moves no death into the next interval.
     edges = width * np.arange(first / width // 1 + 1, last / width // 1 + 2) * (1 + 1e-11)

@@ -36,9 +36,15 @@ def test_a_hazard_that_jumps_within_a_bin_is_finished_on_all_the_lives():
     assert pull == pytest.approx(LIVES.counts @ (LIVES.ages - LIVES.entry), rel=1e-6)
 
 
-def test_residuals_hold_the_deaths_exposure_and_survival_of_the_lives():
+def test_residuals_hold_the_deaths_and_exposure_of_the_lives():
     rows = lc.fit(lc.Weibull(), LIVES).residuals()
     table = LIVES.life_table(rows.index)
     assert rows.deaths.tolist() == table.deaths.tolist()
     assert rows.rate.to_numpy() == pytest.approx(table.deaths / table.exposure)
-    assert rows.survival.to_numpy() == pytest.approx(table.lx, abs=2e-3)
+
+
+def test_the_error_of_survival_is_against_kaplan_meier():
+    few = LIVES.subset(range(500))
+    best, curve = lc.fit(lc.Weibull(), few), few.kaplan_meier().query("deaths > 0").survival
+    gaps = np.append(0, curve - lc.survival(best.model, curve.index))
+    assert best.rmse == pytest.approx(np.sqrt(np.mean(gaps**2)))
