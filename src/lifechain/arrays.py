@@ -35,8 +35,22 @@ def numbers(values: Any, name: str) -> Array:
         if array.dtype.kind in "cMm" or (array is not values and np.ma.is_masked(values)):
             raise TypeError(f"they are {'masked' if array.dtype.kind == 'f' else array.dtype}")
         return array.astype(float, copy=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold real numbers in a regular shape: {error}.") from None
+
+
+def is_numeric(values: Any) -> bool:
+    """Whether arithmetic can take it as it stands."""
+    kind = getattr(getattr(values, "dtype", None), "kind", "O")
+    return kind in "fciu" or isinstance(values, float | complex)
+
+
+def shape_of(values: Any, name: str) -> tuple[int, ...]:
+    """The shape of user input, which need not hold numbers."""
+    try:
+        return np.shape(values)
+    except ValueError:
+        raise InputError(f"The rows of {name} differ in length. Pass a regular shape.") from None
 
 
 def number(value: Any, name: str, *, above: float = -np.inf) -> float:
@@ -115,7 +129,7 @@ def exprel(x: ArrayLike) -> Array:
     >>> float(exprel(0.0))
     1.0
     """
-    x = np.asarray(x)
+    x = np.asarray(x) if is_numeric(x) else numbers(x, "x")
     if x.dtype.kind != "c":
         x = np.where(x == 0, 1e-300, x.astype(float, copy=False))
         return np.expm1(x) / x

@@ -1,9 +1,10 @@
 """The library's errors and warnings."""
 
 import difflib
+import inspect
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -97,3 +98,30 @@ def unknown(kind: str, value: object, choices: Iterable[object]) -> InputError:
     error = UnknownName(f"Unknown {kind} {quoted(value)}{rest}.")
     error.kind = kind
     return error
+
+
+def choice(kind: str, value: Any, choices: Iterable[Any]) -> None:
+    """Refuse a value that is not among the choices. None, for the default, is not offered."""
+    valid = list(choices)
+    if not isinstance(value, Hashable) or value not in valid:
+        raise unknown(kind, value, [own for own in valid if own is not None])
+
+
+def flag(value: Any, name: str) -> bool:
+    """Read user input as yes or no. Text is refused, since ``"no"`` would count as yes."""
+    if not isinstance(value, Hashable) or value not in (True, False, None):
+        raise InputError(f"{name} is {value!r}. Pass True or False.")
+    return bool(value)
+
+
+def check_call(function: Callable[..., Any], name: str, /, *arguments: str, **options: Any) -> None:
+    """Refuse a user's function that cannot take these arguments, before anything calls it."""
+    wanted = f"a function of {', '.join([*arguments, *options])}"
+    if isinstance(function, type) and function.__module__.startswith("lifechain."):
+        raise InputError(f"{name} is the class {function.__name__} itself. Pass {wanted}.")
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*arguments, **options)
+    except TypeError as error:
+        raise InputError(f"{name} must be {wanted}: {error}.") from None
+    except ValueError:  # compiled functions may not state their arguments
+        pass

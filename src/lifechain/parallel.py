@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import Any, TypeVar
 
-from lifechain.errors import InputError
+from lifechain.errors import InputError, flag
 
 Result = TypeVar("Result")
 
@@ -60,6 +60,7 @@ def _as_executor(given: Any) -> Executor:
 @contextmanager
 def progress_bar(total: int, label: str, show: bool | None) -> Iterator[Callable[[int], None]]:
     """A bar on standard error. By default it appears only in a terminal, once a run proves long."""
+    flag(show, "progress")
     began, done = monotonic(), 0
     bar: Any = None
 

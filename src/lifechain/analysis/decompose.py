@@ -25,7 +25,7 @@ from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
 from lifechain.chain.request import Estimate
 from lifechain.chain.rewards.kinds import undiscounted
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice
 from lifechain.models.access import Subject, homogeneous_version
 
 _MOST_FACTORS = 12
@@ -103,10 +103,8 @@ def decompose(
     >>> round(split.between, 9), round(split.within, 9)
     (16.0, 46.0)
     """
-    if method not in ("nested", "shapley"):
-        raise unknown("method", method, ["nested", "shapley"])
-    if of not in ("variance", "theil"):
-        raise unknown("measure", of, ["variance", "theil"])
+    choice("method", method, ("nested", "shapley"))
+    choice("measure", of, ("variance", "theil"))
     rewards = discounted(rewards, discount)
     if of == "theil" and rewards is not None:
         raise InputError("The Theil index is of length of life, and takes no rewards.")

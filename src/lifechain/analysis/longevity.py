@@ -94,6 +94,8 @@ def longevity(x: Subject, age: float | None = None, *, cause: Hashable | None = 
       ...
     """
     ages = read_age(x, age)
+    if not isinstance(cause, Hashable):
+        raise InputError(f"cause is {cause!r}. Name one cause of death.")
     lifetime, moments, error = _solve(x, ages, cause, 4)
     tail = TailCheck(x, partial(_columns, age=ages, cause=cause), ages[0])
     more = partial(_moments, x, ages, cause)

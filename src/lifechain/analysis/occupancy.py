@@ -18,7 +18,7 @@ from lifechain.arrays import Array, group_sum, ratio
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
 from lifechain.chain.moments import about, centred
-from lifechain.errors import AccuracyWarning, InputError, warn
+from lifechain.errors import AccuracyWarning, InputError, flag, warn
 from lifechain.models.access import Subject
 
 if TYPE_CHECKING:
@@ -64,14 +64,14 @@ def occupancy(
     old    1.00    2.0000
     """
     engine = engine_for(x)
-    names = read_by(by or engine.table_axes, ["age", *engine.axes])
+    names = read_by(engine.table_axes if by is None else by, ["age", *engine.axes])
     at = interval_ages(engine, names, ages)
     start = read_age(x, age)
     if at is not None:
         at = np.union1d(start, at[at > start[0]])
     engine = engine if at is None and age is None else engine_for(x, start if at is None else at)
     index, mean = occupancy_of(engine, names, at, start)
-    table = _moments(engine, names, at, start) if moments else mean[None]
+    table = _moments(engine, names, at, start) if flag(moments, "moments") else mean[None]
     if table is None:
         warn(
             f"Higher moments for these {len(index):,} rows are out of reach, and are NaN. Pass "

@@ -10,6 +10,7 @@ import numpy as np
 from lifechain.analysis.assumed_tails import TailCheck
 from lifechain.arrays import Array, count
 from lifechain.chain.moments import about
+from lifechain.errors import flag
 
 MAX_ORDER = 40
 _ROUNDING = 1e-14  # a smaller spread, beside the mean, is that of a fixed life
@@ -136,6 +137,7 @@ class Statistics(Result):
     def moment(self, k: int, *, central: bool = False) -> float:
         """The k-th moment about zero, or about the mean."""
         k = count(k, "The order of a moment", least=0, most=MAX_ORDER)
+        central = flag(central, "central")
         if k == 0 or (central and k == 1):
             return float(k == 0)
         known = k <= len(self._moments) and not np.isnan(self._moments[k - 1])

@@ -9,7 +9,7 @@ from lifechain.arrays import Array, number, numbers
 from lifechain.chain.chain import Chain, engine_of
 from lifechain.chain.engine import Engine
 from lifechain.chain.request import Request
-from lifechain.errors import InfiniteMomentWarning, InputError, unknown, warn
+from lifechain.errors import InfiniteMomentWarning, InputError, choice, warn
 from lifechain.models.access import Subject, first_age
 from lifechain.models.grids import chain_for, settle
 
@@ -64,16 +64,14 @@ def read_ages(x: Subject, ages: Any, *, rising: bool = False) -> Array:
 def read_by(by: str | Sequence[str], choices: Sequence[str]) -> list[str]:
     names = list(by) if isinstance(by, list | tuple) else [by]
     for name in names:
-        if name not in choices:
-            raise unknown("axis", name, dict.fromkeys(choices))
+        choice("axis", name, dict.fromkeys(choices))
     if not names or len(set(names)) < len(names):
         raise InputError(f"by is {by!r}. Name one or more axes, each once.")
     return names  # type: ignore[return-value]
 
 
 def read_cause(engine: Engine, cause: Hashable) -> int:
-    if cause not in engine.causes:
-        raise unknown("cause", cause, engine.causes)
+    choice("cause", cause, engine.causes)
     return engine.causes.index(cause)
 
 

@@ -36,12 +36,19 @@ def numbered(names: Sequence[Any]) -> list[Any]:
 
 def from_labels(states: Any, size: int) -> Axes:
     """Read a list of labels, a pandas index, or a mapping of axis names to their levels."""
-    if isinstance(states, Mapping):
-        states = pd.MultiIndex.from_product(list(states.values()), names=list(states))
-    index = states if isinstance(states, pd.Index) else pd.Index(list(states))
+    try:
+        if isinstance(states, Mapping):
+            states = pd.MultiIndex.from_product(list(states.values()), names=list(states))
+        index = states if isinstance(states, pd.Index) else pd.Index(list(states))
+        repeats = index.has_duplicates
+    except (TypeError, ValueError, NotImplementedError):
+        raise InputError(
+            f"states is {states!r:.200}. List a label for each state, or map the name of each axis "
+            "to its labels."
+        ) from None
     if len(index) != size:
         raise InputError(f"states names {len(index)} states, but the matrix has {size}.")
-    if index.has_duplicates:
+    if repeats:
         twice = quoted(index[index.duplicated()][0])
         raise InputError(f"The state {twice} is named twice. Give each state its own label.")
     defaults = numbered(["stage"] * index.nlevels)
@@ -110,14 +117,15 @@ def _many(labels: Any) -> list[Any]:
 def _matching(axes: Axes, labels: list[Any]) -> Array:
     index = to_index(axes)
     for label in labels:
-        if label not in index:
+        if not isinstance(label, Hashable) or label not in index:
             raise unknown(" and ".join(axes), label, index.unique())
     return index.isin(labels)
 
 
 def _anywhere(axes: Axes, label: Hashable) -> Array:
     """The states with a full label, or with a label that belongs to one axis alone."""
-    if len(axes) == 1 or (isinstance(label, tuple) and len(label) == len(axes)):
+    whole = isinstance(label, tuple) and len(label) == len(axes)
+    if len(axes) == 1 or whole or not isinstance(label, Hashable):
         return _matching(axes, [label])
     owners = [name for name in axes if label in to_index({name: axes[name]})]
     if len(owners) > 1 and "age" in owners:

@@ -24,7 +24,7 @@ from lifechain.data.reading import Readable
 from lifechain.data.table_process import Rows, TableProcess, tilts_of
 from lifechain.data.table_rules import Closure, complete, is_closing_note
 from lifechain.data.tails import trend_of
-from lifechain.errors import DataWarning, InputError, unknown, warn
+from lifechain.errors import DataWarning, InputError, choice, unknown, warn
 from lifechain.models.by_cause import ByCause, Until
 from lifechain.models.law import Law
 from lifechain.models.model import Model
@@ -122,8 +122,7 @@ class LifeTable(Readable, ByValue, Law):
         given = {k: _read_column(k, v, starts) for k, v in columns.items() if v is not None}
         if sex is not None and str(sex).strip().lower() not in _SEXES:
             raise unknown("sex", sex, ["female", "male", "total"])
-        if last not in (None, "open", "closed"):
-            raise unknown("last", last, ["open", "closed"])
+        choice("last", last, (None, "open", "closed"))
         sex = None if sex is None else _SEXES[sex.strip().lower()]
         n = None if n is None else number(n, "n", above=0)
         counts = given.pop("deaths", None), given.pop("exposure", None)

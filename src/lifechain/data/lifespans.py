@@ -16,7 +16,7 @@ from lifechain.data.covariates import groups_of, keys_as_covariates, read_covari
 from lifechain.data.life_table import LifeTable, read_starts
 from lifechain.data.reading import Readable
 from lifechain.data.turnbull import place_deaths
-from lifechain.errors import DataWarning, InputError, quoted, unknown, warn
+from lifechain.errors import DataWarning, InputError, choice, quoted, warn
 from lifechain.models.parameters import ByValue
 
 
@@ -116,8 +116,8 @@ class Lifespans(Readable, ByValue):
         array([2., 4.])
         """
         try:
-            rows = np.arange(len(self.ages))[np.asarray(rows)]
-        except IndexError as error:
+            rows = np.arange(len(self.ages))[np.asarray(rows)].reshape(-1)
+        except (IndexError, ValueError) as error:
             raise InputError(f"rows must be a mask or positions: {error}.") from None
         return Lifespans(
             self.ages[rows],
@@ -137,8 +137,8 @@ class Lifespans(Readable, ByValue):
         >>> lc.Lifespans([1, 2, 4], covariates={"dose": [0, None, 2]}).dropna("dose").n
         2.0
         """
-        for name in set(covariates) - set(self.covariates):
-            raise unknown("covariate", name, self.covariates)
+        for name in covariates:
+            choice("covariate", name, self.covariates)
         return self.subset(self.covariates[list(covariates or self.covariates)].notna().all(axis=1))
 
     def groups(self, by: str | Sequence[str]) -> dict[Any, Lifespans]:

@@ -18,10 +18,10 @@ from lifechain.arrays import number
 from lifechain.errors import (
     AccuracyWarning,
     InputError,
+    choice,
     held_warnings,
     listing,
     quoted,
-    unknown,
     warn,
 )
 from lifechain.fitting.design import coefficient_table
@@ -370,8 +370,7 @@ class Fit(Result):
         return price * len(self.estimated) - 2 * self.log_likelihood
 
     def _check_intervals(self, of: Any, method: str, level: Any, options: dict[str, Any]) -> None:
-        if method not in ("delta", "profile", "bootstrap"):
-            raise unknown("method", method, ["delta", "profile", "bootstrap"])
+        choice("method", method, ("delta", "profile", "bootstrap"))
         if not 0 < number(level, "level") < 1:
             raise InputError(f"level is {level!r}. Pass a share between 0 and 1, such as 0.95.")
         if of is None and options:

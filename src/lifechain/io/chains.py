@@ -10,7 +10,7 @@ import pandas as pd
 
 from lifechain.chain.chain import Chain
 from lifechain.chain.convert.checks import LooksLikeRates
-from lifechain.errors import InputError, held_warnings, listing, unknown
+from lifechain.errors import InputError, choice, held_warnings, listing
 from lifechain.io.catalogue import chosen_parts
 from lifechain.io.detect.cells import is_number
 from lifechain.io.detect.grid import Grid, NoTable, Part, as_frame, parts_in, parts_of
@@ -212,8 +212,7 @@ def _chain(matrix: Any, births: Any = None, fertility: Any = None, **keywords: A
 
 
 def _survival(matrix: Any, clock: str | None = None, **keywords: Any) -> Chain:
-    if clock not in (None, "steps", "rates"):
-        raise unknown("clock", clock, ["steps", "rates"])
+    choice("clock", clock, (None, "steps", "rates"))
     if (
         clock != "steps"
         and "exits" not in keywords

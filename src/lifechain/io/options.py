@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 from lifechain.arrays import number
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice, flag
 from lifechain.io.detect.vocabulary import MEASURES, slug
 
 MEASURE_OPTIONS = (*MEASURES, "lifespans")
@@ -62,12 +62,10 @@ class Options:
                 f"columns is {self.columns!r}. Map each meaning to a heading or a position, as in "
                 'columns={"age": "NewAge"}.'
             )
-        if self.decimal not in (None, ".", ","):
-            raise unknown("decimal mark", self.decimal, ".,")
+        choice("decimal mark", self.decimal, (None, ".", ","))
         if self.first_age is not None and number(self.first_age, "first_age") < 0:
             raise InputError(f"first_age is {self.first_age}. Pass an age from 0 up.")
-        if self.dayfirst not in (None, True, False):
-            raise InputError(f"dayfirst is {self.dayfirst!r}. Pass True or False.")
+        flag(self.dayfirst, "dayfirst")
         if self.per is not None:
             number(self.per, "per", above=0)
         if self.separator is not None and not (
@@ -78,7 +76,7 @@ class Options:
             raise InputError(f'separator is {self.separator!r}. Pass one character, such as ";".')
         try:
             codecs.encode("", self.encoding or "utf-8").decode(self.encoding or "utf-8")
-        except (LookupError, TypeError, AttributeError):
+        except (LookupError, TypeError, AttributeError, ValueError):
             raise InputError(
                 f'Unknown encoding {self.encoding!r}. Pass a name such as "utf-8" or "cp1252".'
             ) from None
@@ -93,6 +91,7 @@ class Options:
     def taken_from(cls, keywords: dict[str, Any]) -> Options:
         """Remove the options from `keywords`, which leaves the selectors."""
         names = [field.name for field in fields(cls)]
-        if keywords.get("measure") not in MEASURE_OPTIONS:  # then it selects by a column so named
-            names.remove("measure")
+        measure = keywords.get("measure")
+        if not isinstance(measure, Hashable) or measure not in MEASURE_OPTIONS:
+            names.remove("measure")  # it selects by a column so named
         return cls(**{name: keywords.pop(name, None) for name in names})

@@ -12,7 +12,7 @@ import pandas as pd
 from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.lifespans import Lifespans
 from lifechain.data.reading import with_reading
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice
 from lifechain.io.catalogue import entries_in, frames_in
 from lifechain.io.causes import is_second_source
 from lifechain.io.detect.frames import Frame
@@ -150,8 +150,7 @@ def example(name: str = "us_decennial", **selectors: Any) -> LifeTable:
 
 
 def example_path(name: str) -> Path:
-    if name not in _EXAMPLES:
-        raise unknown("example", name, _EXAMPLES)
+    choice("example", name, _EXAMPLES)
     return Path(__file__).parent / "data" / f"{name}.csv"
 
 

@@ -28,6 +28,8 @@ def atomic_write(path: str | os.PathLike[str], *, binary: bool = False) -> Itera
 
     Text is UTF-8, with line ends as written. A link is followed, and permissions are kept.
     """
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"path is {path!r}. Pass the name of a file.")
     options: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
     kind, given = "b" if binary else "", Path(path).expanduser()
     try:

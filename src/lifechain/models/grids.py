@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from lifechain.arrays import LOG_ZERO, Array, count, number, numbers
+from lifechain.arrays import LOG_ZERO, Array, count, number, numbers, shape_of
 from lifechain.chain.axes import product
 from lifechain.chain.chain import Chain, ProcessOrMatrix, as_chain
 from lifechain.chain.engine import Engine, log_survival_at
@@ -19,7 +19,7 @@ from lifechain.chain.processes.process import Process
 from lifechain.chain.processes.stepped import Stepped
 from lifechain.chain.request import Request, relative_change
 from lifechain.chain.rewards.functions import OfAxes
-from lifechain.errors import AccuracyWarning, InputError, unknown, warn
+from lifechain.errors import AccuracyWarning, InputError, choice, warn
 from lifechain.models.kernels import Kernels, KernelSteps, has_kernels, steps_needed
 from lifechain.models.parameters import require_known
 from lifechain.models.recent import remembered
@@ -72,8 +72,7 @@ def read_request(
     model: Discretisable, ages: Any, classes: Any, scheme: Any, step: Any, tolerance: Any
 ) -> Request:
     """Check the arguments of `Model.chain`."""
-    if scheme not in (None, "intervals", "steps", "rates"):
-        raise unknown("scheme", scheme, ["intervals", "steps", "rates"])
+    choice("scheme", scheme, (None, "intervals", "steps", "rates"))
     if scheme == "rates" and ages is not None:
         raise InputError('scheme="rates" is one matrix for all ages. Leave out ages.')
     step, tolerance = number(step, "step", above=0), number(tolerance, "tolerance", above=0)
@@ -81,7 +80,7 @@ def read_request(
         raise InputError(f"tolerance is {tolerance:g}. Pass a relative error from 1e-11 to 0.1.")
     classes = None if classes is None else count(classes, "classes", most=MAX_CLASSES)
     breaks = None
-    if np.ndim(ages):
+    if shape_of(ages, "ages"):
         breaks = numbers(ages, "ages")
         rising = breaks.ndim == 1 and np.isfinite(breaks).all() and (np.diff(breaks) > 0).all()
         if scheme == "steps" or not (rising and len(breaks) and breaks[0] >= model._first_age):

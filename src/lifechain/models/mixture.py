@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lifechain.arrays import LOG_ZERO, Array, normalised, times
+from lifechain.arrays import LOG_ZERO, Array, normalised, shape_of, times
 from lifechain.chain.axes import from_labels
 from lifechain.chain.chain import Chain, ProcessOrMatrix, mixed
 from lifechain.chain.request import Request
@@ -224,7 +224,7 @@ def _read_weights(weights: Any, labels: list[Any]) -> tuple[Any, ...]:
                 f"The weights and the parts differ in {listing(odd)}. Label them alike."
             )
         weights = [given[label] for label in labels]
-    if np.ndim(weights) != 1 or len(weights) != len(labels):
+    if shape_of(weights, "weights") != (len(labels),):
         raise InputError(f"weights is {weights!r}. Give one for each of the {len(labels)} parts.")
     pairs = zip(weights, labels, strict=True)
     shares = [checked(value, WEIGHT, f"The weight of {quoted(label)}") for value, label in pairs]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
@@ -297,7 +297,8 @@ class Sum(Model):
     parts: tuple[Any, ...]
 
     def __post_init__(self) -> None:
-        if len(self.parts) < 2 or not all(isinstance(part, Model | Chain) for part in self.parts):
+        given = self.parts if isinstance(self.parts, Collection) else ()
+        if len(given) < 2 or not all(isinstance(part, Model | Chain) for part in given):
             raise InputError(f"A sum needs two or more models or chains, not {self.parts!r}.")
         for part in self.parts:
             if isinstance(part, Chain) and part.step:

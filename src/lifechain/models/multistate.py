@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lifechain.arrays import Array, number
+from lifechain.arrays import Array, number, shape_of
 from lifechain.chain.axes import Axes
 from lifechain.chain.convert.inputs import read_start
 from lifechain.chain.processes.by_move import ByMove
@@ -183,6 +183,6 @@ def _plain(start: Any) -> Any:
         return dict(start)
     return (
         tuple(np.ravel(start).tolist())
-        if isinstance(start, list | np.ndarray | pd.Series)
+        if isinstance(start, list | np.ndarray | pd.Series) and shape_of(start, "start")
         else start
     )

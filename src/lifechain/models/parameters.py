@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import enum
 import re
+import sys
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from contextvars import ContextVar
@@ -16,7 +17,7 @@ import numpy as np
 
 from lifechain.arrays import Array, differentiating, log
 from lifechain.chain.axes import numbered
-from lifechain.errors import InputError, listing, unknown
+from lifechain.errors import InputError, check_call, listing, unknown
 from lifechain.models.outline import Guesses, Outline, together
 
 
@@ -269,10 +270,15 @@ def checked(value: Any, domain: Domain, place: str) -> Any:
         return value
     if isinstance(value, np.ndarray) and by_row.get():
         return value
-    if domain.varies and (callable(value) or isinstance(value, Parameterised)):
+    if domain.varies and isinstance(value, Parameterised):
+        return value
+    if domain.varies and callable(value):
+        check_call(value, place, "age")
         return value
     if getattr(value, "shape", None) == ():
         value = value.item()
+    if isinstance(value, Real) and abs(value) > sys.float_info.max:  # type: ignore[operator]
+        value = inf if value > 0 else -inf  # type: ignore[operator]
     if isinstance(value, bool) or not isinstance(value, Real) or not domain.holds(float(value)):
         also = ", or a function of age" if domain.varies else ""
         raise InputError(f"{place} is {value!r}. It must be {domain.wording}{also}.")

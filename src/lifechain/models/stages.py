@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifechain.arrays import Array, count, number, numbers
+from lifechain.arrays import Array, count, number, numbers, shape_of
 from lifechain.chain.axes import Axes, from_labels, product
 from lifechain.chain.chain import Chain, as_chain
 from lifechain.chain.convert import checks
 from lifechain.chain.convert.inputs import read_start
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves, check_entries
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -40,8 +40,13 @@ def vec_permutation(*sizes: int, order: Sequence[int] | None = None) -> csr_arra
 
     size = prod(count(length, "A size") for length in sizes)
     check_entries(size)
-    if order is not None and sorted(order) != list(range(len(sizes))):
-        raise InputError(f"order is {order!r}. List each of the {len(sizes)} axes once, from 0.")
+    if order is not None:
+        listed = numbers(order, "order")
+        if listed.ndim != 1 or sorted(listed) != list(range(len(sizes))):
+            raise InputError(
+                f"order is {order!r}. List each of the {len(sizes)} axes once, from 0."
+            )
+        order = listed.astype(int).tolist()
     columns = np.arange(size).reshape(sizes, order="F").transpose(order).ravel(order="F")
     return csr_array((np.ones(size), columns, np.arange(size + 1)), shape=(size, size))
 
@@ -93,8 +98,7 @@ def age_by_stage(
     """
     from scipy import sparse
 
-    if last not in ("closed", "open"):
-        raise unknown("last", last, ["closed", "open"])
+    choice("last", last, ("closed", "open"))
     given = stages if isinstance(stages, Mapping) else {"stage": stages}
     labels = dict(states) if isinstance(states, Mapping) else dict.fromkeys(given, states)
     arrays = {name: _read_matrices(name, value, labels) for name, value in given.items()}
@@ -104,7 +108,9 @@ def age_by_stage(
     lengths = [len(a) for a in arrays.values() if a.ndim > 2] + list(chances.shape[:1])
     age_labels, step = _read_ages(ages, max(lengths, default=0), step)
     shape = (len(age_labels), *(array.shape[-1] for array in arrays.values()))
-    check_entries(prod(shape) * max(shape[1:]))
+    # Moves along one axis after another multiply, so count the states that each step may reach.
+    reached = prod(max(int((a != 0).sum(axis=-2).max(initial=0)), 1) for a in arrays.values())
+    check_entries(prod(shape) * max(reached, *shape[1:]))
     inner = product([_levels(name, labels.get(name), a) for name, a in arrays.items()], shape[1:])
     axes = product([{"age": age_labels}, inner], [shape[0], prod(shape[1:])])
 
@@ -121,7 +127,7 @@ def age_by_stage(
     if last == "closed":
         exits[-prod(shape[1:]) :] = 1.0
 
-    if not isinstance(start, tuple) and np.shape(start) == shape[1:]:
+    if not isinstance(start, tuple) and shape_of(start, "start") == shape[1:]:
         start = np.ravel(start)
     weights = np.pad(read_start(start, inner, prod(shape[1:])), (0, len(exits) - prod(shape[1:])))
     matrix.eliminate_zeros()
@@ -160,10 +166,12 @@ def _read_ages(ages: Any, length: int, step: float | None) -> tuple[Array, float
     step = None if step is None else number(step, "step", above=0)
     if ages is None and not length:
         raise InputError("Nothing varies with age, so the ages are unknown. Pass ages=.")
-    if ages is None or np.ndim(ages) == 0:
+    if ages is None or not shape_of(ages, "ages"):
         positions = np.arange(length if ages is None else count(ages, "ages", most=10_000_000))
         return (positions if step in (None, 1) else positions * step), step or 1.0
     labels = numbers(ages, "ages")
+    if labels.ndim > 1 or not len(labels):
+        raise InputError(f"ages has shape {labels.shape}. List one or more ages.")
     gaps = np.diff(labels)
     step = step or (float(gaps[0]) if len(gaps) else 1.0)
     if (uneven := np.flatnonzero(~(np.abs(gaps - step) <= 1e-9 * step))).size:

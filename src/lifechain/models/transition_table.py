@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from lifechain.arrays import Array, numbers, ratio
+from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.chain.chain import Chain, as_chain, engine_of
 from lifechain.chain.convert import checks
 from lifechain.chain.matrix.engine import Matrix
-from lifechain.errors import InputError, listing, quoted, unknown
+from lifechain.errors import InputError, choice, listing, quoted, unknown
 from lifechain.models.stages import age_by_stage
 
 _PAIR = re.compile(r"(?:p_?)?([A-Z0-9])([A-Z0-9])|(.+?)\s*(?:->|→|_to_| to )\s*(.+)")
@@ -56,6 +56,8 @@ def multistate(
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError("multistate takes a pandas DataFrame. For a file, use read_chain().")
+    choice("last", last, ("closed", "open"))
+    rounding = number(rounding, "rounding")
     chances = _wide(_picked(table, selectors))
     living = list(dict.fromkeys(source for source, _ in chances))
     causes = list(dict.fromkeys(target for _, target in chances if target not in living))

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice, unknown
 from lifechain.fitting.result import Fit
 from lifechain.plot.scene import unit_of
 from lifechain.plot.style import (
@@ -63,8 +63,7 @@ def residuals(
     table = fit.residuals()
     counted = table.deviance_residual.notna().any()
     of = of or ("deviance" if counted else "log_rate")
-    if of not in _RESIDUALS:
-        raise unknown("residual", of, _RESIDUALS)
+    choice("residual", of, _RESIDUALS)
     if of == "deviance" and not counted:
         raise InputError("Deviance needs real counts. Fit with n=, or pass of='log_rate'.")
     with np.errstate(all="ignore"):

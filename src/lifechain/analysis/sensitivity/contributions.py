@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.analysis.sensitivity import entries, estimates, table_gradients, table_rates
-from lifechain.analysis.sensitivity.questions import SPLITS, Question
+from lifechain.analysis.sensitivity.questions import SPLITS, STATISTICS, Question
 from lifechain.analysis.sensitivity.table_pairs import aligned, arriaga, arriaga_by_cause
 from lifechain.analysis.sensitivity.table_path import TablePath
 from lifechain.analysis.sensitivity.tangents import by_parameters, check_tail, is_trusted, plan_for
@@ -27,9 +27,9 @@ from lifechain.errors import (
     AccuracyWarning,
     DataWarning,
     InputError,
+    choice,
     held_warnings,
     quoted,
-    unknown,
     warn,
 )
 from lifechain.models.access import Subject
@@ -87,9 +87,11 @@ def contributions(
     >>> parts.round(2).to_dict(), round(parts.sum().item(), 2)
     ({'a': 15.99, 'b': -6.95}, 9.04)
     """
-    if method not in ("integral", "ltre", "arriaga"):
-        raise unknown("method", method, ["integral", "ltre", "arriaga"])
-    names = [by] if isinstance(by, str) else list(by or ())
+    choice("method", method, ("integral", "ltre", "arriaga"))
+    choice("statistic", of, STATISTICS)
+    names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"by is {by!r}. Name one or more axes.")
     has_own_by = of in ("deaths", "occupancy", "composition")
     if has_own_by or (of in SPLITS and not {*names} <= {"age", "cause"}):
         options, names = options | {"by": by}, []

@@ -17,13 +17,13 @@ from lifechain.analysis.sensitivity.tangents import (
     require_parameters,
 )
 from lifechain.analysis.tables import age_index, crossed
-from lifechain.arrays import Array, number, numbers, ratio
+from lifechain.arrays import Array, number, numbers, ratio, shape_of
 from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain
 from lifechain.chain.engine import Engine
 from lifechain.chain.transitions import Transitions
 from lifechain.data.life_table import LifeTable
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, check_call, choice, flag, unknown
 from lifechain.models.access import Subject, first_age
 from lifechain.models.model import Model
 
@@ -192,13 +192,17 @@ def value(x: Subject, of: str = "mean", **options: Any) -> Any:
 def jacobian(
     x: Any, of: str, wrt: Any, parameters: Any, compensation: str, zeros: bool, options: Any
 ) -> Jacobian:
-    if compensation not in ("exit", "proportional"):
-        raise unknown("compensation", compensation, ["exit", "proportional"])
+    choice("compensation", compensation, ("exit", "proportional"))
     build = x if callable(x) else None
     if (build is None) != (parameters is None):
         raise InputError("A function that builds the chain, and parameters={...}, go together.")
+    zeros = flag(zeros, "zeros")
     if build is not None:
-        parameters = {name: number(given, name) for name, given in parameters.items()}
+        if not hasattr(parameters, "items"):
+            raise InputError(f"parameters is {parameters!r}. Map each argument's name to a value.")
+        parameters = {str(name): number(given, name) for name, given in parameters.items()}
+        if not isinstance(build, type):
+            check_call(build, "What builds the chain", **parameters)
         x = build(**parameters)
     first_age(x)
     if wrt is None:
@@ -231,10 +235,14 @@ def jacobian(
         return Jacobian(slopes, rows, values, age_index(table.ages), table.mx)
 
     known = parameters if build else require_parameters(x)
-    names = list(known) if isinstance(wrt, str) and wrt == "parameters" else np.ravel(wrt).tolist()
+    if isinstance(wrt, str) and wrt == "parameters":
+        names = list(known)
+    elif 0 in shape_of(wrt, "wrt"):
+        raise InputError("wrt is empty. Name one or more parameters.")
+    else:
+        names = np.ravel(wrt).tolist()
     for name in names:
-        if name not in known:
-            raise unknown("parameter", name, known)
+        choice("parameter", name, known)
     chosen, maker = {name: known[name] for name in names}, build or x.replace
     inputs, sizes = pd.Index(names, name="parameter"), np.array([*chosen.values()])
     if estimates.is_simulated(maker, known, None if build else x):

@@ -31,7 +31,7 @@ from lifechain.analysis.tables import age_index, table_ages
 from lifechain.arrays import Array, count, number
 from lifechain.chain.engine import Engine
 from lifechain.chain.request import Request
-from lifechain.errors import InputError, listing, unknown
+from lifechain.errors import InputError, choice, listing, unknown
 from lifechain.models.access import Subject, homogeneous_version
 
 MOMENTS = (*COLUMNS, "moment")
@@ -107,8 +107,7 @@ class Question:
             )
             return replace(self, ages=ages)
         if self.of == "composition":
-            if self.statistic not in (None, *SUMMARIES):
-                raise unknown("statistic", self.statistic, SUMMARIES)
+            choice("statistic", self.statistic, (None, *SUMMARIES))
             by = self.by[0] if isinstance(self.by, list | tuple) and len(self.by) == 1 else self.by
             return replace(self, by=read_axis(x, engine_for(x), by), ages=table_ages(x, self.ages))
         if self.of in TABLES:

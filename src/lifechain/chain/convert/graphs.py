@@ -1,5 +1,6 @@
 """Chains to and from networkx graphs."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from lifechain.arrays import numbers
 from lifechain.chain.axes import to_index
 from lifechain.chain.convert.checks import ROUNDING
 from lifechain.chain.transitions import Transitions
-from lifechain.errors import InputError, quoted, unknown
+from lifechain.errors import InputError, choice, quoted
 
 
 def to_graph(transitions: Transitions, clock: str) -> Any:
@@ -45,14 +46,15 @@ def from_graph(
 ) -> Any:
     if not (hasattr(graph, "is_directed") and graph.is_directed() and len(graph)):
         raise InputError("Moves have a direction. Pass a networkx DiGraph with at least one node.")
-    clock = clock or graph.graph.get("clock", "steps")
-    if clock == "intervals":
+    if not isinstance(weight, Hashable):
+        raise InputError(f"weight is {weight!r}. Name an attribute of the edges.")
+    clock = graph.graph.get("clock", "steps") if clock is None else clock
+    if isinstance(clock, str) and clock == "intervals":
         raise InputError(
             "This graph came from a chain of age intervals, and lacks the timing of deaths within "
             'them. Pass clock="steps" to count each interval as one step.'
         )
-    if clock not in ("steps", "rates"):
-        raise unknown("clock", clock, ["steps", "rates"])
+    choice("clock", clock, ("steps", "rates"))
     nodes = list(graph)
     full = _adjacency(graph, nodes, weight)
     absorbing = _absorbing(graph, full, clock)

@@ -9,13 +9,12 @@ import pandas as pd
 from lifechain.arrays import Array, numbers
 from lifechain.chain.axes import Axes, by_state, describe, from_labels, select, to_index
 from lifechain.chain.moves import Moves, check_entries
-from lifechain.errors import InputError, listing, quoted, unknown
+from lifechain.errors import InputError, choice, listing, quoted
 
 
 def read_matrix(matrix: Any, states: Any, orientation: str) -> tuple[Moves, Axes]:
     """The moves, from column to row, and the states' labels."""
-    if orientation not in ("columns", "rows"):
-        raise unknown("orientation", orientation, ["columns", "rows"])
+    choice("orientation", orientation, ("columns", "rows"))
     if isinstance(matrix, pd.DataFrame):
         matrix, labels = _from_frame(matrix)
         states = labels if states is None else states

@@ -15,7 +15,7 @@ from lifechain.errors import InputError
 def split_stochastic(
     matrix: Any, start: Any, states: Any, step: float, orientation: str | None, rounding: float
 ) -> Matrix:
-    moves, axes = read_matrix(matrix, states, orientation or "columns")
+    moves, axes = read_matrix(matrix, states, "columns" if orientation is None else orientation)
     full = moves.to_scipy()
     misses = [np.abs(np.nan_to_num(full.real.sum(axis=side)) - 1) for side in (0, 1)]
     by_rows = orientation is None and bool(misses[1].max() < misses[0].max())
@@ -33,7 +33,7 @@ def split_stochastic(
 
 
 def split_generator(matrix: Any, start: Any, states: Any, orientation: str | None) -> Matrix:
-    moves, axes = read_matrix(matrix, states, orientation or "columns")
+    moves, axes = read_matrix(matrix, states, "columns" if orientation is None else orientation)
     misses = [np.abs(np.nan_to_num(moves.to_scipy().real.sum(axis=side))).max() for side in (0, 1)]
     if orientation is None and misses[1] < misses[0]:
         moves, axes = read_matrix(matrix, states, "rows")

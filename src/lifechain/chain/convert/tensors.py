@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, numbers, shape_of
 from lifechain.chain.axes import Axes, group, numbered
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice
 
 
 def coordinates(axes: Axes) -> tuple[Array, tuple[int, ...]]:
@@ -29,9 +29,8 @@ def to_tensor(matrix: Any, axes: Axes) -> Any:
 def from_tensor(
     chain: Any, tensor: Any, start: Any, axes: Any, exits: Any, clock: str, step: float
 ) -> Any:
-    if clock not in ("steps", "rates"):
-        raise unknown("clock", clock, ["steps", "rates"])
-    tensor = tensor if hasattr(tensor, "shape") else np.asarray(tensor)
+    choice("clock", clock, ("steps", "rates"))
+    tensor = tensor if hasattr(tensor, "reshape") else numbers(tensor, "The tensor")
     shape = tensor.shape[: tensor.ndim // 2]
     if not shape or tensor.shape != shape * 2:
         raise InputError(
@@ -39,13 +38,17 @@ def from_tensor(
             "entered, then for the state left."
         )
     axes = numbered(["stage"] * len(shape)) if axes is None else axes
-    if not isinstance(axes, Mapping) and len(axes) == len(shape):
-        axes = {name: range(length) for name, length in zip(axes, shape, strict=True)}
-    if not isinstance(axes, Mapping) or tuple(map(len, axes.values())) != shape:
+    try:
+        if not isinstance(axes, Mapping):
+            axes = {name: range(length) for name, length in zip(axes, shape, strict=True)}
+        matches = tuple(map(len, axes.values())) == shape
+    except (TypeError, ValueError):
+        matches = False
+    if not matches:
         raise InputError(f"axes does not match the tensor, whose axes have the lengths {shape}.")
 
     def flat(values: Any) -> Any:
-        if isinstance(values, tuple) or np.shape(values) != shape:
+        if isinstance(values, tuple) or shape_of(values, "start or exits") != shape:
             return values
         return np.ravel(values.todense() if hasattr(values, "todense") else values)
 

@@ -11,7 +11,7 @@ import numpy as np
 from lifechain.arrays import Array, numbers
 from lifechain.chain.axes import Axes, group, product
 from lifechain.chain.quadrature.jumps import jumps
-from lifechain.errors import unknown
+from lifechain.errors import InputError, unknown
 
 _PROBES = 32_768
 _MOST_VALUES = 1_000_000
@@ -25,6 +25,8 @@ class OfAxes(NamedTuple):
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> OfAxes:
+        if isinstance(function, type):
+            raise InputError(f"The reward is the class {function.__name__}. Pass it a value.")
         arguments = inspect.signature(function).parameters.values()
         return cls(function, tuple(own.name for own in arguments if own.default is own.empty))
 

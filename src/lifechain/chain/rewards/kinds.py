@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, shape_of
 from lifechain.chain.moments import centred, to_cumulants
 from lifechain.chain.rewards.functions import OfAxes
 from lifechain.errors import InputError
@@ -134,7 +134,8 @@ def functions_in(rewards: Any) -> tuple[OfAxes, ...]:
 
 def on_transitions(rewards: Any) -> bool:
     spec = specs(rewards)[0]
-    return isinstance(spec, ByTransition) or (not isinstance(spec, Mapping) and np.ndim(spec) == 2)
+    is_matrix = not isinstance(spec, Mapping) and len(shape_of(spec, "rewards")) == 2
+    return is_matrix or isinstance(spec, ByTransition)
 
 
 def cumulants(rewards: Any, values: Array, order: int) -> Array:

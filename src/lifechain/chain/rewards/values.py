@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from lifechain.arrays import Array, numbers
+from lifechain.arrays import Array, numbers, shape_of
 from lifechain.chain.axes import Axes, by_state, select
 from lifechain.chain.lifetime import Clock
 from lifechain.chain.rewards.functions import OfAxes
@@ -126,7 +126,7 @@ def series_by_age(spec: Any, states: States) -> pd.Series | None:
     if isinstance(spec, Mapping) and not states.axes:
         spec = pd.Series(spec)
     if not isinstance(spec, pd.Series):
-        own_ages, shape = states.own_ages, None if callable(spec) else np.shape(spec)
+        own_ages, shape = states.own_ages, None if callable(spec) else shape_of(spec, "rewards")
         by_age = own_ages is not None and shape == own_ages.shape != states.start.shape
         return pd.Series(spec, own_ages) if by_age else None
     index = spec.index

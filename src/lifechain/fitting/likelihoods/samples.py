@@ -7,7 +7,7 @@ import numpy as np
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans, has_intervals
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice
 from lifechain.fitting.likelihoods.criteria import (
     BinomialCounts,
     Criterion,
@@ -70,8 +70,7 @@ def read_window(ages: Any) -> Window | None:
 
 
 def read_options(ages: Any, method: Any, n: Any) -> tuple[Window | None, str | None, float | None]:
-    if method is not None and method not in METHODS:
-        raise unknown("method", method, METHODS)
+    choice("method", method, (None, *METHODS))
     return read_window(ages), method, None if n is None else number(n, "n", above=0)
 
 

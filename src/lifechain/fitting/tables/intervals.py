@@ -18,7 +18,7 @@ from lifechain.analysis.sensitivity.tangents import check_tail
 from lifechain.analysis.simulate import seed_sequence
 from lifechain.arrays import Array, count, number, ratio
 from lifechain.data.life_table import LifeTable
-from lifechain.errors import InputError, held_warnings, unknown
+from lifechain.errors import InputError, choice, held_warnings
 from lifechain.fitting.tables.counts import Counts
 from lifechain.fitting.uncertainty.bootstrap import MAX_DRAWS
 from lifechain.fitting.uncertainty.intervals import COLUMNS, normal_scores, of_draws
@@ -50,14 +50,13 @@ class _OfCounts:
 def intervals(
     table: LifeTable, of: Any, method: str, level: Any, resampling: Any, options: dict[str, Any]
 ) -> pd.DataFrame:
-    if method not in ("delta", "bootstrap"):
-        raise unknown("method", method, ["delta", "bootstrap"])
+    choice("method", method, ("delta", "bootstrap"))
     if not 0 < number(level, "level") < 1:
         raise InputError(f"level is {level!r}. Pass a share between 0 and 1, such as 0.95.")
     listed = list(of) if isinstance(of, list | tuple) else [of]
     if not listed:
         raise InputError("of is empty. Pass a statistic's name, such as 'mean', or a function.")
-    if method == "delta" and "mode" in listed:
+    if method == "delta" and any(isinstance(one, str) and one == "mode" for one in listed):
         raise InputError("A table's mode jumps, and has no slope. Use method='bootstrap'.")
     frames = []
     for one in listed:

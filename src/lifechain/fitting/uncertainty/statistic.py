@@ -12,7 +12,7 @@ import pandas as pd
 from lifechain.analysis.sensitivity import sensitivity, value
 from lifechain.arrays import Array, numbers
 from lifechain.derivatives import difference
-from lifechain.errors import InputError
+from lifechain.errors import InputError, check_call
 from lifechain.fitting.likelihoods.placing import with_values
 from lifechain.models.model import Model
 from lifechain.models.parameters import slots_of
@@ -31,6 +31,10 @@ class Statistic:
     free: Sequence[str]
     of: str | Callable[[Model], Any]
     options: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        if callable(self.of):
+            check_call(self.of, "of", "the model", **self.options)
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """Apply selectors to a file's tables, and split what remains by the labels that tell them apart."""
 
 import re
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any
@@ -162,11 +162,15 @@ def _narrowed(frame: Frame, name: str, chosen: set[str]) -> Frame:
 
 def split(frame: Frame, by: Sequence[str] | None) -> Iterator[tuple[dict[str, str], Frame]]:
     """Each table in a frame with its labels. `by` groups individuals, in place of the default."""
+    if by is not None and not (
+        isinstance(by, Collection) and all(isinstance(name, str) for name in by)
+    ):
+        raise InputError(f"by is {by!r}. Name one or more columns.")
     if by is None or frame.kind == "table":
         names = _key_names(frame)
     else:
         names = [own_name(frame, name) or name for name in by]
-    if missing := [name for name in by or () if not own_name(frame, name)]:
+    if missing := [name for name in ([] if by is None else by) if not own_name(frame, name)]:
         raise unknown("column", missing[0], _names(frame))
     names = [name for name in names if name in frame.labels]
     groups = np.zeros(len(frame.rows), np.int64)

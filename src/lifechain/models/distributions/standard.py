@@ -23,9 +23,10 @@ from lifechain.arrays import (
     normalised,
     number,
     numbers,
+    shape_of,
 )
 from lifechain.derivatives import difference
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice
 from lifechain.models.grids import MAX_CLASSES
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import (
@@ -42,6 +43,9 @@ from lifechain.models.parameters import (
 from lifechain.models.special import expit, softplus
 
 Spacing = Literal["log", "quantile"]
+
+#: Values that vary less than this about 1 leave a float too few digits for classes.
+_NO_VARIANCE = 1e-20
 
 
 class Distribution(Parameterised):
@@ -152,10 +156,9 @@ class Continuous(Distribution):
     def _points(self, classes: int, spacing: str, low: Any = None, high: Any = None) -> Array:
         """Values of u on the log spacing, or probabilities on the other."""
         classes = count(classes, "classes", most=MAX_CLASSES)
+        choice("spacing", spacing, ("log", "quantile"))
         if spacing == "quantile":
             return (np.arange(classes) + 0.5) / classes
-        if spacing != "log":
-            raise unknown("spacing", spacing, ["log", "quantile"])
         ends = self._quantile_with_step(np.array([1e-4, 0.9999]))
         low = (ends[0] if self._lowest else 1e-7) if low is None else number(low, "low", above=0)
         high = ends[1] if high is None else number(high, "high", above=np.real(low))
@@ -200,7 +203,7 @@ class MeanOne(Continuous):
 
     @property
     def _discrete(self) -> bool:
-        return not self.variance.real
+        return self.variance.real < _NO_VARIANCE
 
     @property
     def _corners(self) -> Array:
@@ -445,7 +448,7 @@ class Classes(Distribution):
 
 
 def _read(column: Any, name: str) -> tuple[float, ...]:
-    if np.ndim(column) != 1 or not len(column):
+    if len(shape_of(column, f"{name}s")) != 1 or not len(column):
         raise InputError(f"Classes needs a list of {name}s, not {column!r}.")
     count(len(column), "The number of classes", most=MAX_CLASSES)
     if not any(item is UNKNOWN for item in column):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lifechain.arrays import Array, numbers
+from lifechain.arrays import Array, numbers, shape_of
 from lifechain.chain.chain import Chain
-from lifechain.errors import InputError
+from lifechain.errors import InputError, check_call
 from lifechain.models.law import as_function, checked_rates, of_age
 from lifechain.models.parameters import Parameterised, nonnegative
 
@@ -66,8 +66,11 @@ class Matrices(Jumps):
     source: Any
 
     def __post_init__(self) -> None:
-        if not callable(self.source):
-            single = hasattr(self.source, "nnz") or np.ndim(next(iter(self.source), 0)) == 1
+        if callable(self.source):
+            check_call(self.source, "dynamics", "age")
+        else:
+            first = None if hasattr(self.source, "nnz") else next(iter(self.source), 0)
+            single = first is None or len(shape_of(first, "dynamics")) == 1
             matrices = [self.source] if single else self.source
             stack = np.array([_stochastic(m, f"matrix {k}") for k, m in enumerate(matrices)])
             stack.flags.writeable = False

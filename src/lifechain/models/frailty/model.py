@@ -20,7 +20,7 @@ from lifechain.chain.processes.process import Process
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, check_call, choice
 from lifechain.models.distributions.lattice import Panels, fit_for, lattice
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Classes, Spacing
@@ -93,10 +93,11 @@ class Frailty(Model):
             raise InputError(f"Frailty's baseline is {self.baseline!r}. Pass a model or a chain.")
         distribution = as_distribution(self.distribution, "Frailty's distribution")
         object.__setattr__(self, "distribution", distribution)
-        if not callable(self.effect) and self.effect not in list(effects.NAMED):
-            raise unknown("effect", self.effect, effects.NAMED)
-        if self.spacing not in ("log", "quantile"):
-            raise unknown("spacing", self.spacing, ["log", "quantile"])
+        if callable(self.effect):
+            check_call(self.effect, "effect", "the baseline's hazard", "frailty", "age")
+        else:
+            choice("effect", self.effect, effects.NAMED)
+        choice("spacing", self.spacing, ("log", "quantile"))
         if self.classes is not None:
             object.__setattr__(self, "classes", count(self.classes, "classes", most=MAX_CLASSES))
         if isinstance(self.dynamics, TwoStates):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array, exprel, numbers
-from lifechain.errors import InputError
+from lifechain.errors import InputError, check_call
 from lifechain.models.law import Law, of_age
 from lifechain.models.outline import Guesses, Outline, together
 from lifechain.models.parameters import nonnegative, positive, real
@@ -185,6 +185,7 @@ class Hazard(Law):
                 f"Hazard needs a function of age, not {self.function!r}. For a fixed rate use "
                 "Constant, and for rates by age use LifeTable."
             )
+        check_call(self.function, "Hazard's function", "age")
         object.__setattr__(self, "breaks", tuple(numbers(self.breaks, "breaks").ravel().tolist()))
 
     def hazard(self, age: Array) -> Array:

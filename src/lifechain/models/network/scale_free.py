@@ -61,7 +61,7 @@ def scale_free_graph(
     """
     import networkx
 
-    n, exponent = count(n, "n", least=4), number(exponent, "exponent", above=2)
+    n, exponent = count(n, "n", least=4, most=_MOST_EDGES), number(exponent, "exponent", above=2)
     if not 2 <= number(mean_degree, "mean_degree") <= n / 2:
         raise InputError(f"mean_degree is {mean_degree!r}. For {n:,} nodes pass 2 to {n / 2:g}.")
     total = count(round(n * mean_degree / 2), "The number of edges", most=_MOST_EDGES)

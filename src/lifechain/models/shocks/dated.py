@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from lifechain.arrays import number
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice
 from lifechain.models.model import Model
 
 Reading = Literal["frozen", "cohort", "cross_section"]
@@ -25,8 +25,7 @@ class Dated(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         name = type(self).__name__
-        if self.reading not in _READINGS:
-            raise unknown("reading", self.reading, _READINGS)
+        choice("reading", self.reading, _READINGS)
         for setting in ("base_year", "year")[: 1 if self.year is None else 2]:
             value = number(getattr(self, setting), f"{name}'s {setting}")
             object.__setattr__(self, setting, int(value) if value.is_integer() else value)

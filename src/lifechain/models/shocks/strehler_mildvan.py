@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from lifechain.arrays import number
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice, flag
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Distribution, Uniform
 from lifechain.models.law import as_function, breaks_in
@@ -77,10 +77,8 @@ class StrehlerMildvan(Population):
     floor_trend: Any = real(None)
 
     def __post_init__(self) -> None:
-        if self.path not in ("linear", "exponential"):
-            raise unknown("path", self.path, ["linear", "exponential"])
-        if self.approximate not in (True, False):
-            raise InputError(f"approximate is {self.approximate!r}. Pass True or False.")
+        choice("path", self.path, ("linear", "exponential"))
+        flag(self.approximate, "approximate")
         for name in ("challenge_rate", "decline"):
             value = getattr(self, name)
             varies = isinstance(value, Model) or (callable(value) and not hasattr(value, "support"))

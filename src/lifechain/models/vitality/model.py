@@ -13,7 +13,7 @@ from lifechain.arrays import Array, number, numbers
 from lifechain.chain.chain import ProcessOrMatrix
 from lifechain.chain.propagate.propagator import joined
 from lifechain.chain.request import Request
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, flag, unknown
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Distribution
 from lifechain.models.grids import settle
@@ -40,6 +40,8 @@ from lifechain.models.vitality.schemes.birth_death import birth_death
 from lifechain.models.vitality.schemes.cells import Cells, choose_cells
 from lifechain.models.vitality.schemes.one_step import OneStep
 from lifechain.models.vitality.simulation import Paths
+
+_LARGEST = 1e70
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,6 +111,13 @@ class Vitality(Model):
         super().__post_init__()
         if not isinstance(self.approximate, bool | np.bool_):
             raise InputError(f"Vitality's approximate is {self.approximate!r}. Pass True or False.")
+        for name in ("decline", "spread", "initial_sd"):
+            value, least = getattr(self, name), 0 if name == "initial_sd" else 1 / _LARGEST
+            if isinstance(value, float) and value and not least <= abs(value) <= _LARGEST:
+                raise InputError(
+                    f"Vitality's {name} is {value:g}, whose square a float cannot work with. Keep "
+                    f"its size between {1 / _LARGEST:g} and {_LARGEST:g}."
+                )
         if self.jump_age is not None:
             object.__setattr__(self, "jump_age", number(self.jump_age, "jump_age", above=0))
             if self.approximate:
@@ -154,7 +163,7 @@ class Vitality(Model):
         hazards = elements.killing(self._forces, index.to_numpy())
         gaps = hazards - (shares * hazards).sum(axis=1, keepdims=True)
         variance = np.maximum((shares * gaps**2).sum(axis=1), 0)
-        if relative:
+        if flag(relative, "relative"):
             variance /= np.maximum(total**2, 1e-300)
         return pd.Series(variance, index, name="hazard_variance")
 
