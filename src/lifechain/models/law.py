@@ -1,19 +1,21 @@
 """`Law`: a model that is a hazard by age and nothing more."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, partial, wraps
+from inspect import isfunction
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, is_numeric, numbers, shape_of
 from lifechain.chain.asymptote import asymptote
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.model import Model
-from lifechain.models.parameters import owners_in, snake_case
+from lifechain.models.parameters import owners_in, require_known, snake_case
 
 
 class Law(Model):
@@ -36,13 +38,19 @@ class Law(Model):
     8.8623
     """
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in ("hazard", "cumulative_hazard"):
+            if isfunction(formula := vars(cls).get(name)):
+                setattr(cls, name, _with_checks(formula))
+
     def hazard(self, age: Array) -> Array:
         """The force of mortality at each age, per unit of time."""
         raise InputError(f"{type(self).__name__} must define hazard(self, age).")
 
     def cumulative_hazard(self, age: Array) -> Array:
         """The integral of the hazard from birth to each age."""
-        age = np.asarray(age, float)
+        age = np.asarray(age, float) if is_numeric(age) else numbers(age, "age")
         return integrate(self._checked_hazard, self._first_age, age.ravel()).reshape(age.shape)
 
     _one_hazard = True
@@ -66,6 +74,28 @@ class Law(Model):
     def _closed_form(self, ages: Array) -> tuple[Array, Array]:
         with np.errstate(over="ignore", divide="ignore"):
             return -self.cumulative_hazard(ages), self.hazard(ages) + np.zeros(ages.shape)
+
+
+def _with_checks(formula: Callable[..., Array]) -> Callable[..., Array]:
+    """So that a law is only its formula, and yet takes a list and refuses text."""
+
+    @wraps(formula)
+    def checked(self: Law, *given: Any, **named: Any) -> Array:
+        if given:
+            given = _as_ages(given[0]), *given[1:]
+        elif "age" in named:
+            named["age"] = _as_ages(named["age"])
+        try:
+            return formula(self, *given, **named)
+        except (TypeError, AttributeError):
+            require_known(self)
+            raise
+
+    return checked
+
+
+def _as_ages(age: Any) -> Any:
+    return age if hasattr(age, "dtype") and is_numeric(age) else numbers(age, "age")[()]
 
 
 class LawProcess(Hazards):
@@ -94,11 +124,16 @@ def of_age(function: Callable[[Any], Any], ages: Array) -> Array:
     """Call a user's function of age, whether it was written for arrays or for one number."""
     try:
         values = np.asarray(function(ages))
-        if values.shape == np.shape(ages):
-            return values
     except (TypeError, ValueError):
-        pass
-    return np.array([function(age) for age in np.ravel(ages).tolist()]).reshape(np.shape(ages))
+        values = None
+    if values is None or values.shape != np.shape(ages):
+        each = [function(age) for age in np.ravel(ages).tolist()]
+        if prod(shape_of(each, "what a function of age returns")) != np.size(ages):
+            raise InputError(f"A function of age gave {each[0]!r}. It must give one number an age.")
+        values = np.array(each).reshape(np.shape(ages))
+    if values.dtype.kind in "biufc":
+        return values
+    return numbers(values, "What a function of age returns")
 
 
 def checked_rates(values: Any, ages: Array, place: str) -> Array:
