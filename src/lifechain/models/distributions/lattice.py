@@ -28,6 +28,8 @@ def lattice(
     """
     floor = -_WIDEST / max(tilt, 1.0)
     scans = [scan for log_weight in log_weights if (scan := _scan(log_weight, tilt, floor))]
+    if not scans:
+        raise InputError("The distribution is too narrow for a float. Use Classes of one value.")
     narrowest = min(_spread(u, plain) for u, plain, _ in scans)
     # The error is near exp(-pi**2 / h) from survival's fall, and exp(-20 (sd / h)**2) from a peak.
     spacing = 1 / np.hypot(1 / 0.55, 1 / narrowest) / 1.5**request.level
@@ -40,6 +42,11 @@ def lattice(
             raise InputError(
                 f"The distribution is so wide that a share of about {lost:.0e} lies below 1e-300, "
                 "past the range of a float. Use a smaller variance; for Gamma, under 100."
+            )
+        if u[-1] == _WIDEST and plain[-1] - plain.max() > -1 and plain[-2] - plain[-1] < 1e-3:
+            raise InputError(
+                "The distribution is so wide that most of it lies above 1e300, past the range of a "
+                "float. Use one with a lighter tail."
             )
         if u[0] == floor and (lost := np.exp(tilted[0] - tilted.max())) > request.tolerance:
             warn(
