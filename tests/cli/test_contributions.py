@@ -73,3 +73,18 @@ def test_two_files_and_a_statistic_that_is_a_table(ask, refused, tables):
 )
 def test_refusals(refused, line, message):
     assert message in refused(f"contributions {line}")
+
+
+def test_tables_are_graduated_and_closed_first(ask, refused, tmp_path):
+    ages = np.arange(50, 90, 5)
+    laws = {2000: lc.Gompertz(3e-5, 0.095), 2010: lc.Gompertz(1e-5, 0.105)}
+    rows = {year: lc.life_table(law, ages=ages)[["qx", "ax", "ex"]] for year, law in laws.items()}
+    pd.concat(rows, names=["year"]).to_csv(tmp_path / "years.csv")
+    before, after = (lc.longevity(law, age=50).sd for law in laws.values())
+    assert "--close" in ask("summary years.csv --year 2000")["warnings"][0]
+    closed = ask("summary years.csv --year 2000 --close gompertz")
+    assert (closed["sd"], closed["warnings"]) == (approx(before, abs=0.01), [])
+    series = ask("contributions years.csv --of sd --graduate --close gompertz")
+    assert series["change"] == approx(after - before, abs=0.01)
+    assert [row["age"] for row in series["rows"][:3]] == [50, 51, 52]
+    assert "no life table" in refused("summary constant rate=0.1 --graduate")

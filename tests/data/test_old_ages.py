@@ -67,7 +67,12 @@ def test_a_table_that_stops_early_warns_on_every_route_until_it_is_closed(column
     with pytest.warns(lc.DataWarning, match=r"91% are still alive .* table\.close"):
         table = lc.LifeTable(rows.index, **{column: rows[column]})
     lc.save(table, tmp_path / "table.json")
-    for route in (lambda: lc.read(rows[[column]]), lambda: lc.load(tmp_path / "table.json")):
+    lc.write_csv(table, tmp_path / "table.csv")
+    for route in (
+        lambda: lc.read(rows[[column]]),
+        lambda: lc.load(tmp_path / "table.json"),
+        lambda: lc.read(tmp_path / "table.csv"),
+    ):
         with pytest.warns(lc.DataWarning, match="91% are still alive"):
             route()
     with pytest.warns(lc.DataWarning, match="91% reach .* the mean from"):
@@ -82,11 +87,22 @@ def test_only_what_the_tail_could_move_is_warned_of():
     assert (life.mean, life.median) == approx((78.8, 81.0), abs=0.1)
     assert "36% reach" in life.notes[-1]
     assert lc.contributions(table, table).sum() == 0
+    assert lc.survival(table, 85) == approx(lc.survival(LAW, 85))
+    assert lc.deaths(table).sum() == approx(1)
+    assert lc.occupancy(table)["mean"].sum() == approx(life.mean)
     for question in (
         lambda: life.sd,
         lambda: life.quantile(0.99),
         lambda: lc.inequality(table),
         lambda: lc.remaining(table),
+        lambda: lc.survival(table, [50, 100]),
+        lambda: lc.hazard(table, 100),
+        lambda: lc.deaths(table, ages=[0, 100]),
+        lambda: lc.life_table(table, ages=[0, 100]),
+        lambda: lc.occupancy(table, age=90, ages=[90, 95]),
+        lambda: lc.decompose(lc.Frailty(table, lc.Classes([0.9, 1.1]))),
+        lambda: lc.simulate(table, 10),
+        lambda: lc.sensitivity(table, "survival", ages=[100]),
         lambda: lc.accumulate(table, 1).variance,
         lambda: lc.sensitivity(table, "disparity"),
         lambda: lc.longevity(table + lc.Constant(1e-4)).sd,
@@ -102,6 +118,24 @@ def test_an_open_interval_with_no_rate_follows_the_trend(tmp_path):
     with pytest.warns(lc.DataWarning, match="53% are still alive"):
         table = lc.read(tmp_path / "open.csv")
     assert table.ax[-1] == approx(lc.longevity(LAW, age=80).mean, rel=0.02)
+
+
+def test_a_study_that_most_outlive_warns_as_a_table():
+    lives = lc.Lifespans([3, 5, 8, 9, 10], censored=[0, 0, 0, 0, 1], counts=[1, 1, 1, 1, 16])
+    with pytest.warns(lc.DataWarning, match="85% are still alive") as caught:
+        table = lives.life_table()
+    assert len(caught) == 1
+    with pytest.warns(lc.DataWarning, match="85% reach .* the mean from"):
+        _ = lc.longevity(table).mean
+
+
+def test_a_closed_table_is_still_closed_when_loaded(tmp_path):
+    closed = abridged(LAW).close(LAW)
+    lc.save(closed, tmp_path / "closed.json")
+    loaded = lc.load(tmp_path / "closed.json")
+    assert (loaded, loaded.notes) == (closed, closed.notes)
+    with pytest.raises(lc.InputError, match="closed already"):
+        loaded.close(LAW)
 
 
 def test_one_thin_age_does_not_set_the_tail():

@@ -63,9 +63,11 @@ def test_a_table_for_each_year():
     assert tables[2002].mx == approx(2 * PLAIN.mx)
 
 
-def test_an_absent_row_is_said_to_count_as_no_deaths():
+@pytest.mark.parametrize("order", ["cause", "age"])
+def test_an_absent_row_is_said_to_count_as_no_deaths(order):
+    rows = long(RATES, "mx").iloc[1:].sort_values(order, kind="stable")
     with pytest.warns(lc.DataWarning, match=r"no row for 1 .*'cancer'"):
-        table = lc.read(long(RATES, "mx").iloc[1:], causes="cause")
+        table = lc.read(rows, causes="cause")
     assert table.causes.cancer[0] == 0
 
 
@@ -81,6 +83,8 @@ def test_an_absent_row_is_said_to_count_as_no_deaths():
             "'cancer' at age 1",
         ),
         (long(RATES, "mx"), "reason", "Unknown column of causes 'reason'"),
+        (long(RATES, "mx").assign(cause=[*"aaAbbb"]), "cause", "line 4 has the cause 'A'"),
+        (long(RATES, "mx"), None, 'pass causes="cause"'),
         (RATES, True, 'measure="mx"'),
     ],
 )
@@ -94,7 +98,16 @@ def test_causes_survive_saving_and_writing(tmp_path):
     lc.save(table, tmp_path / "table.json")
     assert lc.load(tmp_path / "table.json") == table
     lc.write_csv(table, tmp_path / "table.csv")
-    pd.testing.assert_frame_equal(lc.read(tmp_path / "table.csv").causes, table.causes)
+    assert lc.read(tmp_path / "table.csv") == table
+
+
+def test_a_cause_with_no_late_deaths_survives_saving_and_writing(tmp_path):
+    lc.write_csv(lc.LifeTable([0, 1, 85], mx=[0.02, 0, 0]), tmp_path / "early.csv")
+    both = lc.LifeTable([0, 1, 85], mx=[0.01, 0.01, 0.2]) + lc.read(tmp_path / "early.csv")
+    assert lc.longevity(both, age=85).mean == approx(5)
+    table = lc.LifeTable(AGES, mx=PLAIN.mx, causes=DEATHS.assign(cancer=[1, 6, 0]))
+    lc.save(rest := lc.without(table, "other"), tmp_path / "rest.json")
+    assert lc.load(tmp_path / "rest.json") == rest
 
 
 def test_england_and_wales_against_the_us(data):

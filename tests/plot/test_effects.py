@@ -60,3 +60,13 @@ def test_causes_are_stacked_with_gains_above_and_losses_below(ax):
     assert_allclose([bar.get_height() for bar in (a, b, c)], parts[0])
     assert_allclose([bar.get_y() for bar in (a, b, c)], [0, 0, parts[0, "a"]])
     assert_allclose(ax.lines[0].get_ydata(), parts.groupby("age").sum())
+
+
+def test_long_causes_keep_the_words_that_tell_them_apart(ax):
+    names = [f"Diseases of the {part} system" for part in ("circulatory", "respiratory")]
+    causes = {name: [1, 2] for name in (*names, "Diseases of the skin")}
+    before, after = (lc.LifeTable([0, 5], mx=[rate, 0.3], causes=causes) for rate in (0.1, 0.2))
+    plot.contributions(before, after, by=["age", "cause"], ax=ax)
+    shown = ["…circulatory system", "…respiratory system", "Diseases of the skin"]
+    assert [bars.get_label() for bars in ax.containers] == shown
+    assert ax.get_xlabel().endswith("5 and over")

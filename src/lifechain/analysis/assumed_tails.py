@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from lifechain.analysis.subject import engine_for
+from lifechain.arrays import Array
 from lifechain.data.life_table import (
     LifeTable,
     changed,
@@ -33,13 +35,15 @@ NEGLIGIBLE_SHARE = 0.002
 class TailCheck:
     """`answers` gives statistics by name for any subject. It warns once, and of all that move.
 
-    A tail is passed over if it is reached by fewer than `least` of those alive at `age`.
+    A tail is passed over if it is reached by fewer than `least` of those alive at `age`, or
+    if it starts no earlier than `until`, the last age that the statistics depend on.
     """
 
     x: Any
     answers: Callable[[Any], Mapping[str, Any]]
     age: float = 0.0
     least: float = NEGLIGIBLE_SHARE
+    until: float = np.inf
     warned: bool = False
 
     def ask(self, *names: str) -> None:
@@ -52,7 +56,7 @@ class TailCheck:
             f"{share} reach the table's last interval, at age "
             f"{table.ages[-1]:g}, where mortality is assumed. If it rose with age, that would move "
             f"the {', the '.join(moved.values())}. Continue the table by a law, as in "
-            "table.close(lc.Kannisto()) for humans.",
+            "table.close(lc.Kannisto()) for humans, or --close kannisto in a command.",
             DataWarning,
         )
 
@@ -62,6 +66,7 @@ class TailCheck:
             path: (part, other)
             for path, part in (owners_in(self.x) if isinstance(self.x, Model) else ())
             if isinstance(part, LifeTable)
+            and part.ages[-1] < self.until
             and not (part.closure == "no_deaths" and isinstance(self.x, Sum))
             and (other := _with_rising_tail(part, self.age, self.least))
         }
@@ -77,6 +82,21 @@ class TailCheck:
         moves = {name: _move(name, value, there[name]) for name, value in here.items()}
         table = max((table for table, _ in tables.values()), key=lambda table: table.lx[-1])
         return table, {name: move for name, move in moves.items() if move}
+
+
+def check_moments(x: Any, age: Array, *names: str) -> None:
+    """Warn if a tail could move the ``"mean"`` or the ``"variance"`` of the life left at `age`."""
+
+    def answers(subject: Any) -> dict[str, Any]:
+        mean, variance = engine_for(subject, age, order=2).remaining(age, 2)
+        return {name: {"mean": mean, "variance": variance}[name] for name in names}
+
+    TailCheck(x, answers, age[0]).ask()
+
+
+def check_curve(x: Any, ages: Array, name: str, curve: Callable[[Any], Array]) -> None:
+    """Warn if a tail could move a curve at these ages. `curve` gives it for any subject."""
+    TailCheck(x, lambda subject: {name: curve(subject)}, until=ages.max()).ask()
 
 
 def _with_rising_tail(table: LifeTable, age: float, least: float) -> LifeTable | None:

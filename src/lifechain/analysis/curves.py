@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifechain.analysis.assumed_tails import TailCheck
+from lifechain.analysis.assumed_tails import check_curve, check_moments
 from lifechain.analysis.quantiles import curve_at
 from lifechain.analysis.subject import engine_for, read_ages, read_cause, warn_if_infinite
 from lifechain.analysis.tables import age_index, table_ages
@@ -29,7 +29,17 @@ def survival(x: Subject, ages: ArrayLike) -> Any:
     at = read_ages(x, ages)
     if not at.size:
         return at
-    return survival_of(engine_for(x, order=2, reach=at.max()), at)[()]
+    check_survival(x, at)
+    return _survival(x, at)[()]
+
+
+def _survival(x: Subject, ages: Array) -> Array:
+    return survival_of(engine_for(x, order=2, reach=ages.max()), ages)
+
+
+def check_survival(x: Subject, ages: Array) -> None:
+    """Warn if survival to one of these ages rests on what a life table assumes."""
+    check_curve(x, ages, "survival", lambda subject: _survival(subject, ages))
 
 
 def survival_of(engine: Engine, ages: Array) -> Array:
@@ -53,7 +63,12 @@ def hazard(x: Subject, ages: ArrayLike, *, cause: Hashable | None = None) -> Any
     at = read_ages(x, ages)
     if not at.size:
         return at
-    return hazard_of(engine_for(x, order=2, reach=at.max()), at, cause)[()]
+
+    def curve(subject: Subject) -> Array:
+        return hazard_of(engine_for(subject, order=2, reach=at.max()), at, cause)
+
+    check_curve(x, at, "hazard", curve)
+    return curve(x)[()]
 
 
 def hazard_of(engine: Engine, ages: Array, cause: Hashable | None) -> Array:
@@ -85,7 +100,8 @@ def life_table(x: Subject, *, ages: ArrayLike | None = None, radix: float = 1) -
     engine = engine_for(x, at, order=2)
     table, ex = engine.table(at), engine.remaining(at, 1)[0]
     warn_if_infinite(ex[None], engine.tail.reason)
-    TailCheck(x, lambda own: {"mean": engine_for(own, at[:1]).remaining(at[:1], 1)}, at[0]).ask()
+    check_moments(x, at[:1], "mean")
+    check_survival(x, at)
     lx = radix * np.exp(table.log_survival - table.log_survival[0])
     qx, widths = table.died.sum(axis=1), np.diff(at)
     if engine.tail.index > 0:

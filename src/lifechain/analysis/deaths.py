@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifechain.analysis.curves import check_survival
 from lifechain.analysis.subject import engine_for, read_by
 from lifechain.analysis.tables import age_index, crossed, in_order, table_ages
 from lifechain.arrays import Array, group_sum
@@ -44,7 +45,9 @@ def deaths(
     engine = engine_for(x, order=2)
     names = read_by(by, ["age", "cause", *engine.axes])
     at = interval_ages(engine, names, ages)
-    engine = engine if at is None else engine_for(x, at, order=2)
+    if at is not None:
+        engine = engine_for(x, at, order=2)
+        check_survival(x, at)
     index, shares = deaths_of(engine, names, at)
     return in_order(pd.Series(np.maximum(shares, 0), index, name="deaths"), names)
 

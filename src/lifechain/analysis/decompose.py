@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifechain.analysis.assumed_tails import TailCheck
 from lifechain.analysis.inequality import index_of
 from lifechain.analysis.results import Result
 from lifechain.analysis.rewards import discounted, engine_for_total
@@ -109,15 +110,21 @@ def decompose(
     if of == "theil" and rewards is not None:
         raise InputError("The Theil index is of length of life, and takes no rewards.")
     at = read_age(x, age)
-    engine = (
-        engine_for(x, at, order=2)
-        if rewards is None
-        else engine_for_total(x, rewards, at, 2, breaks)
-    )
+
+    def solved(subject: Subject) -> Engine:
+        if rewards is None:
+            return engine_for(subject, at, order=2)
+        return engine_for_total(subject, rewards, at, 2, breaks)
+
+    def whole(subject: Subject) -> dict[str, Any]:
+        return {of: parts_of(solved(subject), None, at, rewards, of=of).value.sum()}
+
+    engine = solved(x)
     names = None if by is None else read_by(by, list(engine.axes))
     (within, *between), error = parts_of(engine, names, at, rewards, method, of)
     total = within + sum(between)
     warn_if_infinite(np.array([0.0, total]), engine.tail.reason)
+    TailCheck(x, whole, at[0]).ask()
 
     homogeneous = None
     if (plain := homogeneous_version(x)) is not None and (

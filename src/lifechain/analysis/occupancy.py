@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifechain.analysis.assumed_tails import check_moments
 from lifechain.analysis.curves import survival_of
 from lifechain.analysis.deaths import interval_ages
 from lifechain.analysis.results import columns
@@ -71,6 +72,7 @@ def occupancy(
         at = np.union1d(start, at[at > start[0]])
     engine = engine if at is None and age is None else engine_for(x, start if at is None else at)
     index, mean = occupancy_of(engine, names, at, start)
+    check_moments(x, start, "mean")
     table = _moments(engine, names, at, start) if flag(moments, "moments") else mean[None]
     if table is None:
         warn(

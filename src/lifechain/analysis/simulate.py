@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifechain.analysis.assumed_tails import check_moments
 from lifechain.analysis.subject import engine_for
 from lifechain.arrays import count
 from lifechain.chain.lifetime import Sampler
@@ -49,6 +50,7 @@ def simulate(
     """
     n = count(n, "n", most=MAX_LIVES)
     draw = _sampler(x, options)
+    check_moments(x, np.array([first_age(x)]), "mean", "variance")
     batch = getattr(draw, "batch", _BATCH)
     sizes = [min(batch, n - first) for first in range(0, n, batch)]
     tasks = list(zip(sizes, seed_sequence(seed).spawn(len(sizes)), strict=True))

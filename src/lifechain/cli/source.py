@@ -3,9 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,10 +19,12 @@ from lifechain.fitting.result import title_of
 from lifechain.io import load_subject
 from lifechain.io.reading import example_path
 from lifechain.io.storage import is_saved
+from lifechain.io.tables import Tables, each_changed
 from lifechain.models.access import Subject
 
 _EXAMPLE = "us_decennial"
 _FORMATS = {".csv", ".html", ".json", ".pdf", ".png", ".xls", ".xlsx"}
+_AFTER_READING = {"selects": False}
 _FILE_LIKE = re.compile(r"\.[A-Za-z]\w*$|^[^(]*[/\\]")
 
 
@@ -74,9 +75,9 @@ class Source:
     def given(self) -> dict[str, str]:
         """Every option and pair, as typed."""
         options = [
-            f"{field.name}={','.join(value) if isinstance(value, list) else value}"
-            for field in fields(self)[2:]
-            if (value := getattr(self, field.name)) is not None and not field.metadata
+            f"{own.name}={','.join(value) if isinstance(value, list) else value}"
+            for own in fields(self)[2:]
+            if (value := getattr(self, own.name)) is not None and not own.metadata
         ]
         for item in self.settings or []:
             if "=" not in item.partition("(")[0]:
@@ -111,7 +112,7 @@ class Source:
             )
         return with_settings(model, self.given())
 
-    def read_all(self) -> Mapping[Any, Any]:
+    def read_all(self) -> Tables:
         """Every table that the selectors leave."""
         if self.path is None or is_saved(self.path):
             raise InputError(
@@ -182,6 +183,30 @@ class AnySource(Source):
         str | None, _text("columns|rows", "Which side of a matrix is the origin of a move.")
     ] = None
     step: Annotated[str | None, _text("TIME", "The length of a matrix's step.")] = None
+    graduate: Annotated[
+        bool, Option("--graduate", help="Split a life table's wide intervals into single years.")
+    ] = field(default=False, metadata=_AFTER_READING)
+    close: Annotated[
+        str | None, _text("LAW", "Replace a life table's last interval by a law, such as kannisto.")
+    ] = field(default=None, metadata=_AFTER_READING)
+
+    def read(self) -> Any:
+        return self._completed(super().read())
+
+    def read_all(self) -> Tables:
+        return each_changed(super().read_all(), self._completed)
+
+    def _completed(self, found: Any) -> Any:
+        if not self.graduate and self.close is None:
+            return found
+        table = grouped(found) if isinstance(found, lc.Lifespans) else found
+        if not isinstance(table, lc.LifeTable):
+            raise InputError(
+                f"{self.subject} is no life table, so --graduate and --close do not apply. Leave "
+                "them out."
+            )
+        table = table.graduate() if self.graduate else table
+        return table if self.close is None else table.close(parse_model(self.close))
 
 
 def _accounted(found: Any, *notes: str) -> Any:

@@ -45,6 +45,7 @@ def read_causes(causes: Any, ages: Array, qx: Array) -> tuple[tuple[Hashable, ..
     # An age with no deaths takes the shares of the last that has some.
     known = np.flatnonzero(sums)
     nearest = known[np.maximum(np.searchsorted(known, rows, side="right") - 1, 0)]
+    sums[np.abs(sums - 1) < 1e-14] = 1  # shares that are read back keep their last digit
     return tuple(frame.columns[~totals].tolist()), ratio(values, sums[:, None])[nearest]
 
 

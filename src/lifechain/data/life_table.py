@@ -22,7 +22,7 @@ from lifechain.data.estimators import ESTIMATORS
 from lifechain.data.graduation import single_years
 from lifechain.data.reading import Readable
 from lifechain.data.table_process import Rows, TableProcess, tilts_of
-from lifechain.data.table_rules import Closure, complete, is_closing_note
+from lifechain.data.table_rules import Closure, complete
 from lifechain.data.tails import trend_of
 from lifechain.errors import DataWarning, InputError, choice, unknown, warn
 from lifechain.models.by_cause import ByCause, Until
@@ -377,6 +377,14 @@ def changed(table: LifeTable, **fields: Any) -> LifeTable:
     return finished_table(**table._fields() | fields)
 
 
+def with_closure(table: LifeTable, closure: Closure) -> LifeTable:
+    """For a source that knows more of the last interval than the table's columns showed."""
+    known = changed(table, closure=closure)
+    if not rests_on_a_guess(table):  # or it has warned already
+        warn_if_cut_short(known)
+    return known
+
+
 def regridded(
     table: LifeTable, ages: Array, qx: Array, ax: Array, note: str, **fields: Any
 ) -> LifeTable:
@@ -391,8 +399,7 @@ def with_last_rows(table: LifeTable, times: Array, qx: Array, ax: Array, note: s
     """With a law's rows in place of its last interval. `times` count from that interval's start."""
     parts = ((table.ages, table.ages[-1] + times), (table.qx, qx), (table.ax, ax))
     ages, qx, ax = (np.append(old[:-1], new) for old, new in parts)
-    remarks = (*(remark for remark in table.remarks if not is_closing_note(remark)), note)
-    return regridded(table, ages, qx, ax, note, end=np.inf, closure="law", remarks=remarks)
+    return regridded(table, ages, qx, ax, note, end=np.inf, closure="law")
 
 
 def gives_expectancy(table: LifeTable) -> bool | None:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.covariates import groups_of, keys_as_covariates, read_covariates
-from lifechain.data.life_table import LifeTable, read_starts
+from lifechain.data.life_table import LifeTable, read_starts, with_closure
 from lifechain.data.reading import Readable
 from lifechain.data.turnbull import place_deaths
 from lifechain.errors import DataWarning, InputError, choice, quoted, warn
@@ -267,11 +267,13 @@ class Lifespans(Readable, ByValue):
         used = size if survival[-1] == 0 else rows
         columns: dict[str, Any] = {"qx": qx, "ax": ax, "exposure": exposure}
         columns["deaths"] = np.bincount(row, deaths, size)
-        return LifeTable(
+        table = LifeTable(
             starts[:used],
             **{name: column[:used] for name, column in columns.items()},
             n=float(self.counts[(self.ages > starts[0]) | (starts[0] == 0)].sum()),
         )
+        # Where some outlive the study, the last rate is that of the ages observed and no later.
+        return with_closure(table, "assumed") if survival[-1] and table.closure == "rate" else table
 
     def _round_ages(self) -> Array:
         """Steps of 1, 2 or 5 times a power of ten: more for a larger sample, up to 50."""

@@ -236,11 +236,6 @@ def _close(
     )
 
 
-def is_closing_note(note: str) -> bool:
-    """Whether a note is one of those above, which no longer holds once a law closes the table."""
-    return note.startswith(("The last interval, ", "The table was closed at", "Everyone alive at"))
-
-
 def _steadier_rate(ages: Array, widths: Array, qx: Array, left: float) -> float | None:
     """The median of the last rates, where few are alive and the last rate is under half of it."""
     if len(ages) < 20 or left < widths[-1] or np.prod(1 - qx[:-1]) > 0.01:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,14 @@ def _by_cause(frame: Frame) -> dict[str, Frame]:
     for row in frame.rows[cells == ""][:1]:
         raise InputError(f"{frame.body.at(row)} has no cause. Name it, if need be as unknown.")
     codes, names = pd.factorize(cells)
+    spelled: dict[str, str] = {}
+    for k, name in enumerate(names):
+        plain = " ".join(normalize("NFKC", name).casefold().split()).rstrip(".,;")
+        if (other := spelled.setdefault(plain, name)) != name:
+            raise InputError(
+                f"{frame.body.at(frame.rows[codes == k][0])} has the cause {quoted(name)}, and an "
+                f"earlier row has {quoted(other)}. Spell one cause one way, or name two apart."
+            )
     return {name: replace(frame, rows=frame.rows[codes == k]) for k, name in enumerate(names)}
 
 

@@ -1,13 +1,14 @@
 """Build a `LifeTable` from the rows and columns of one table."""
 
 from math import isnan
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from lifechain.arrays import Array, ratio
-from lifechain.data.life_table import LifeTable, changed
+from lifechain.data.life_table import LifeTable, changed, with_closure
 from lifechain.data.reading import Reading, with_reading
+from lifechain.data.table_rules import Closure
 from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.io.detect.agreement import check_ages, check_columns, warn_of_running_total
 from lifechain.io.detect.frames import Frame
@@ -56,6 +57,9 @@ def life_table_of(
     check_columns(table, {role: given[role] for role in TABLE_COLUMNS if role in given})
     roles = {id(widths): "width"} | {id(m.values): role for role, m in given.items()}
     used = tuple((m.heading, roles[id(m.values)]) for m in measures if id(m.values) in roles)
+    written = frame.labels.get("closure")  # as `write_csv` marks an assumed tail
+    if written and (closure := written.cells[frame.rows[-1]]) in get_args(Closure):
+        table, used = with_closure(table, closure), (*used, (written.heading, "closure"))
     scaled = [_scaling(measure) for measure in measures if measure.per != 1]
     reading = Reading(columns=used, notes=(*scaled, *notes))
     table = changed(table, remarks=(*notes, *table.remarks)) if notes else table

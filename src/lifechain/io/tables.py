@@ -1,7 +1,10 @@
 """`Tables`: what a source holds, by key. A table is built only when it is asked for."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from copy import copy
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 from lifechain.data.life_table import LifeTable
@@ -13,6 +16,7 @@ from lifechain.io.detect.vocabulary import name_of
 Observed: TypeAlias = LifeTable | Lifespans
 #: Labels that say where a table lies, and not whom it is about.
 POSITIONS = ("table", "file", "sheet")
+_CAUSE = re.compile(r"(?i)(?<![a-z])(causes?|icd\d*|cod)(?![a-z])")
 
 
 class Entry(NamedTuple):
@@ -50,6 +54,17 @@ class Tables(Mapping[Any, Observed]):
         return f"<{len(self):,} tables by {', '.join(self.names) or 'nothing'}: {listing(self, 4)}>"
 
 
+def each_changed(tables: Tables, change: Callable[[Observed], Observed]) -> Tables:
+    """The same keys. A table is still built, and changed, only when it is looked up."""
+
+    def build(key: Hashable) -> Observed:
+        return change(tables[key])
+
+    others = copy(tables)
+    others._entries = {k: e._replace(build=partial(build, k)) for k, e in tables._entries.items()}
+    return others
+
+
 def _telling_names(labels: list[dict[str, str]]) -> tuple[str, ...]:
     """The labels that differ between tables. A sheet, file or position counts only if needed."""
 
@@ -73,11 +88,13 @@ def only(entries: list[Entry], place: str) -> Entry:
         entries = entries if others else totals
     if len(entries) == 1:
         return entries[0]
-    choices = []
-    for name in _telling_names([entry.labels for entry in entries]):
+    choices, names = [], _telling_names([entry.labels for entry in entries])
+    for name in names:
         values = (entry.labels[name] for entry in entries if name in entry.labels)
         choices.append(f"{name}= one of {shown(values)}")
     pick = f"Pick one with {'; and '.join(choices)}."
+    for name in [name for name in names if _CAUSE.search(name)][:1]:
+        pick += f' To keep the causes of death in one table, pass causes="{name}".'
     raise SeveralTables(
         " ".join([f"{place} holds {len(entries):,} tables.", *entries[0].notes, pick])
     )

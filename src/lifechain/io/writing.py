@@ -13,9 +13,9 @@ from typing import IO, Any
 import pandas as pd
 
 from lifechain.analysis.curves import life_table
-from lifechain.data.life_table import LifeTable
+from lifechain.data.life_table import LifeTable, is_cut_short
 from lifechain.data.lifespans import Lifespans
-from lifechain.errors import InputError
+from lifechain.errors import InputError, held_warnings
 from lifechain.io.detect.cause_columns import WRITTEN
 
 #: A spreadsheet runs a cell that starts with one of these as a formula.
@@ -97,11 +97,14 @@ def write_csv(
 
 def _as_frame(table: object) -> pd.DataFrame:
     if isinstance(table, LifeTable):
-        frame = life_table(table, radix=table.n or 1)
+        with held_warnings():  # the table is copied, and no answer is drawn from it
+            frame = life_table(table, radix=table.n or 1)
         frame = frame.assign(qx=table.qx, ax=table.ax)  # to the last bit
         frame.loc[frame.index[-1], "ex"] = table.ax[-1]
         counts: dict[str, Any] = {"deaths": table.deaths, "exposure": table.exposure}
         counts |= {"sex": table.sex, "cohort_size": table.n}
+        if table.closure == "no_deaths" or (is_cut_short(table) and table.lx[-1] > 0.01):
+            counts["closure"] = table.closure  # or the last ex would be read as a fact
         frame = frame.assign(**{name: v for name, v in counts.items() if v is not None})
         if (causes := table.causes) is not None:
             frame[[f"{WRITTEN}{name}" for name in causes]] = causes.to_numpy()

@@ -28,6 +28,7 @@ from lifechain.plot.style import (
     name_rows,
     plain,
     signed,
+    told_apart,
     words,
 )
 
@@ -178,15 +179,17 @@ def _stacked(parts: pd.DataFrame, title: str, unit: str | None, ax: Axes | None)
     """From a row an age and a column a cause."""
     ax, edges = axes(ax), _edges(parts.index)
     roof, floor = np.zeros((2, len(parts)))
-    for k, (name, column) in enumerate(pooled(parts.fillna(0)).items()):
-        sizes = column.to_numpy()
-        base, label = np.where(sizes < 0, floor, roof), plain(name, 27)
+    parts = pooled(parts.fillna(0))
+    for k, label in enumerate(told_apart(parts.columns, 27)):
+        sizes = parts.iloc[:, k].to_numpy()
+        base = np.where(sizes < 0, floor, roof)
         ax.bar(edges[:-1], sizes, np.diff(edges), base, align="edge", label=label, **fill(k))
         roof, floor = roof + np.maximum(sizes, 0), floor + np.minimum(sizes, 0)
     ax.plot((edges[:-1] + edges[1:]) / 2, roof + floor, label="all causes", **POINTS)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.use_sticky_edges = False  # or the base of a bar could end the axis
-    return finish(ax, in_units("Age", unit), title, above=True)
+    ages = f"{in_units('Age', unit)}; the last bar is {edges[-2]:g} and over"
+    return finish(ax, ages, title, above=True)
 
 
 def _edges(index: pd.Index) -> Array:

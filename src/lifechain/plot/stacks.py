@@ -26,6 +26,7 @@ from lifechain.plot.style import (
     next_line,
     per_unit,
     plain,
+    told_apart,
 )
 
 _MOST_STAIRS = 150
@@ -155,8 +156,8 @@ def pooled(shares: pd.DataFrame) -> pd.DataFrame:
 
 
 def stack(ax: Axes, at: Array, shares: pd.DataFrame, step: Any = None) -> None:
-    floor = np.zeros(len(at))
+    floor, labels = np.zeros(len(at)), told_apart(shares.columns, 27)
     for k, (name, column) in enumerate(shares.items()):
-        roof, label = floor + column.to_numpy(), None if name is None else plain(name, 30)
+        roof, label = floor + column.to_numpy(), None if name is None else labels[k]
         ax.fill_between(at, floor, roof, step=step, label=label, alpha=0.8, **fill(k))
         floor = roof

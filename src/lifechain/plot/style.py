@@ -91,6 +91,18 @@ def plain(label: object, most: int = 60) -> str:
     return f"\u200b{text}" if text.startswith("_") else text  # legends skip a leading underscore
 
 
+def told_apart(labels: Any, most: int) -> list[str]:
+    """As `plain` for each. A long name loses the words that it starts with as another does."""
+    texts = [words(label) for label in labels]
+
+    def shortened(text: str) -> str:
+        starts = [word.start() for word in re.finditer(r"[^\W_]+", text)][1:]
+        shared = [k for k in starts if sum(other[:k] == text[:k] for other in texts) > 1]
+        return f"…{text[shared[-1] :]}" if shared and len(text) > most else text
+
+    return [plain(shortened(text), most) for text in texts]
+
+
 def signed(value: float, form: str = ".3g") -> str:
     """A number with the same minus sign as the axes."""
     return format(value, form).replace("-", "\N{MINUS SIGN}")

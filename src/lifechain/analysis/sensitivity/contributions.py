@@ -25,7 +25,6 @@ from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
 from lifechain.data.life_table import LifeTable
 from lifechain.errors import (
     AccuracyWarning,
-    DataWarning,
     InputError,
     choice,
     held_warnings,
@@ -181,8 +180,8 @@ def contributions_over(
             if steps[key].ndim > 1:
                 raise InputError(f"{of!r} is a table. A series needs one number, such as 'mean'.")
     if messages:
-        more = len(set(messages)) - 1
-        warn(messages[-1] + f" The series has {more:,} more warnings." * (more > 0), DataWarning)
+        last, more = messages[-1], len(set(messages)) - 1
+        warn(last + f" The series has {more:,} more warnings." * (more > 0), last.category)
     frame = pd.concat(steps, axis=1, names=getattr(keyed, "names", None))
     return frame.fillna(0).T  # a table that ends earlier has no part at later ages
 

@@ -41,8 +41,8 @@ def check_tail(x: Subject, question: Question) -> None:
             return {question.of: table_gradients.of_table(subject, question).value}
         return {question.of: question.answer(plan_for(subject, question).engine)[1]}
 
-    if question.ages is None and question.by is None:  # a table's rows show which are assumed
-        TailCheck(x, answers, question.age[0]).ask()
+    until = np.inf if question.ages is None or question.of == "occupancy" else question.ages[-1]
+    TailCheck(x, answers, question.age[0], until=until).ask()
 
 
 def by_parameters(

@@ -40,8 +40,8 @@ def close(table: LifeTable, law: Any, ages: Any) -> LifeTable:
     width = float(np.diff(table.ages[-2:]).min(initial=1))
     times, qx, ax = continued(cumulative, width, expectancy)
     kept = f", and adjusted to leave {expectancy:.4g} to live" if expectancy else ""
-    share = f"which {table.lx[-1]:.1%} reach"
-    note = f"From age {last:g}, {share}, the table follows {model_name(law)}{how}{kept}."
+    interval = f"The last interval, which {table.lx[-1]:.1%} reach at age {last:g},"
+    note = f"{interval} was then replaced by {model_name(law)}{how}{kept}."
     return with_last_rows(table, times, qx, ax, note)
 
 

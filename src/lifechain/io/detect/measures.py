@@ -151,6 +151,8 @@ def _measure(frame: Frame, column: Column, rows: Array, indicator: str | None) -
 
 def _warn_of_stray_row(frame: Frame, ages: Array) -> None:
     """A mistyped label takes a row from its table. Only at the first age does that leave no gap."""
+    if isinstance(frame.options.causes, str):  # a cause may well have no row at the first age
+        return
     first = frame.rows[0]
     before = [age_in(cell, frame.decimal) for cell in frame.age.cells[max(first - 2, 0) : first]]
     starts = [np.inf, np.inf, *(age.first if age else np.inf for age in before)]

@@ -10,6 +10,7 @@ from lifechain.data.life_table import LifeTable, finished_table, read_starts, wa
 from lifechain.data.lifespans import Lifespans
 from lifechain.data.table_rules import Closure
 from lifechain.errors import InputError, unknown
+from lifechain.models.by_cause import Until
 
 
 def describe_lifespans(data: Lifespans) -> dict[str, Any]:
@@ -52,7 +53,7 @@ def describe_table(table: LifeTable) -> dict[str, Any]:
     record["notes"] = table.remarks
     # Left out where it changes no answer, so that the first release opens the file.
     matters = table.lx[-1] > 0.01 or table.deaths is not None  # a fit may use the last deaths
-    if table.closure == "no_deaths" or (table.end == np.inf and matters):
+    if table.closure in ("no_deaths", "law") or (table.end == np.inf and matters):
         record |= {"closure": table.closure} if table.closure != "rate" else {}
     if table.cause_names:
         record |= {"causes": table.cause_names, "shares": table.cause_shares}
@@ -98,6 +99,13 @@ def build_table(
         raise InputError("qx must be 1 at the last age and only there. Make the table anew.")
     warn_if_cut_short(table)
     return table
+
+
+def build_until(law: Any, age: Any) -> Until:
+    """What is left of a table when the only cause of its last interval is removed."""
+    if not isinstance(law, LifeTable):
+        raise InputError(f"law is {law!r:.80}, and must be a life table. Save the model again.")
+    return Until(law, number(age, "age"))
 
 
 def _shares(values: Any, ages: Any, causes: Any) -> Any:

@@ -16,6 +16,7 @@ from lifechain.errors import InputError, listing, unknown
 from lifechain.fitting.result import Fit
 from lifechain.io.storage import chains, fits, observations, scipy_distributions
 from lifechain.io.storage.catalogue import catalogue
+from lifechain.models.by_cause import Until
 from lifechain.models.distributions.scipy_distribution import SciPy
 from lifechain.models.frailty.dynamics import Matrices
 from lifechain.models.life_cycle import LifeCycle
@@ -36,6 +37,7 @@ _DESCRIBERS: dict[type, Callable[[Any], dict[str, Any]]] = {
     Fit: fits.describe,
     Regression: fits.describe_regression,
     SciPy: lambda wrapped: scipy_distributions.describe(wrapped.distribution),
+    Until: lambda part: {"type": "Until", "law": part.law, "age": part.age},
     Graph: lambda graph: {"type": "graph", "nodes": graph.nodes, "edges": graph.edges},
     Matrices: lambda moves: {"type": "matrices", "by_age": moves.source},
 }
@@ -49,6 +51,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "frame": observations.build_frame,
     "column": observations.build_column,
     "mapping": lambda items: dict(items),
+    "Until": observations.build_until,
     "graph": lambda nodes, edges: Graph(nodes, edges),
     "matrices": lambda by_age: by_age,
     "unknown": lambda: UNKNOWN,
