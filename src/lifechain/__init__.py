@@ -11,6 +11,7 @@ from lifechain.analysis.composition import Composition, composition
 from lifechain.analysis.curves import hazard, life_table, survival
 from lifechain.analysis.deaths import deaths
 from lifechain.analysis.decompose import Decomposition, decompose
+from lifechain.analysis.health.expectancies import expectancies
 from lifechain.analysis.inequality import Inequality, inequality
 from lifechain.analysis.inflexion import inflexion
 from lifechain.analysis.logrank import LogRank, logrank
@@ -36,6 +37,7 @@ from lifechain.arrays import exprel
 from lifechain.chain.chain import Chain
 from lifechain.chain.rewards.kinds import Bernoulli, ByTransition, Moments, Poisson
 from lifechain.data.cohorts import cohort_table
+from lifechain.data.health.panel import Panel
 from lifechain.data.life_table import LifeTable
 from lifechain.data.reading import Reading
 from lifechain.errors import (
@@ -159,6 +161,7 @@ __all__ = [
     "Multihit",
     "Multistate",
     "Network",
+    "Panel",
     "Pareto",
     "Passage",
     "Perks",
@@ -192,6 +195,7 @@ __all__ = [
     "decompose",
     "elasticity",
     "example",
+    "expectancies",
     "exprel",
     "fit",
     "fit_many",

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lifechain.analysis.assumed_tails import check_moments
+from lifechain.analysis.health.surveys import as_panel, read_survey
 from lifechain.analysis.subject import engine_for
 from lifechain.arrays import count
 from lifechain.chain.lifetime import Sampler
@@ -23,10 +25,12 @@ def simulate(
     n: int,
     seed: int | np.random.Generator | np.random.SeedSequence | None = None,
     *,
+    visits: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
     **options: Any,
-) -> pd.DataFrame:
+) -> Any:
     """Draw `n` lives: a row each, with the `age` at death and its `cause`.
 
     Those who never die have the age ``inf`` and the cause ``"never"``. A model with a simulator of
@@ -36,6 +40,12 @@ def simulate(
     ----------
     seed
         One seed gives one result, with any executor or none.
+    visits
+        For a `Multistate`, with or without `Frailty` or covariates: draw a `Panel` instead, of `n`
+        people who are alive at the first of these ages. Deaths up to the last are dated exactly.
+    entry
+        The youngest and oldest age at enrolment, between which each person's is drawn evenly.
+        `visits` then count from it.
     executor
         Any ``concurrent.futures`` executor, to share the work out in batches.
     progress
@@ -47,15 +57,22 @@ def simulate(
     >>> lives = lc.simulate(lc.Constant(rate=0.1), 100_000, seed=1)
     >>> round(lives["age"].mean())
     10
+    >>> illness = lc.Multistate({("well", "ill"): 0.1, ("ill", "dead"): 0.2})
+    >>> lc.simulate(illness, 500, seed=1, visits=[0, 2, 4], entry=(0, 10)).n
+    500
     """
     n = count(n, "n", most=MAX_LIVES)
-    draw = _sampler(x, options)
-    check_moments(x, np.array([first_age(x)]), "mean", "variance")
+    if (visits is None and entry is not None) or (visits is not None and options):
+        raise InputError("entry needs visits, and visits go with no other option of a model's own.")
+    draw = _sampler(x, options) if visits is None else read_survey(x, n, visits, entry)
+    if visits is None:
+        check_moments(x, np.array([first_age(x)]), "mean", "variance")
     batch = getattr(draw, "batch", _BATCH)
     sizes = [min(batch, n - first) for first in range(0, n, batch)]
     tasks = list(zip(sizes, seed_sequence(seed).spawn(len(sizes)), strict=True))
     batches = dict(run_all(draw, tasks, executor=executor, progress=progress, label="Simulating"))
-    return pd.concat([batches[k] for k in range(len(tasks))], ignore_index=True)
+    rows = pd.concat([batches[k] for k in range(len(tasks))], ignore_index=True)
+    return rows if visits is None else as_panel(rows)
 
 
 def seed_sequence(seed: Any) -> np.random.SeedSequence:

@@ -14,6 +14,7 @@ from lifechain.fitting.likelihoods.problem import read_problem
 from lifechain.fitting.likelihoods.samples import read_options
 from lifechain.fitting.likelihoods.whole_table import uses_causes
 from lifechain.fitting.nesting import SAME, ends_touched
+from lifechain.fitting.panels.nesting import ends_touched_in_panel
 from lifechain.fitting.result import Fit, columns_of, real_size, unfitted
 from lifechain.models.access import model_name
 from lifechain.models.model import Model
@@ -150,7 +151,7 @@ def _row(full: Fit, fits: dict[Any, Fit]) -> dict[str, Any]:
 def _f_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
     """Li's (5.4)."""
     spare = sum(len(sample.ages) for sample in full._problem.samples) - len(full.estimated)
-    if full._problem.rows or not simpler or spare < 1 or not full.rmse:
+    if full._problem.rows or full._problem.visits or not simpler or spare < 1 or not full.rmse:
         return {}
     name = min(simpler, key=lambda name: simpler[name].rmse)
     extra = len(full.estimated) - len(simpler[name].estimated)
@@ -200,7 +201,8 @@ def _nesting(full: Fit, simple: Fit) -> int | None:
     """How many more boundaries `full` must touch to reproduce `simple`; None if it cannot."""
     if simple.shared not in (None, full.shared):
         return None
-    if (ends := ends_touched(full._problem, simple._problem)) is None:
+    touched = ends_touched_in_panel if full._problem.visits else ends_touched
+    if (ends := touched(full._problem, simple._problem)) is None:
         return None
     more = len(ends - set(simple.boundary))
     # A shared frailty gives independent lives only by vanishing.

@@ -13,12 +13,13 @@ import pandas as pd
 from lifechain.arrays import Array
 from lifechain.data.covariates import complete_column, groups_of
 from lifechain.errors import InputError, listing, quoted
+from lifechain.models.diagram import name_of_move
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, slots_of
 from lifechain.models.regression import links
 from lifechain.models.regression.design import Design
 from lifechain.models.regression.formulas import covariates_by_term
-from lifechain.models.regression.model import Regression, targets_in
+from lifechain.models.regression.model import Regression, moves_by_name, targets_in
 
 #: A shift of a logarithm that takes a parameter most of the way to the end of a float's range.
 _FAR = 250
@@ -32,7 +33,7 @@ def with_covariates(
     if earlier and covariates is not None:
         raise InputError("The model has covariates already. Pass its .baseline to choose others.")
     baseline = earlier.baseline if earlier else model
-    texts = earlier.design.texts if earlier else _read_formulas(covariates)
+    texts = earlier.design.texts if earlier else _read_formulas(covariates, baseline)
     targets_in(baseline, texts)
     terms = {key: covariates_by_term(text, frame) for key, text in texts.items()}
     used = dict.fromkeys(name for own in terms.values() for term in own for name in term)
@@ -47,6 +48,15 @@ def with_covariates(
             if all(name in formula.levels or _is_binary(frame[name]) for name in names):
                 _require_deaths(frame, names, deaths)
     return Regression.of(baseline, design)
+
+
+def covariates_used(model: Model, covariates: Any, frame: pd.DataFrame) -> list[str]:
+    """The columns that `with_covariates` would read."""
+    texts = (
+        model.design.texts if isinstance(model, Regression) else _read_formulas(covariates, model)
+    )
+    terms = (term for text in texts.values() for term in covariates_by_term(text, frame))
+    return list(dict.fromkeys(name for term in terms for name in term))
 
 
 def coefficient_table(model: Model, errors: Mapping[str, float], scores: Array) -> pd.DataFrame:
@@ -82,15 +92,26 @@ def off_centre(model: Model) -> list[str]:
     ]
 
 
-def _read_formulas(covariates: Any) -> dict[str, Any]:
+def _read_formulas(covariates: Any, model: Model) -> dict[str, Any]:
     if covariates is None or isinstance(covariates, Mapping):
-        return dict(covariates or {})
+        texts = {_key_as_text(key): text for key, text in (covariates or {}).items()}
+        if len(texts) < len(covariates or {}):
+            raise InputError("covariates names one move in two ways. Join its formulas with +.")
+        return texts
     if isinstance(covariates, str):
-        return {"hazard": covariates}
+        return dict.fromkeys(moves_by_name(model) or ["hazard"], covariates)
     raise InputError(
         f"covariates is a {type(covariates).__name__}. Pass a formula such as 'diet + sex', or a "
         "mapping from parameters to formulas. The values belong in Lifespans(covariates=...)."
     )
+
+
+def _key_as_text(key: Any) -> Any:
+    """A move, or several that share their coefficients, under the name of those coefficients."""
+    moves = key if isinstance(key, tuple) and key and isinstance(key[0], tuple) else (key,)
+    if all(isinstance(move, tuple) and len(move) == 2 for move in moves):
+        return "+".join(map(name_of_move, moves))
+    return key
 
 
 def _is_binary(column: pd.Series) -> bool:

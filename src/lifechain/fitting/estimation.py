@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lifechain.data.covariates import Groups, keys_as_covariates
+from lifechain.data.health.panel import Panel
 from lifechain.errors import AccuracyWarning, DataWarning, InputError, held_warnings, unknown, warn
 from lifechain.fitting.design import off_centre
 from lifechain.fitting.individuals.cautions import coarse_grid, sampling_notes
@@ -14,6 +15,8 @@ from lifechain.fitting.likelihoods.objective import Objective, Point
 from lifechain.fitting.likelihoods.placing import domain_of
 from lifechain.fitting.likelihoods.problem import Problem, read_problem
 from lifechain.fitting.likelihoods.samples import Data, read_options
+from lifechain.fitting.panels.cautions import unidentified_moves
+from lifechain.fitting.panels.starts import search_panel
 from lifechain.fitting.residuals import survival_gaps
 from lifechain.fitting.result import Fit
 from lifechain.fitting.search.classes import collapsed, has_classes, in_order
@@ -34,13 +37,13 @@ NO_COUNTS = (
 
 def fit(
     model: Model,
-    data: Data | Mapping[Any, Data],
+    data: Data | Panel | Mapping[Any, Data],
     ages: tuple[float | None, float | None] | None = None,
     *,
     method: str | None = None,
     n: float | None = None,
     start: Mapping[str, float] | None = None,
-    covariates: str | Mapping[str, str] | None = None,
+    covariates: str | Mapping[Any, str] | None = None,
     shared: str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
@@ -52,7 +55,7 @@ def fit(
     data
         A `LifeTable` or `Lifespans`, or a mapping to them, which are fitted jointly. Its keys are
         covariates, named as in `read_all` or else ``group``; for a model with a calendar trend,
-        they are years.
+        they are years. Or a `Panel`, for a `Multistate` with or without `Frailty`.
     ages
         The first and last age to fit, both included, given survival to the first. The fitted
         model's age still counts from birth.
@@ -69,7 +72,8 @@ def fit(
         Formulas by parameter, as ``{"a": "diet + sex", "b": "diet"}``. A positive parameter is
         linear in its log, and one of any sign as it stands. The key ``"hazard"`` multiplies the
         hazard of death by exp of the terms, and ``"time"`` the speed of the clock. A bare formula
-        means ``"hazard"``.
+        means ``"hazard"``; for a `Multistate` it multiplies every rate, each by coefficients of its
+        own. A key ``(source, target)`` picks one move, and a tuple of moves shares coefficients.
     shared
         For a `Frailty`: a covariate, such as the vial, whose rows with one value have one frailty.
     cluster
@@ -101,7 +105,7 @@ def fit(
         with held_warnings():  # those of trial values say nothing about the result
             point, converged, found = _solve(problem, objective, start)
         solved = problem._replace(model=problem.model_at(point.values))
-        gaps = np.concatenate(survival_gaps(solved, point))
+        gaps = np.nan if problem.visits else np.concatenate(survival_gaps(solved, point))
         with held_warnings():
             lost = collapsed(problem, point.values)
         log_likelihood = _log_likelihood(problem, objective, point)
@@ -115,13 +119,13 @@ def fit(
         ]
     notes = [*doubts, *found.notes, *objective.doubts(point)]
     with np.errstate(all="ignore"):
-        notes += (odd := implausible(solved.model, problem.free, outline_of(problem)))
+        notes += (odd := _oddities(solved, found))
     if doubts or odd or found.unidentified or objective.doubts(point):
         warn(" ".join(notes), AccuracyWarning)
     notes += [note for sample in problem.samples for note in sample.notes]
     if coarse := coarse_grid(data):
         warn(coarse, DataWarning)
-    notes += [coarse] * bool(coarse) + sampling_notes(problem.rows, columns)
+    notes += [coarse] * bool(coarse) + sampling_notes(problem.rows or problem.visits, columns)
     best = Fit(
         model=solved.model,
         estimated=problem.free,
@@ -141,6 +145,12 @@ def fit(
     return best
 
 
+def _oddities(solved: Problem, found: Diagnosis) -> list[str]:
+    if solved.visits:
+        return unidentified_moves(solved.model, solved.visits, solved.free, found.unidentified)
+    return implausible(solved.model, solved.free, outline_of(solved))
+
+
 def _kept(data: Any, problem: Problem) -> Any:
     if problem.years:
         return dict(zip(problem.years, data.values(), strict=True))
@@ -151,10 +161,10 @@ def _solve(
     problem: Problem, objective: Objective, start: Mapping[str, float]
 ) -> tuple[Point, bool, Diagnosis]:
     if problem.free:
-        optimum = search(problem, objective, start)
-        if not collapsed(problem, optimum.point.values):
+        optimum = (search_panel if problem.visits else search)(problem, objective, start)
+        if not (problem.visits or collapsed(problem, optimum.point.values)):
             optimum = finished_without_gradient(objective, optimum)
-        if has_classes(problem) and not start:
+        if has_classes(problem) and not (start or problem.visits):
             values = in_order(problem, optimum.point.values)
             if not np.allclose(values, optimum.point.values, 1e-9, 0):
                 optimum = minimise(objective, objective.at(values))
@@ -168,7 +178,7 @@ def _solve(
 
 
 def _log_likelihood(problem: Problem, objective: Objective, point: Point) -> float:
-    if problem.rows:
+    if problem.rows or problem.visits:
         return -point.loss * objective.size
     return float(
         sum(

@@ -11,10 +11,13 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lifechain.analysis.decompose import decompose
 from lifechain.analysis.results import Result
+from lifechain.analysis.subject import read_ages
 from lifechain.arrays import number
+from lifechain.data.health.panel import Panel
 from lifechain.errors import (
     AccuracyWarning,
     InputError,
@@ -28,12 +31,15 @@ from lifechain.fitting.design import coefficient_table
 from lifechain.fitting.individuals.rows import Columns
 from lifechain.fitting.likelihoods.problem import Problem, read_problem, sample_labels
 from lifechain.fitting.likelihoods.samples import LIKELIHOODS, Data, read_window
+from lifechain.fitting.panels.checks import death_table, prevalence_table
+from lifechain.fitting.panels.visits import Visits
+from lifechain.fitting.panels.years import observed_mix, years_by_state
 from lifechain.fitting.residuals import residual_table
 from lifechain.fitting.uncertainty import intervals, shares
 from lifechain.fitting.uncertainty.bootstrap import bootstrap
 from lifechain.fitting.uncertainty.covariance import Curvature
 from lifechain.fitting.uncertainty.statistic import Statistic
-from lifechain.models.access import model_name
+from lifechain.models.access import first_age, model_name
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, slots_of
 from lifechain.models.regression.model import Regression
@@ -60,7 +66,7 @@ class Fit(Result):
     log_likelihood
         Of the data; without real counts, of one individual.
     rmse
-        The root mean square error of survival, at the data's ages.
+        The root mean square error of survival, at the data's ages. NaN for a panel.
     converged
         Whether the search ended at an optimum.
     boundary, unidentified
@@ -80,7 +86,7 @@ class Fit(Result):
 
     model: Model
     estimated: tuple[str, ...]
-    data: Data | dict[Any, Data]
+    data: Data | Panel | dict[Any, Data]
     ages: tuple[float, float | None] | None
     method: str
     n: float | None
@@ -166,6 +172,8 @@ class Fit(Result):
     def residuals(self) -> pd.DataFrame:
         """The data beside the model, for each age interval fitted. Lifespans are grouped.
 
+        For a panel these are its deaths; see `prevalence` for its states.
+
         The columns are the interval's ``width``; ``survival`` to its start, ``fitted_survival``
         and their difference, ``residual``; the death ``rate`` and ``fitted_rate``; ``deaths`` and
         ``fitted_deaths`` among those at risk; and with real counts, ``deviance_residual``.
@@ -177,7 +185,63 @@ class Fit(Result):
         >>> lc.fit(lc.Constant(), table).residuals().fitted_deaths.round(1).tolist()
         [47.4, 28.4, 14.2]
         """
+        if visits := self._problem.visits:
+            return death_table(self.model, visits)
         return residual_table(self._problem, sample_labels(self._problem, self.data))
+
+    def prevalence(
+        self, ages: ArrayLike | None = None, *, by: str | Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """For a panel: each state's share of the living, as ``observed`` and ``expected``.
+
+        Each of the ``visits`` after a person's first is predicted from that first state, the
+        covariates and being alive. ``standard_error`` is that of the gap between the two shares.
+
+        Parameters
+        ----------
+        ages
+            Where the bands of age start. By default, at a few round ages.
+        by
+            Covariates whose groups are kept apart.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> panel = lc.Panel({"id": [1, 1, 2, 2], "age": [0, 1, 0, 1], "state": list("aaab")})
+        >>> best = lc.fit(lc.Multistate({("a", "b"): lc.Constant(), ("b", "dead"): 0}), panel)
+        >>> best.prevalence([0]).expected.round(4).to_dict()
+        {(0, 'a'): 0.5, (0, 'b'): 0.5}
+        """
+        return prevalence_table(self.model, visits_of(self), ages, by)
+
+    def expectancies(
+        self, age: ArrayLike | None = None, *, at: Mapping[str, Any] | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """For a panel: the years to come in each state, by age and start, with intervals.
+
+        The start is each state in turn, and then the mix of them that was ``observed`` about that
+        age, which is taken as given. The stage ``total`` is life expectancy.
+
+        Parameters
+        ----------
+        age
+            One or more. By default the model's first.
+        at, options
+            As in `intervals`.
+
+        Examples
+        --------
+        >>> import lifechain as lc
+        >>> panel = lc.Panel({"id": [1, 1, 2, 2], "age": [0, 1, 0, 3], "state": list("adad")})
+        >>> best = lc.fit(lc.Multistate({("a", "d"): lc.Constant()}), panel)
+        >>> best.expectancies().loc[0, "a", "a"].round(3).to_dict()
+        {'estimate': 2.0, 'standard_error': 1.414, 'lower': 0.0, 'upper': 4.772}
+        """
+        visits, model = visits_of(self), self.model if at is None else self._given(at)
+        ages = read_ages(model, first_age(model) if age is None else age, rising=True).tolist()
+        mixes = {own: observed_mix(visits, own, at or {}) for own in ages}
+        table = self.intervals(partial(years_by_state, mixes=mixes), at=at, **options)
+        return table.assign(lower=table.lower.clip(0))
 
     def intervals(
         self,
@@ -390,6 +454,12 @@ class Fit(Result):
 
 def columns_of(fit: Fit) -> Columns:
     return Columns(fit.shared, fit.cluster, fit.weights)
+
+
+def visits_of(fit: Fit) -> Visits:
+    if (visits := fit._problem.visits) is None:
+        raise InputError("That needs states seen at visits. Fit a Multistate to a Panel.")
+    return visits
 
 
 def real_size(fit: Fit) -> float | None:

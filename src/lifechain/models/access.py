@@ -1,16 +1,22 @@
 """What the other packages may ask of a model. Its hooks stay private to this one."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.chain import Chain, engine_of
 from lifechain.chain.lifetime import Sampler
 from lifechain.errors import InputError, unknown
+from lifechain.models.diagram import Diagram, Move
+from lifechain.models.distributions.few_classes import classes_needed, few_classes
+from lifechain.models.distributions.standard import Classes
 from lifechain.models.mixture import Mixture
 from lifechain.models.model import Model, as_given, as_model
 from lifechain.models.outline import Guesses, Outline, together
 from lifechain.models.parameters import (
+    UNKNOWN,
     Keys,
     checked,
     guesses_by_path,
@@ -50,6 +56,45 @@ def is_deterministic(model: Model) -> bool:
 
 def closed_form(model: Model, ages: Array) -> tuple[Array, Array] | None:
     return model._closed_form(ages)
+
+
+def diagram_of(model: Model) -> Diagram | None:
+    """The states and moves of a multistate model, even if it builds them from unknown values."""
+    if (diagram := model._diagram()) is not None or not has_users_code(model):
+        return diagram
+    try:
+        return with_trial_values(model)._diagram()
+    except Exception:  # a user's build() may fail in any way on values that it does not expect
+        return None
+
+
+def with_trial_values(model: Model) -> Model:
+    """With an arbitrary value for each unknown parameter, to see what the model is made of."""
+    unknowns = (slot for slot in slots_of(model).values() if slot.value is UNKNOWN)
+    values = {s.place: max(s.domain.low, 0) + 1e-4 * (100 + k) for k, s in enumerate(unknowns)}
+    return placed(model, values)
+
+
+def with_rates(model: Model, rates: Mapping[Move, Model]) -> Model:
+    return model._with_rates(rates)
+
+
+def frailty_classes(diagram: Diagram, count: int) -> tuple[Array, Array]:
+    """Values and weights, for a likelihood."""
+    return few_classes(diagram.frailty or Classes([1.0]), count)
+
+
+def frailty_quantiles(diagram: Diagram, shares: Array) -> Array:
+    distribution = diagram.frailty or Classes([1.0])
+    if isinstance(distribution, Classes):
+        below = np.cumsum(distribution.weights)[:-1]
+        return np.array(distribution.values)[np.searchsorted(below, shares, "right")]
+    return np.ones(len(shares)) if distribution._discrete else distribution._quantile(shares)
+
+
+def frailty_count(diagram: Diagram, hazard: float, tolerance: float) -> int:
+    """How many `frailty_classes` resolve lives with up to this cumulative hazard."""
+    return 1 if diagram.frailty is None else classes_needed(diagram.frailty, hazard, tolerance)
 
 
 def less_one_cause(x: Subject, cause: Hashable) -> Subject | None:

@@ -62,6 +62,9 @@ class Law(Model):
         """Ages at which the hazard or its slope jumps."""
         return np.empty(0)
 
+    def _rate(self, ages: Array) -> Array:
+        return self._checked_hazard(ages)
+
     def _own_ages(self) -> Array | None:
         return None
 

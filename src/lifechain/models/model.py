@@ -27,6 +27,7 @@ from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.processes.process import Process
 from lifechain.chain.request import TOLERANCE, Request
 from lifechain.errors import InputError
+from lifechain.models.diagram import Diagram, Move
 from lifechain.models.grids import chain_for, read_request, settle
 from lifechain.models.outline import Guesses, Outline, TableLike, outline
 from lifechain.models.parameters import (
@@ -234,6 +235,22 @@ class Model(Parameterised):
     def _rates_of_death(self) -> tuple[str, ...]:
         """The parameters to which every state's hazard of death is together proportional."""
         return ()
+
+    def _diagram(self) -> Diagram | None:
+        """Its states and the hazard of each move, if it is made of nothing else."""
+        return None if (built := self._built) is None else built._diagram()
+
+    def _with_rates(self, rates: Mapping[Move, Model]) -> Model:
+        """With other hazards on some moves of its `_diagram`."""
+        return as_model(self.build())._with_rates(rates)
+
+    def _rate(self, ages: Array) -> Array:
+        """The hazard of a model that has `_one_hazard`."""
+        return sum((part._rate(ages) for part in self._inner()), np.zeros(1))
+
+    def _kinks(self) -> Array:
+        """Ages at which that hazard or its slope jumps."""
+        return np.concatenate([[], *(part._kinks() for part in self._inner())])
 
     def _risks(self) -> dict[Keys, Model]:
         """The independent competing risks that it is made of."""

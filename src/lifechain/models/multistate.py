@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,13 +17,17 @@ from lifechain.chain.processes.by_move import ByMove
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.processes.process import Process
 from lifechain.chain.request import Request
-from lifechain.errors import InputError, UnknownName, quoted
+from lifechain.errors import InputError, UnknownName, quoted, unknown
+from lifechain.models.diagram import Diagram, Move, name_of_move
 from lifechain.models.laws.classical import Constant, Hazard
 from lifechain.models.model import Model
-from lifechain.models.outline import Guesses, Outline
+from lifechain.models.outline import Guesses, Outline, together
 from lifechain.models.parameters import (
     NONNEGATIVE,
+    SHARE,
+    UNKNOWN,
     ByValue,
+    Domain,
     Parameterised,
     checked,
     guesses_of_parts,
@@ -46,6 +51,10 @@ class Multistate(ByValue, Model):
         Who starts: a position, a label, or weights as an array or a mapping by label.
     first_age
         The age at the start. A life table that begins later than 0 sets it by default.
+    misclassification
+        For a `Panel`: maps ``(true, seen)`` to the chance that a visit records one living state as
+        another, named as ``well_seen_as_ill``. A list of pairs leaves each chance to `fit`. It
+        changes no answer about the true states.
 
     Examples
     --------
@@ -64,6 +73,7 @@ class Multistate(ByValue, Model):
     start: Any = 0
     _: KW_ONLY
     first_age: int | float = 0
+    misclassification: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.rates, Mapping | pd.Series) or not len(self.rates):
@@ -81,7 +91,9 @@ class Multistate(ByValue, Model):
                 f"left, such as ({quoted(self._stages[0])}, 'dead')."
             )
         object.__setattr__(self, "start", _plain(self.start))
-        self._shares()
+        _ = self._shares  # refuses a wrong start
+        errors = _read_errors(self.misclassification, self._stages)
+        object.__setattr__(self, "misclassification", errors or None)
         first, latest = number(self.first_age, "first_age"), super()._first_age
         if first < 0 or 0 < first < latest:
             raise InputError(f"first_age is {first:g}, but the rates begin at age {latest:g}.")
@@ -90,10 +102,16 @@ class Multistate(ByValue, Model):
     def __repr__(self) -> str:
         options = [f"start={self.start!r}"] * (self.start != 0)
         options += [f"first_age={self.first_age!r}"] * bool(self.first_age)
+        options += [f"misclassification={self._errors!r}"] * bool(self._errors)
         return f"Multistate({', '.join([repr(self.rates), *options])})"
 
     def _key(self) -> tuple[Any, ...]:
-        return (*self.rates.items(), *self._shares().tolist(), self._first_age)
+        errors = frozenset(self._errors.items())
+        return (*self.rates.items(), *self._shares.tolist(), self._first_age, errors)
+
+    @property
+    def _errors(self) -> dict[Move, Any]:
+        return self.misclassification or {}
 
     @property
     def _stages(self) -> list[Hashable]:
@@ -109,6 +127,7 @@ class Multistate(ByValue, Model):
     def _axes(self) -> Axes:
         return {"stage": pd.Index(self._stages, tupleize_cols=False).to_numpy()}
 
+    @cached_property
     def _shares(self) -> Array:
         try:
             return read_start(self.start, self._axes, len(self._stages))
@@ -123,18 +142,30 @@ class Multistate(ByValue, Model):
         return dict(self.rates)
 
     def _prefixes(self) -> dict[Any, str]:
-        return {move: f"{move[0]}_{move[1]}" for move in self.rates}
+        return {move: name_of_move(move) for move in self.rates}
+
+    def _own(self) -> dict[str, tuple[Any, Domain]]:
+        return {_name_of_error(pair): (chance, SHARE) for pair, chance in self._errors.items()}
 
     def _with(self, changes: dict[Any, Any]) -> Self:
         rates = {move: changes.get(move, rate) for move, rate in self.rates.items()}
-        others = {name: value for name, value in changes.items() if name not in rates}
-        return super()._with({"rates": rates} | others)
+        errors = {k: changes.get(_name_of_error(k), own) for k, own in self._errors.items()}
+        others = {k: value for k, value in changes.items() if k not in (*rates, *self._own())}
+        return super()._with({"rates": rates, "misclassification": errors} | others)
+
+    def _diagram(self) -> Diagram:
+        parts = dict(self.rates), self._shares, self._first_age, self._errors
+        return Diagram(tuple(self._stages), self._causes, *parts)
+
+    def _with_rates(self, rates: Mapping[Move, Model]) -> Model:
+        return self._with(dict(rates))
 
     def _name(self) -> str:
         return "Multistate"
 
     def _guesses(self, seen: Outline) -> Guesses:
-        return guesses_of_parts(self, seen)
+        errors = dict.fromkeys(self._own(), 0.1 / len(self._stages))
+        return together(guesses_of_parts(self, seen), [errors])
 
     def _faster(self, speed: Any) -> Model:
         return self._with({k: Scaled(rate, time=speed).build() for k, rate in self.rates.items()})
@@ -145,7 +176,7 @@ class Multistate(ByValue, Model):
         other = next(own for own in self._causes if own != cause)
         # A state whose only way out is gone must not turn into a cause of death.
         rates |= {(stage, other): 0.0 for stage in self._stages if stage not in sources}
-        start = dict(zip(self._stages, self._shares().tolist(), strict=True))
+        start = dict(zip(self._stages, self._shares.tolist(), strict=True))
         return Multistate(rates, start, first_age=self._first_age)
 
     def _discretise(self, grid: Any) -> Process:
@@ -158,7 +189,7 @@ class Multistate(ByValue, Model):
                     "a law, a life table or a sum of them."
                 )
             hazards[states.index(move[0]), states.index(move[1])] = own
-        process = ByMove(hazards, self._shares(), self._axes, self._causes, self._first_age)
+        process = ByMove(hazards, self._shares, self._axes, self._causes, self._first_age)
         process.steady = all(type(rate) is Constant for rate in self.rates.values())
         return process
 
@@ -173,6 +204,32 @@ def _read_rate(move: Any, rate: Any) -> Model:
     if callable(rate) and not isinstance(rate, type):
         return Hazard(rate)
     return Constant(checked(rate, NONNEGATIVE, f"The rate of {quoted(move)}"))
+
+
+def _read_errors(given: Any, stages: list[Hashable]) -> dict[Move, Any]:
+    if given is None:
+        return {}
+    pairs = list(given) if isinstance(given, Mapping | list | tuple) else [None]
+    if not all(isinstance(pair, tuple) and len(set(pair)) == len(pair) == 2 for pair in pairs):
+        raise InputError(
+            f"misclassification is {given!r}. List pairs of a true state and another that it may "
+            "be seen as, such as [('well', 'ill')], or map each pair to its chance."
+        )
+    for state in (state for pair in pairs for state in pair if state not in stages):
+        raise unknown("living state, in misclassification,", state, stages)
+    chances = given if isinstance(given, Mapping) else dict.fromkeys(pairs, UNKNOWN)
+    errors = {pair: checked(chances[pair], SHARE, _name_of_error(pair)) for pair in pairs}
+    for stage in stages:
+        total = sum(v.real for (true, _), v in errors.items() if true == stage and v is not UNKNOWN)
+        if total > 1:
+            raise InputError(
+                f"The chances that {quoted(stage)} is misclassified sum to {total:g}. Lower them."
+            )
+    return errors
+
+
+def _name_of_error(pair: Move) -> str:
+    return f"{pair[0]}_seen_as_{pair[1]}"
 
 
 def _plain(start: Any) -> Any:

@@ -1,6 +1,6 @@
 """`Scaled`: any model with its hazard multiplied, or its clock sped up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from lifechain.arrays import Array
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError
+from lifechain.models.diagram import Move
 from lifechain.models.distributions.standard import Classes
 from lifechain.models.frailty import Frailty
 from lifechain.models.law import Law
@@ -86,7 +87,15 @@ def _scaled(model: Model, hazard: Any, time: Any) -> Model:
         return model
     if names := model._rates_of_death():  # which keeps any formula that it has
         return model.replace(**{name: hazard * getattr(model, name) for name in names})
+    if (diagram := model._diagram()) is not None:
+        return with_faster_moves(model, dict.fromkeys(diagram.deaths, hazard))
     return Frailty(as_given(model), Classes([hazard]))
+
+
+def with_faster_moves(model: Model, factors: Mapping[Move, Any]) -> Model:
+    """A model that has a diagram, with the rates of some moves multiplied."""
+    rates = model._diagram().rates  # type: ignore[union-attr]
+    return model._with_rates({k: Scaled(rates[k], hazard=own) for k, own in factors.items()})
 
 
 @dataclass(frozen=True)

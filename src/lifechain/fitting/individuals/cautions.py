@@ -7,6 +7,7 @@ import numpy as np
 
 from lifechain.data.lifespans import Lifespans
 from lifechain.fitting.individuals.rows import Columns, Rows
+from lifechain.fitting.panels.visits import Visits
 
 #: Below this many clusters, sandwich errors are known to be too small.
 _FEW_CLUSTERS = 30
@@ -39,7 +40,7 @@ def coarse_grid(data: Any) -> str:
     )
 
 
-def sampling_notes(rows: Rows | None, columns: Columns) -> list[str]:
+def sampling_notes(rows: Rows | Visits | None, columns: Columns) -> list[str]:
     if rows is None or not columns.robust:
         return []
     notes = ["Errors are from the sandwich estimator, and there is no AIC or likelihood ratio."]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.data.covariates import keys_as_covariates
+from lifechain.data.health.panel import Panel
 from lifechain.data.lifespans import Lifespans, has_intervals, joined
 from lifechain.errors import InputError, listing, quoted
 from lifechain.fitting.design import with_covariates
@@ -19,6 +20,9 @@ from lifechain.fitting.likelihoods.objective import Objective
 from lifechain.fitting.likelihoods.placing import unknowns, with_values
 from lifechain.fitting.likelihoods.samples import Sample, Window, read_sample
 from lifechain.fitting.likelihoods.whole_table import with_whole_table
+from lifechain.fitting.panels.objective import PanelObjective
+from lifechain.fitting.panels.reading import read_panel_fit
+from lifechain.fitting.panels.visits import Visits
 from lifechain.models.access import is_deterministic, model_name, years_in
 from lifechain.models.model import Model
 from lifechain.models.parameters import placed
@@ -33,7 +37,7 @@ class Problem(NamedTuple):
     """`free` names the parameters to estimate. In a joint fit each sample has its year.
 
     With `rows`, they make the likelihood, and the one sample pools them for starts and residuals.
-    Otherwise a `Regression` has a row for each sample.
+    So do the `visits` of a panel. Otherwise a `Regression` has a row for each sample.
     """
 
     model: Model
@@ -41,6 +45,7 @@ class Problem(NamedTuple):
     samples: tuple[Sample, ...]
     years: tuple[float, ...] = ()
     rows: Rows | None = None
+    visits: Visits | None = None
 
     @property
     def models(self) -> list[Model]:
@@ -53,12 +58,16 @@ class Problem(NamedTuple):
         return [_in_year(model, year) for year in self.years] or [model] * count
 
     def objective(self, criteria: Sequence[Criterion] | None = None) -> Objective:
+        if self.visits:
+            return PanelObjective(self.model, self.visits, self.free)
         if self.rows and not criteria:
             return RowObjective(self.model, self.rows, self.free)
         criteria = criteria or [sample.criterion for sample in self.samples]
         return Objective(self.models, criteria, self.free)
 
     def resampled(self, rng: np.random.Generator) -> Objective:
+        if self.visits:
+            return self._replace(visits=self.visits.resampled(rng)).objective()
         if self.rows:
             return self._replace(rows=self.rows.resampled(rng)).objective()
         return self.objective([own.criterion.resampled(rng) for own in self.samples])
@@ -93,6 +102,9 @@ def read_problem(
     columns: Columns = Columns(),  # noqa: B008
 ) -> Problem:
     model, options = read_model(model), (window, method, n)
+    if isinstance(data, Panel):
+        model, visits, deaths = read_panel_fit(model, data, options, covariates, columns)
+        return Problem(*unknowns(model), (deaths,), visits=visits)
     regressed = covariates is not None or isinstance(model, Regression)
     several = isinstance(data, Mapping) and len(data) > 0
     by_year = several and bool(years_in(model)) and not regressed

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from lifechain.arrays import Array, number, numbers, ratio
+from lifechain.data.health.panel import Panel
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans, has_intervals
 from lifechain.errors import InputError, choice
@@ -79,6 +80,7 @@ def read_sample(data: Any, window: Window | None, method: str | None, n: float |
         return _of_table(data, window or (0, np.inf), method, n)
     if not isinstance(data, Lifespans):
         remedy = "Pass a file or a DataFrame through read(), or ages at death through Lifespans()."
+        remedy = "Fit one panel, with groups as covariates." if isinstance(data, Panel) else remedy
         raise InputError(
             f"The data must be a LifeTable or Lifespans, not a {type(data).__name__}. {remedy}"
         )

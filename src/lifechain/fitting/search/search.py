@@ -114,7 +114,7 @@ def _explore(problem: Problem, objective: Objective, start: Mapping[str, float])
             if optima and _settles(optima[-1], close):
                 break
     if not any(own.converged for own in optima):
-        optima += _at_large(objective, table, seen, points)
+        optima += at_large(objective, table, seen, points)
     if not optima:
         raise _no_start(objective, points)
     distinct: list[Optimum] = []
@@ -154,7 +154,7 @@ def _settles(optimum: Optimum, loss: float) -> bool:
     return optimum.converged and optimum.point.loss < (loss if working else _PERFECT)
 
 
-def _at_large(
+def at_large(
     objective: Objective, table: Array, seen: Outline, tried: list[Point]
 ) -> list[Optimum]:
     """Descend from the best of many draws, until one optimum has been the best often enough."""

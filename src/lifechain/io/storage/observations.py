@@ -1,4 +1,4 @@
-"""The records of life tables and lifespans."""
+"""The records of life tables, lifespans and panels."""
 
 from typing import Any, get_args
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import number, numbers
+from lifechain.data.health.panel import Panel
 from lifechain.data.life_table import LifeTable, finished_table, read_starts, warn_if_cut_short
 from lifechain.data.lifespans import Lifespans
 from lifechain.data.table_rules import Closure
@@ -24,6 +25,12 @@ def describe_lifespans(data: Lifespans) -> dict[str, Any]:
         "entry": data.entry if data.entry.any() else None,
         "counts": data.counts if (data.counts != 1).any() else None,
     } | {name: column for name, column in later.items() if column is not None}
+
+
+def describe_panel(panel: Panel) -> dict[str, Any]:
+    censored = {"type": "mapping", "items": list(panel.censored.items())}
+    named = {name: getattr(panel, name) for name in ("frame", "id", "age", "state", "exact")}
+    return {"type": "Panel", **named, "censored": censored}
 
 
 def describe_frame(frame: pd.DataFrame) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lifechain.chain.chain import Chain
+from lifechain.data.health.panel import Panel
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, listing, unknown
@@ -31,6 +32,7 @@ _PLAIN = frozenset([str, int, float, bool, type(None)])
 _DESCRIBERS: dict[type, Callable[[Any], dict[str, Any]]] = {
     LifeTable: observations.describe_table,
     Lifespans: observations.describe_lifespans,
+    Panel: observations.describe_panel,
     pd.DataFrame: observations.describe_frame,
     Chain: chains.describe,
     LifeCycle: chains.describe_life_cycle,
@@ -44,6 +46,7 @@ _DESCRIBERS: dict[type, Callable[[Any], dict[str, Any]]] = {
 _BUILDERS: dict[str, Callable[..., Any]] = {
     "LifeTable": observations.build_table,
     "Lifespans": Lifespans,
+    "Panel": Panel,
     "Chain": chains.build,
     "LifeCycle": chains.build_life_cycle,
     "Fit": fits.build,

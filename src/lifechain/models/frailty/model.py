@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, partial
 from math import inf
@@ -21,6 +21,7 @@ from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError, check_call, choice
+from lifechain.models.diagram import Diagram, Move
 from lifechain.models.distributions.lattice import Panels, fit_for, lattice
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Classes, Spacing
@@ -280,6 +281,16 @@ class Frailty(Model):
         with np.errstate(all="ignore"):
             selected = self.distribution._laplace(-baseline[0])
             return None if selected is None else (selected[0], selected[1] * baseline[1])
+
+    def _diagram(self) -> Diagram | None:
+        plain = self.effect == "proportional" and self.dynamics is None and self.spacing == "log"
+        inner = self._baseline._diagram() if plain and not self.classes else None
+        if inner is None or inner.frailty is not None:
+            return None
+        return inner._replace(frailty=self.distribution)
+
+    def _with_rates(self, rates: Mapping[Move, Model]) -> Model:
+        return self._with({"baseline": self._baseline._with_rates(rates)})
 
     def _scales_with_parts(self, time: bool) -> bool:
         return not callable(self.effect) and not (time and self.dynamics is not None)

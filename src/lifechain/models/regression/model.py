@@ -12,6 +12,8 @@ import pandas as pd
 
 from lifechain.arrays import LOG_ZERO, Array, normalised, times
 from lifechain.errors import InputError, listing, quoted, unknown
+from lifechain.models.access import diagram_of
+from lifechain.models.diagram import Move, name_of_move
 from lifechain.models.mixture import Mixture, axis_names
 from lifechain.models.model import Model
 from lifechain.models.parameters import (
@@ -29,7 +31,7 @@ from lifechain.models.parameters import (
 )
 from lifechain.models.regression.design import Design
 from lifechain.models.regression.links import shifted
-from lifechain.models.scaled import Scaled
+from lifechain.models.scaled import Scaled, with_faster_moves
 
 #: The most combinations of covariates that a mixture holds, each as a model.
 MOST_GROUPS = 2000
@@ -40,10 +42,14 @@ _FACTORS = ("hazard", "time")
 
 
 class Target(NamedTuple):
-    """What one formula moves: its place in the regression's `template`, and its domain."""
+    """What one formula moves: its place in the regression's `template`, and its domain.
+
+    A formula that multiplies the rates of some `moves` has no place.
+    """
 
     place: Keys
     domain: Domain
+    moves: tuple[Move, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -92,7 +98,7 @@ class Regression(Model):
     @property
     def template(self) -> Scaled:
         """The individual whose terms are all 0, with a place for each of `targets`."""
-        factors = (place[0] for place, _ in self.targets.values() if len(place) == 1)
+        factors = (own.place[0] for own in self.targets.values() if len(own.place) == 1)
         return Scaled(self.baseline, **dict.fromkeys(factors, 1.0))
 
     @property
@@ -102,10 +108,13 @@ class Regression(Model):
 
     def shifts(self) -> dict[str, Array]:
         """For each formula, the sum of its terms times their coefficients, by row."""
-        values, shifts = np.array(self.coefficients.values), {}
+        return {k: own @ self.design.matrices[k] for k, own in self.coefficients_by_key().items()}
+
+    def coefficients_by_key(self) -> dict[str, Array]:
+        values, found = np.array(self.coefficients.values), {}
         for key, matrix in self.design.matrices.items():
-            shifts[key], values = values[: len(matrix)] @ matrix, values[len(matrix) :]
-        return shifts
+            found[key], values = values[: len(matrix)], values[len(matrix) :]
+        return found
 
     def individuals(self) -> list[Model]:
         """A model for each row."""
@@ -188,6 +197,7 @@ class Regression(Model):
 
 def targets_in(model: Model, keys: Any) -> dict[str, Target]:
     slots, targets = slots_of(model), {}
+    named = moves_by_name(model) if {*keys} - {*slots, *_FACTORS} else {}
     for key in keys:
         if key in slots:
             if slots[key].domain.weight:
@@ -195,18 +205,38 @@ def targets_in(model: Model, keys: Any) -> dict[str, Target]:
             targets[key] = Target(("baseline", *slots[key].place), slots[key].domain)
         elif key in _FACTORS:
             targets[key] = Target((key,), POSITIVE)
+        elif moves := _moves_in(key, named):
+            targets[key] = Target((), POSITIVE, moves)
         else:
-            raise unknown("parameter", key, [*slots, *_FACTORS])
+            raise unknown("parameter" + " or move" * bool(named), key, [*named, *slots, *_FACTORS])
     return targets
+
+
+def moves_by_name(model: Model) -> dict[str, Move]:
+    diagram = diagram_of(model)
+    return {} if diagram is None else {name_of_move(move): move for move in diagram.rates}
+
+
+def _moves_in(key: Any, named: dict[str, Move]) -> tuple[Move, ...]:
+    """A key names one move, or several joined by ``+``. A state's own name may hold a ``+``."""
+    if key in named:
+        return (named[key],)
+    for name, move in named.items():
+        if str(key).startswith(f"{name}+") and (rest := _moves_in(key[len(name) + 1 :], named)):
+            return tuple(dict.fromkeys([move, *rest]))
+    return ()
 
 
 def with_shifts(template: Scaled, targets: dict[str, Target], shifts: dict[str, Any]) -> Scaled:
     values = {slot.place: slot.value for slot in slots_of(template).values()}
-    changes = {}
-    for key, (place, domain) in targets.items():
-        value = shifted(values[place], shifts[key], domain)
-        changes[place] = value if np.ndim(value) else np.asarray(value).item()
-    return placed(template, changes)
+    changes, factors = {}, dict[Move, Any]()
+    for key, (place, domain, moves) in targets.items():
+        value = shifted(1.0 if moves else values[place], shifts[key], domain)
+        value = value if np.ndim(value) else np.asarray(value).item()
+        factors |= {move: value * factors.get(move, 1.0) for move in moves}
+        changes |= {} if moves else {place: value}
+    one = placed(template, changes)
+    return replace(one, baseline=with_faster_moves(one.baseline, factors)) if factors else one
 
 
 def form_by_row(
@@ -228,8 +258,7 @@ def takes_arrays(model: Regression, ages: Array) -> bool:
     template, targets = model.template, model.targets
     ages, trial = np.quantile(ages, [0.3, 0.9, 0.6]), np.array([1e-3, -2e-3, 3e-3])
     shifts = {
-        key: trial / (ages[1] if domain.low == -np.inf else 1)
-        for key, (_, domain) in targets.items()
+        key: trial / (ages[1] if own.domain.low == -np.inf else 1) for key, own in targets.items()
     }
     try:
         with np.errstate(all="ignore"):

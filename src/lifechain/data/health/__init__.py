@@ -1,0 +1,1 @@
+"""States of health as they were observed: panels, and published tables."""
