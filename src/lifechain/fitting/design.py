@@ -39,7 +39,8 @@ def with_covariates(
     used = dict.fromkeys(name for own in terms.values() for term in own for name in term)
     if not used:
         return model
-    frame = pd.DataFrame({name: complete_column(frame, name) for name in used}).iloc[kept]
+    frame = pd.DataFrame({name: complete_column(frame, name) for name in used})
+    frame = frame if np.array_equal(kept, np.arange(len(frame))) else frame.iloc[kept]
     if earlier and set(earlier.coefficients.values) != {UNKNOWN}:
         return replace(earlier, design=earlier.design.on(frame, weights))
     design = Design.of({k: text for k, text in texts.items() if any(terms[k])}, frame, weights)
@@ -115,11 +116,18 @@ def _key_as_text(key: Any) -> Any:
 
 
 def _is_binary(column: pd.Series) -> bool:
-    return column.head(100).nunique() <= 2 and column.nunique() == 2
+    values = column.to_numpy()
+    low, high = values == values.min(), values == values.max()
+    return bool((low ^ high).all())
 
 
 def _require_deaths(frame: pd.DataFrame, names: list[str], deaths: Array) -> None:
     """A group with no deaths would send its coefficient to minus infinity."""
+    if len(names) == 1 and (column := frame[names[0]]).dtype.kind in "biuf":
+        values, died = column.to_numpy(), deaths > 0  # quicker than grouping a million rows
+        low, high = values == values.min(), values == values.max()
+        if (low | high).all() and (low & died).any() and (high & died).any():
+            return
     group, labels = groups_of(frame, names)
     for label in labels[np.bincount(group, deaths) == 0][:1]:
         raise InputError(

@@ -56,12 +56,13 @@ class ArrayCurves:
             key: np.array([position[f"{key}:{term}"] for term in formula.terms], int)
             for key, formula in model.design.formulas.items()
         }
+        self._last: tuple[Array, dict[str, Array]] = np.empty(0), {}
         self.predictors, ones = [], np.ones((1, len(rows.ages)))
         for slot, base in zip(self._slots, self._bases, strict=True):
             key = self._keys.get(slot.place)
             estimates = np.append(base, self._coefficients[key]) if key else np.array([base])
             matrix = np.vstack([ones, self._matrices[key]]) if key else ones
-            moving = estimates < len(free)
+            moving = slice(None) if estimates.max() < len(free) else estimates < len(free)
             self.predictors.append(Predictor(estimates[moving], matrix[moving]))
 
     def at(self, values: Array, near: Point | None, drift: float) -> tuple[Point, Array]:
@@ -83,7 +84,8 @@ class ArrayCurves:
             pace = links.slope(bases[k], slot.domain)
             unit = float(units[estimates[own][0]]) if own.any() else abs(bases[k]) or 1.0
             if approximate and slot.domain.holds(ahead := bases[k] + _REAL_STEP * unit):
-                change = (moved(k, ahead) - here) / _REAL_STEP
+                change, unit = moved(k, ahead), ahead - bases[k]
+                change -= here
             elif self._exact:
                 change = complex_step(partial(moved, k), bases[k], unit)
             else:
@@ -113,11 +115,15 @@ class ArrayCurves:
         return found
 
     def _inputs(self, values: Array) -> tuple[list[float], dict[str, Array]]:
-        known, shifts = np.append(values, self._given), {}
-        for key, matrix in self._matrices.items():
-            shift = known[self._coefficients[key]] @ matrix
-            shifts[key] = shift if len(shift) == len(self._rows) else shift[self._rows]
-        return known[self._bases].tolist(), shifts
+        """The shifts are kept, since slopes are asked for where the curve was."""
+        known, (last, shifts) = np.append(values, self._given), self._last
+        if not np.array_equal(known, last):
+            shifts = {}
+            for key, matrix in self._matrices.items():
+                shift = known[self._coefficients[key]] @ matrix
+                shifts[key] = shift if len(shift) == len(self._rows) else shift[self._rows]
+            self._last = known, shifts
+        return known[self._bases].tolist(), dict(shifts)
 
     def _curve(self, bases: list, shifts: dict[str, Array]) -> Array:
         return np.array(form_by_row(self._template(bases), self._targets, shifts, self._ages))

@@ -27,7 +27,7 @@ def independent(rows: Rows, exposure: Exposure) -> Array:
     chances = np.maximum(exposure.rate, TINY)
     chances[rows.between] = -np.expm1(-chances[rows.between])
     total = exposure.entered - exposure.lived
-    total[rows.deaths] += np.log(chances)
+    np.add.at(total, rows.deaths, np.log(chances))
     return total
 
 
@@ -55,7 +55,7 @@ class SharedFrailty:
         rows, log_rates = self._rows, np.zeros(len(self.unit))
         log_rates[rows.deaths] = np.log(np.maximum(exposure.rate, TINY))
         total = posterior(distribution, self._lives(exposure))[0]
-        if rows.entry.any():
+        if rows.late:
             total = total - posterior(distribution, self._entries(exposure))[0]
         return total + self.members @ (log_rates * self._exact)
 
@@ -67,7 +67,7 @@ class SharedFrailty:
         own = self.unit[self._unsure]
         doses = np.minimum(z[own] * exposure.rate[rows.between, None], 700)
         log_rate[rows.between] = (shares[own] / exprel(doses)).sum(axis=1)
-        if rows.entry.any():
+        if rows.late:
             _, z, shares = posterior(distribution, self._entries(exposure))
             entered = (shares * z).sum(axis=1)[self.unit]
         return Pulls(lived, entered, log_rate)

@@ -1,6 +1,7 @@
 """`RowObjective`: the loss of lifespans that each have a model of their own."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any, TypeAlias
 
@@ -25,8 +26,12 @@ from lifechain.models.parameters import slots_of
 from lifechain.models.regression.model import Regression, takes_arrays
 from lifechain.models.regression.shared_frailty import split_frailty
 
-#: From this many rows on, complex arithmetic is worth saving for the last steps.
+#: From this many rows on, formulas are differenced. That is several times quicker than a complex
+#: step, and its error of about 1e-7 is far below that of sampling.
 _MANY_ROWS = 20_000
+
+#: The deaths whose slopes are multiplied at once, so that they stay in the processor's cache.
+_BLOCK = 4096
 
 #: A step of second differences, as a share of one that changes a log hazard by 1.
 _STEP = 2e-4
@@ -43,7 +48,6 @@ class RowObjective(Objective):
     def __init__(self, model: Model, rows: Rows, free: Sequence[str]) -> None:
         self.models, self.criteria, self.free, self._rows = [model], [], free, rows
         self.size = float(rows.mass @ rows.died)
-        self.costly = len(rows.ages) >= _MANY_ROWS
         named = slots_of(model)
         slots = [named[name] for name in free]
         self.domains = [domain_of(slot) for slot in slots]
@@ -62,6 +66,7 @@ class RowObjective(Objective):
         names = {slot.place: name for name, slot in slots_of(model).items()}
         self._conditional = model, [names[slots[j].place] for j in self._own]
         self._curves: Curves | None = None
+        self._sloped: tuple[Point, Array] | None = None  # and the root of the information there
 
     def at(self, values: Array, near: Point | None = None, drift: float = MOST_DRIFT) -> Point:
         try:
@@ -95,23 +100,37 @@ class RowObjective(Objective):
 
     def slopes(self, point: Point, units: Array, approximate: bool = False) -> tuple[Array, Array]:
         rows, size = self._rows, len(units)
-        gradient, at_deaths = np.zeros(size), np.zeros((size, len(rows.deaths)))
-        for estimates, matrix, shares, score, log_rate in self._scores(point, units, approximate):
-            gradient[estimates] = shares * (matrix @ (rows.mass * score))
-            at_deaths[estimates] = shares[:, None] * matrix[:, rows.deaths] * log_rate
-        weighted = at_deaths * np.sqrt(rows.mass[rows.deaths])
-        information = weighted @ weighted.T
+        gradient, scale, terms = np.zeros(size), np.zeros(size), []
+        found = zip(self._scores(point, units, approximate), self._at_deaths, strict=True)
+        for (estimates, matrix, shares, score, log_rate), own in found:
+            gradient[estimates], scale[estimates] = shares * (matrix @ (rows.mass * score)), shares
+            terms.append((estimates, own, log_rate))
+
+        def log_rates(block: slice, weights: Array) -> Array:
+            """The slopes of some deaths' weighted log rates, by estimate and before its `scale`."""
+            slopes = np.zeros((size, len(weights := weights[block])))
+            for estimates, matrix, log_rate in terms:
+                slopes[estimates] = matrix[:, block] * (log_rate[block] * weights)
+            return slopes
+
+        roots, information = np.sqrt(rows.mass.take(rows.deaths)), np.zeros((size, size))
+        for first in range(0, len(roots), _BLOCK):
+            weighted = log_rates(slice(first, first + _BLOCK), roots)
+            information += weighted @ weighted.T
+        information *= np.outer(scale, scale)
         if clusters := self._clusters:
             scores = self._frailty_scores(point, units)
             gradient[self._frail] = scores @ clusters.weights
             information[np.ix_(self._frail, self._frail)] = scores * clusters.weights @ scores.T
             # A frailty of variance v takes up v d / (1 + v d) of what d deaths say of a level.
             members = clusters.members[:, rows.deaths]
-            sums, deaths = (members @ at_deaths.T).T, members.sum(axis=1)
+            sums = (members @ log_rates(slice(None), np.ones(len(roots))).T * scale).T
+            deaths = members.sum(axis=1)
             variance = getattr(
                 self._distribution(point.values[self._frail].tolist()), "variance", 0
             )
             information -= sums * (clusters.weights * variance / (1 + variance * deaths)) @ sums.T
+        self._sloped = point, np.sqrt(np.abs(np.diag(information)) / self.size) / units
         return -gradient / self.size, information / self.size
 
     def noise(self, point: Point, units: Array) -> Array | None:
@@ -133,12 +152,12 @@ class RowObjective(Objective):
     def observed(self, point: Point, units: Array) -> Array | None:
         """By second differences in each row's predictors, of which there are few."""
         curves, rows = self._curves, self._rows
-        if not self.costly or self._clusters or not isinstance(curves, ArrayCurves):
+        if self._clusters or not (self._differenced and isinstance(curves, ArrayCurves)):
             return None
-        paces, spread = (
-            curves.paces(point.values, units),
-            np.diag(self.slopes(point, units, True)[1]),
-        )
+        if self._sloped is None or self._sloped[0] is not point:
+            self.slopes(point, units)
+        assert self._sloped is not None
+        paces, spread = curves.paces(point.values, units), (self._sloped[1] * units) ** 2
         steps = np.zeros(len(paces))
         for k, ((estimates, matrix), pace) in enumerate(zip(curves.predictors, paces, strict=True)):
             if len(estimates):
@@ -164,6 +183,16 @@ class RowObjective(Objective):
             return None
         return -hessian / self.size if np.isfinite(hessian).all() else None
 
+    @property
+    def _differenced(self) -> bool:
+        return isinstance(self._curves, ArrayCurves) and len(self._rows.ages) >= _MANY_ROWS
+
+    @cached_property
+    def _at_deaths(self) -> list[Array]:
+        """Each predictor's matrix, for the rows that died."""
+        assert self._curves is not None
+        return [matrix.take(self._rows.deaths, axis=1) for _, matrix in self._curves.predictors]
+
     def _inner(self, point: Point) -> Point:
         return point._replace(values=point.values[self._own])
 
@@ -177,6 +206,7 @@ class RowObjective(Objective):
             pulls = self._clusters.pulls(distribution, exposure)
         else:
             pulls = independent_pulls(rows, exposure)
+        approximate = approximate or self._differenced
         slopes = self._curves.slopes(self._inner(point), units[self._own], approximate)
         for (estimates, matrix), (slope, shares) in zip(
             self._curves.predictors, slopes, strict=True
@@ -184,9 +214,11 @@ class RowObjective(Objective):
             change = rows.exposure(*slope)
             log_rate = change.rate / exposure.rate
             log_rate[~np.isfinite(log_rate)] = 0
-            score = pulls.lived * change.lived + pulls.entered * change.entered
+            score = pulls.lived * change.lived
+            if rows.late:
+                score += pulls.entered * change.entered
             score[~np.isfinite(score)] = 0
-            score[rows.deaths] += pulls.log_rate * log_rate
+            np.add.at(score, rows.deaths, pulls.log_rate * log_rate)
             yield self._own[estimates], matrix, shares, score, log_rate
 
     def _frailty_scores(self, point: Point, units: Array) -> Array:

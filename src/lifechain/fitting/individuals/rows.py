@@ -67,6 +67,10 @@ class Rows:
         return np.flatnonzero(self.died)
 
     @cached_property
+    def late(self) -> bool:
+        return bool(self.entry.any())
+
+    @cached_property
     def between(self) -> Array:
         """The positions in `deaths` of those known only between two ages."""
         return np.flatnonzero((self.last_alive < self.ages)[self.deaths])
@@ -87,7 +91,7 @@ class Rows:
     def exposure(self, log_survival: Array, hazard: Array) -> Exposure:
         """From a curve at the `points`. It is linear, so it serves slopes too."""
         (late, seen), size = self._others, len(self.ages)
-        lived, entered, rate = -log_survival[:size], np.zeros(size), hazard[self.deaths]
+        lived, entered, rate = -log_survival[:size], np.zeros(size), hazard.take(self.deaths)
         entered[late] = -log_survival[size : size + len(late)]
         unsure = self.deaths[self.between]
         by_then, lived[unsure] = lived[unsure], 0

@@ -43,9 +43,6 @@ class Objective:
     fastest route, and only the part that owns a parameter is differentiated.
     """
 
-    #: Whether exact slopes cost so much that a search should approach its end by differences.
-    costly = False
-
     def __init__(
         self, models: Sequence[Model], criteria: Sequence[Criterion], free: Sequence[str]
     ) -> None:

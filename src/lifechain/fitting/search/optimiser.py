@@ -80,7 +80,7 @@ def minimise(
 class _Search:
     def __init__(self, objective: Objective, point: Point) -> None:
         self.objective, self.point = objective, point
-        self.approximate = bool(point.grids) or objective.costly
+        self.approximate = bool(point.grids)
         sizes = np.where(point.values == 0, 1.0, np.abs(point.values))
         gradient, information = objective.slopes(point, sizes, self.approximate)
         reach = sizes / np.diag(information) ** 0.5

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from math import prod
 from typing import Any
 
@@ -80,10 +81,10 @@ class Formula:
 
     def require_independent_terms(self) -> None:
         """Eliminate the terms in order, as in Cholesky's method, until one has nothing left."""
-        centred = self.matrix - self.matrix.mean(axis=1, keepdims=True)
-        gram = centred @ centred.T
-        sizes, spreads = np.abs(self.matrix).max(axis=1, initial=0), np.sqrt(np.diag(gram))
-        for k in np.flatnonzero(spreads <= 1e-13 * sizes * centred.shape[1] ** 0.5):
+        means = self.matrix.mean(axis=1)
+        centred = self.matrix - means[:, None]
+        spreads = np.sqrt(np.diag(gram := centred @ centred.T))
+        for k in np.flatnonzero(spreads <= 1e-13 * np.abs(means) * centred.shape[1] ** 0.5):
             raise InputError(
                 f"The term {quoted(self.terms[k])} of {quoted(self.text)} is the same for "
                 "everyone, so it has no effect to estimate. Leave it out, or merge empty groups."
@@ -102,8 +103,8 @@ class Formula:
         columns = {name: _plain(frame[name]) for name in self.covariates}
         try:
             with np.errstate(all="ignore"):
-                data = pd.DataFrame(columns, frame.index)
-                return source.get_model_matrix(data, context={}, na_action="ignore", output="numpy")
+                data = pd.DataFrame(columns, frame.index, copy=False)
+                return source.get_model_matrix(data, context={}, na_action="ignore")
         except Exception as error:  # formulaic passes on whatever a transform raises
             raise InputError(f"Cannot evaluate the formula {quoted(self.text)}: {error}") from None
 
@@ -119,11 +120,10 @@ class Formula:
         return matrix
 
 
-def _parsed(text: Any) -> Any:
+@lru_cache(32)
+def _parsed(text: str) -> Any:
     import formulaic
 
-    if not isinstance(text, str):
-        raise InputError(f"A formula is {text!r}. Pass text, such as 'diet + sex'.")
     try:
         _require_modest(formulaic.parser.DefaultFormulaParser().get_ast(text), text)
         parsed = formulaic.Formula(text.strip().removeprefix("~"))
@@ -158,6 +158,8 @@ def _require_modest(node: Any, text: str) -> int:
 
 def _terms(text: Any, frame: pd.DataFrame) -> Iterator[list[tuple[str, list[str]]]]:
     """For each term, each factor's code and the covariates that it reads."""
+    if not isinstance(text, str):
+        raise InputError(f"A formula is {text!r}. Pass text, such as 'diet + sex'.")
     numeric = {name: _is_numeric(column) for name, column in frame.items()}
     for term in _parsed(text):
         factors = []
