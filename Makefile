@@ -37,5 +37,6 @@ bench: .venv/peers
 .venv/peers: .venv/installed
 	-$(PIP) deeptime
 	-$(PIP) stormpy
+	-$(PIP) lifelines
 	-$(PYTHON) -m venv .venv-pydtmc && .venv-pydtmc/bin/python -m pip install --quiet PyDTMC
 	touch $@

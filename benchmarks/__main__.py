@@ -11,6 +11,7 @@ TOPICS = [
     "vitality",
     "network",
     "fitting",
+    "regression",
     "tables",
     "reading",
     "startup",
