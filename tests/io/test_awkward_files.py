@@ -259,3 +259,50 @@ def test_a_cohort_that_is_still_young(single):
     with pytest.warns(lc.DataWarning) as caught:
         lc.read(rows)
     assert any(re.search(r"9\d% are still alive", str(w.message)) for w in caught)
+
+
+def test_a_matrix_that_says_where_moves_start():
+    rows = ",a,b\na,.2,.4\nb,0,.5\n"
+    assert lc.longevity(text(f"From/To{rows}")).mean == pytest.approx(2.25)
+    with pytest.warns(lc.DataWarning, match='orientation="rows"'):
+        text(f"from{rows}")
+    by_rows = offers(refusal(",well,ill\nwell,-.3,.2\nill,.1,-.5\n"))[-1]
+    assert by_rows == {"clock": "rates", "orientation": "rows"}
+    with pytest.warns(lc.DataWarning, match="'dead' was read as a living stage"):
+        text(",well,ill,dead\nwell,0,.2,.1\nill,.1,0,.4\ndead,0,0,0\n")
+
+
+def test_intensities_are_rates():
+    content = (FILES / "rates_by_age.csv").read_text().replace("rate", "intensity")
+    assert lc.longevity(text(content)).mean == pytest.approx(8)
+
+
+def test_losses_in_a_column_with_gaps():
+    message = refusal("day,dead,gone\n2,1,3\n4,3,\n6,2,1\n8,5,\n10,2,1\n12,2,1\n")
+    assert {"columns": {"censored": "gone"}} in offers(message)
+
+
+def test_dates_in_words():
+    lives = text("Born,Died\n4 March 1900,4 March 1970\n13 May 1901,13 May 1981\n")
+    assert lives.ages.tolist() == [70, 80]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows.replace(",", ";").replace(".", ",").encode(),
+        lambda rows: rows.replace(",", "\t").encode("utf-16"),
+        lambda rows: rows.encode("cp1252"),
+        lambda rows: (rows.partition("\n")[0].upper() + rows[rows.index("\n") :]).encode(),
+        lambda rows: f"Made up, for a test\n\n{rows}".encode(),
+        lambda rows: rows.replace("\n", "\n,,,\n\n").encode(),
+    ],
+    ids=["semicolons", "tabs", "code page", "capitals", "title", "empty rows"],
+)
+def test_covariates_and_causes_in_any_form(change):
+    lives = "time,status,dose,région\n4,1,0.5,Côte\n9,0,1.25,Est\n12,1,2,Côte\n"
+    plain, changed = text(lives), lc.read(io.BytesIO(change(lives)))
+    assert changed == plain
+    assert changed.covariates.to_numpy().tolist() == [[0.5, "Côte"], [1.25, "Est"], [2, "Côte"]]
+    causes = "age,cause,mx,note\n0,fièvre,0.5,a\n0,toux,0.25,a\n1+,fièvre,0.5,a\n1+,toux,1.5,a\n"
+    assert lc.read(io.BytesIO(change(causes)), causes="cause") == text(causes, causes="cause")

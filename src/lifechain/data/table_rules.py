@@ -141,7 +141,8 @@ def last_digit(values: Array) -> float:
         scale = 10.0**digits
         if abs((x := value * scale) - (x + 0.5) // 1) <= 1e-12 * x:
             scaled = known * scale
-            if not np.count_nonzero(np.abs(scaled - np.rint(scaled)) > 1e-12 * scaled):
+            off = scaled - np.rint(scaled)
+            if not (np.count_nonzero(off) and np.count_nonzero(np.abs(off) > 1e-12 * scaled)):
                 return 10.0**-digits
     return 1e-10
 

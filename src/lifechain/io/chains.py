@@ -1,6 +1,5 @@
 """`read_chain`: a chain from a matrix, a list of moves, or transitions by age."""
 
-import json
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -17,12 +16,19 @@ from lifechain.io.detect.grid import Grid, NoTable, Part, as_frame, parts_in, pa
 from lifechain.io.detect.vocabulary import name_of
 from lifechain.io.formats.data_frames import holds_compadre
 from lifechain.io.formats.sources import members
-from lifechain.io.matrices import generator_in, labelled_matrix, stored_matrix
+from lifechain.io.matrices import (
+    generator_in,
+    labelled_matrix,
+    stated_orientation,
+    stored_matrix,
+    warn_of_dead_stage,
+)
 from lifechain.io.moves import CHAIN_OPTIONS, as_matrix, moves_in, rates_by_age
 from lifechain.io.options import Options
 from lifechain.io.projections.births import fertility_in, is_named, marked, with_fertility
 from lifechain.io.projections.compadre import only_matrix
 from lifechain.io.reading import name_of_source, one_table
+from lifechain.io.remedies import typed
 from lifechain.io.streaming import streamed
 from lifechain.models.life_cycle import LifeCycle
 from lifechain.models.multistate import Multistate
@@ -124,7 +130,8 @@ def _load(source: Any, keywords: dict[str, Any], tables_too: bool, fertility: An
         except NoTable as no_table:
             if not _is_square(grid, options):
                 raise no_table from None
-    return from_matrix(labelled_matrix(grid, options.decimal))
+    side = {} if "orientation" in keywords else stated_orientation(grid)
+    return from_matrix(labelled_matrix(grid, options.decimal), **side)
 
 
 def _is_square(grid: Grid, options: Options) -> bool:
@@ -180,17 +187,19 @@ def _from_matrix(matrix: Any, place: str, keywords: dict[str, Any]) -> Chain:
             f"{listing(['start', *_MATRIX_OPTIONS])}."
         )
     try:
-        return _chain(matrix, **keywords)
+        chain = _chain(matrix, **keywords)
     except LooksLikeRates as error:
         problem, remedies = error.args[0], [{"clock": "rates"}]
+        remedies += [{"clock": "rates", "orientation": "rows"}] * ("orientation" not in keywords)
     except InputError as error:
         problem, remedies = str(error), [{"births": stage} for stage in _fertile(matrix)]
+    else:
+        warn_of_dead_stage(matrix, chain)
+        return chain
     for remedy in remedies:
         with suppress(InputError), held_warnings():
             _chain(matrix, **(remedy | keywords))
-            ((name, value),) = remedy.items()
-            typed = json.dumps(value, default=int, ensure_ascii=False)
-            problem += f" This was tried: {name}={typed} gives a chain."
+            problem += f" This was tried: {typed(remedy)} gives a chain."
     raise InputError(f"{place}: {problem}")
 
 

@@ -113,7 +113,7 @@ def _check_survival(given: dict[str, Measure]) -> None:
         raise Unsettled(
             f"{quoted(lx.heading)} starts at {lx.values[0]:g}, not 1. If it is the share alive, "
             "add a first row in which everyone is.",
-            [{"columns": {"px": lx.heading}}],
+            [{"columns": {"px": lx.heading}}] * ("alive" not in given),
         )
     if lx and len(given) == 1 and np.mean((rises := np.diff(lx.values)) > 0) > 0.5:
         raise Unsettled(

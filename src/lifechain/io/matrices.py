@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array
-from lifechain.errors import InputError, listing, unknown
+from lifechain.chain.chain import Chain
+from lifechain.errors import DataWarning, InputError, listing, quoted, unknown, warn
 from lifechain.io.detect.cells import is_number, period_in
 from lifechain.io.detect.frames import decimal_of, numbers_in
 from lifechain.io.detect.grid import MOST_CELLS, MOST_ROWS, Grid, NoTable
@@ -158,6 +159,29 @@ def labelled_matrix(grid: Grid, decimal: str | None) -> pd.DataFrame:
     matrix = pd.DataFrame(values, index, names)
     alike = index and names and set(index) == set(names) and matrix.columns.is_unique
     return matrix[index] if alike else matrix
+
+
+def stated_orientation(grid: Grid) -> dict[str, str]:
+    """A corner that reads "from/to" says that moves start from the rows."""
+    corners = {slug(cell) for cell in grid.cells[:10, 0]}
+    if "from" in corners and "to" not in corners:
+        warn(
+            f"{grid.place} was read from column to row. If 'from' heads the rows' names, pass "
+            'orientation="rows"; if not, orientation="columns".',
+            DataWarning,
+        )
+    return {"orientation": "rows"} if "fromto" in corners else {}
+
+
+def warn_of_dead_stage(matrix: Any, chain: Chain) -> None:
+    """A state of death is known only by keeping all who enter it, in a matrix that loses none."""
+    for name in getattr(matrix, "columns", ()):
+        if slug(name) in ("dead", "death") and name not in chain.causes:
+            warn(
+                f"{quoted(name)} was read as a living stage. Leave it out; or give it 1 on the "
+                "diagonal, with chances that sum to 1; or for rates, let them sum to 0.",
+                DataWarning,
+            )
 
 
 def generator_in(matrix: Any, orientation: str | None) -> tuple[pd.DataFrame, pd.DataFrame] | None:

@@ -35,7 +35,8 @@ CHAIN_OPTIONS: tuple[str, ...] = (
     "clock",
 )
 CHAIN_OPTIONS += ("births", "fertility", "births_included")
-_VALUES = ("probability", "prob", "p", "rate", "value")
+_RATES = ("rate", "intensity", "hazard")
+_VALUES = ("probability", "prob", "p", *_RATES, "value")
 
 
 def moves_in(grid: Grid, options: Options, keywords: dict[str, Any]) -> pd.DataFrame | None:
@@ -58,7 +59,7 @@ def moves_in(grid: Grid, options: Options, keywords: dict[str, Any]) -> pd.DataF
     values = {name: columns[j] for j, name in _transitions(block.headings).items()}
     name = next((name for name in _VALUES if name in by_name), None)
     if name and {"from", "to"} <= by_name.keys():
-        values = {"rate" if name == "rate" else "probability": by_name[name]}
+        values = {"rate" if name in _RATES else "probability": by_name[name]}
     numeric = values | ({"age": by_name["age"]} if "age" in by_name else {})
     decimal = decimal_of(list(numeric.values()), body, options.decimal)
     if "age" in numeric:

@@ -62,7 +62,7 @@ class Adviser:
         elif len(found) < 2:
             found = []
         offers = [
-            f" {_typed(remedy)} gives {_described(data)}{', and a warning' * bool(_doubts(data))}."
+            f" {typed(remedy)} gives {_described(data)}{', and a warning' * bool(_doubts(data))}."
             for remedy, data in found
         ]
         advice = "This was tried" if len(offers) == 1 else "Choose among these, which were tried"
@@ -92,7 +92,7 @@ class Adviser:
                     yield remedy, data
 
     def _trial(self, remedy: Remedy, labels: dict[str, str]) -> Observed:
-        if (key := _typed(remedy)) not in self._tried:
+        if (key := typed(remedy)) not in self._tried:
             given = _joined({"columns": self._options.columns or {}}, remedy)
             try:
                 self._tried[key] = self._find(self._kept, replace(self._options, **given))
@@ -143,10 +143,10 @@ def _described(data: Observed) -> str:
     return f"{data.n:,.10g} individuals, {lost:,.10g} censored, with {median}"
 
 
-def _typed(remedy: Remedy) -> str:
+def typed(remedy: Remedy) -> str:
     def literal(value: Any) -> str:
         if isinstance(value, dict):
             return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
-        return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
+        return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else str(value)
 
     return ", ".join(f"{name}={literal(value)}" for name, value in remedy.items())

@@ -23,7 +23,7 @@ def check_ages(ages: Array, lasts: Array, widths: Array | None, by_interval: boo
             regular = np.isclose(steps, usual)
             resumes = np.append(regular[1:], usual == 1 and len(steps) > 10)
             wrong |= np.isnan(after) & resumes & (steps > 1.9 * usual) & (regular.mean() > 0.6)
-    if wrong.any():
+    if np.count_nonzero(wrong):
         row = int(wrong.argmax())
         raise InputError(
             f"The interval from age {ages[row]:g} does not end where the next begins, at "
@@ -41,11 +41,7 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
     survivors = table.lx
     qx, widths, alive = table.qx[:rows], table.ages[1:] - table.ages[:-1], survivors[:rows]
     column = {name: measure.values for name, measure in given.items()}
-    unit = {
-        name: last_digit(values)
-        for name, values in column.items()
-        if name not in ("ax", "Lx", "Tx", "ex")
-    }
+    unit = {name: last_digit(column[name]) for name in column.keys() - {"ax", "Lx", "Tx", "ex"}}
     unit |= {name: min(unit[name], 0.01) for name in unit.keys() & {"qx", "px", "mx"}}
     own = unit[source] * (widths if source == "mx" else source in ("qx", "px"))
     slack = own + qx * (0.15 if source == "mx" else 0.02) + 1e-9
@@ -64,7 +60,7 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
             rounding = 2 * unit["lx"] + unit["dx"]
             wrong["dx"] = np.abs(column["dx"][:rows] - fall) > 0.02 * fall + rounding
     for name, rows_wrong in wrong.items():
-        if rows_wrong.any():
+        if np.count_nonzero(rows_wrong):
             row, basis = int(rows_wrong.argmax()), "lx" if name == "dx" else source
             one, other = (f"{quoted(given[n].heading)} ({column[n][row]:g})" for n in (name, basis))
             raise Unsettled(
@@ -85,7 +81,7 @@ def _check_expectancy(table: LifeTable, lx: Array, printed: Array, source: str) 
     many = np.count_nonzero(lx > 0.05)
     ex = lived[::-1].cumsum()[::-1][:many] / lx[:many]
     excess = np.abs(ex - printed[:many]) - 0.1 * widths.max() - 0.005 * ex
-    if (excess > 0).any() and (off := excess > last_digit(printed)).any():
+    if np.count_nonzero(excess > 0) and (off := excess > last_digit(printed)).any():
         row = int(off.argmax())
         warn(
             f"The file gives a life expectancy of {printed[row]:g} at age {table.ages[row]:g}, but "

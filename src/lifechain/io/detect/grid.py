@@ -23,7 +23,7 @@ from lifechain.io.options import Options, Unsettled
 
 MOST_ROWS = 5_000_000
 MOST_CELLS = 100_000_000
-_BATCH = 4_000  # few enough rows that the garbage collector seldom walks them
+_BATCH = 2_000  # few enough rows that the garbage collector seldom walks them
 _SHARED = 100_000
 _UNSHARED = 500_000  # the first cells take little memory, and are quicker left as they are
 #: The files of an archive that are opened at once, since they may hold several tables.
@@ -174,7 +174,7 @@ def assemble(
     trimmed: bool = False,
 ) -> Grid:
     """Work in batches, so that equal cells share one string and memory stays near the file's."""
-    blocks, lines = [], []
+    cells, lines = np.empty((0, 1), object), []
     lengths: set[int] = set()
     shared: dict[str, str] = {}
     rows, width = iter(rows), _BATCH
@@ -185,19 +185,25 @@ def assemble(
             width = max(lengths)
             _check_shape(len(lines), width, place)
             is_large = len(lines) * width > _UNSHARED
-            blocks.append(_rectangle(batch, shared if is_large else None, trimmed))
-    cells, start = np.full((len(lines), max(lengths, default=1)), "", object), 0
-    blocks.reverse()
-    while blocks:
-        block = blocks.pop()
-        cells[start : start + len(block), : block.shape[1]] = block
-        start += len(block)
+            cells = _appended(cells, _rectangle(batch, shared if is_large else None, trimmed))
+    cells = cells[:, : max(lengths, default=1)]
     grid = Grid(cells, np.array(lines), place, separator, bool(separator) and len(lengths) > 1)
     filled = cells[:, 0] != ""
     filled[~filled] = (cells[~filled] != "").any(axis=1)
     if not filled.any():
         raise NoTable(f"{place} is empty. Pass a file that holds a table.")
     return grid if filled.all() else grid[filled]
+
+
+def _appended(cells: Array, block: Array) -> Array:
+    """In place, so that no earlier cell is visited again. A wider copy has room to spare."""
+    (start, room), width = cells.shape, block.shape[1]
+    if width > room:
+        room = max(width, room * 5 // 4)
+        cells = np.hstack([cells, np.full((start, room - cells.shape[1]), "", object)])
+    cells.resize((start + len(block), room), refcheck=False)
+    cells[start:, :width], cells[start:, width:] = block, ""
+    return cells
 
 
 def _rectangle(rows: list[list[str]], shared: dict[str, str] | None, trimmed: bool) -> Array:

@@ -76,8 +76,9 @@ class Column:
 
 def _as_floats(cells: Array) -> Array | None:
     """NumPy's parser is twice as quick as ``float``, and does not take 1_0 for 10."""
+    pieces = ("\x1f".join(cells[k : k + 1000].tolist()) for k in range(0, len(cells), 1000))
     with suppress(ValueError):
-        line = "\x1f".join(["0", *cells.tolist()])  # never empty, at which NumPy would warn
+        line = "\x1f".join(["0", *pieces])  # never empty, at which NumPy would warn
         numbers = np.loadtxt([line], delimiter="\x1f", comments=None, ndmin=1)[1:]
         if len(numbers) == len(cells) and not np.isinf(numbers).any():
             return numbers

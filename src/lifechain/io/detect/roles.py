@@ -231,7 +231,8 @@ def _check_nothing_missed(columns: list[Column], unread: list[Column], place: st
         roles = ["dx"] if is_distribution(scaled[0]) else ["mx", "qx"]
         remedies = (naming(columns, **{role: scaled[0]}) for role in roles)
         raise Unsettled(f"{place}: {quoted(scaled[0].heading)} is no count.", remedies)
-    counting = [c for c in unread if "0" in c.sample() or len(c.sample()) > len(c.cells[:100]) / 2]
+    varied = [c for c in unread if len(c.sample()) > len(c.cells[:100]) / 2]
+    counting = [c for c in unread if c in varied or "0" in c.sample() or "" in c.cells[:100]]
     if deaths and counting and not deaths[0].told:
         raise Unsettled(
             f"{place} has deaths, and numbers under {quoted(counting[0].heading)} that may belong "

@@ -79,7 +79,7 @@ def _survivors(found: list[Measure], widths: Array) -> list[tuple[str, Measure]]
 def _could_be_expectancy(values: Array, ages: Array) -> bool:
     """Remaining life cannot fall faster than time passes, nor dwarf the table's ages."""
     falls = values[:-1] - values[1:] > 1.1 * (ages[1:] - ages[:-1]) + 0.2
-    return not falls.any() and not (values >= 3 * ages[-1] + 100).any()
+    return not np.count_nonzero(falls) and not np.count_nonzero(values >= 3 * ages[-1] + 100)
 
 
 def _deaths(found: list[Measure], others: dict[str, Measure]) -> list[tuple[str, Measure]]:

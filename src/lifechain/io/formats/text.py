@@ -82,7 +82,7 @@ def separator_of(content: bytes, encoding: str) -> str:
         return declared[1]
     lines = re.sub(r'"[^"]*"', lambda m: "0" if re.search(r"\d", m[0]) else "a", head).splitlines()
     lines = list(islice(filter(re.compile(r"\d").search, lines), 300))
-    words = [line.split() for line in lines]
+    words = [re.sub(r"\d+ [A-Za-z]{3,9} \d{4}\b", "a", line).split() for line in lines]  # no dates
     figures = [sum(is_number(word) and not word.endswith(",") for word in row) for row in words]
     spaced = sum(count > max(1, len(row) / 2) for count, row in zip(figures, words, strict=True))
     counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
