@@ -7,6 +7,7 @@ from pathlib import Path
 TOPICS = [
     "everyday",
     "engine",
+    "totals",
     "peers",
     "vitality",
     "network",

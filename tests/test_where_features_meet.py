@@ -250,3 +250,19 @@ def test_a_hazard_that_turns_to_noise():
     fisk = stats.fisk(3, scale=50)
     life = lc.longevity(lc.Hazard(lambda x: np.exp(fisk.logpdf(x) - fisk.logsf(x))))
     assert (life.mean, life.skewness) == approx((fisk.mean(), np.inf), rel=1e-6)
+
+
+def test_ages_past_an_open_last_one():
+    chain = lc.age_by_stage([[[0.9]]] * 3, ages=[10, 11, 12], last="open")
+    for test in (lambda age: age >= 15, 15):
+        reached = lc.passage(chain, {"age": test})
+        assert (reached.probability, reached.mean) == pytest.approx((0.9**5, 5))
+    fading = lc.accumulate(chain, lambda age: 0.5 ** (age - 10))
+    assert fading.mean == pytest.approx(1 / 0.55)
+    assert lc.luck(chain, lambda age: 0.5 ** (age - 10)).sum() == pytest.approx(fading.variance)
+
+
+@pytest.mark.filterwarnings("ignore::lifechain.InfiniteMomentWarning")
+def test_a_threshold_of_age_under_a_heavy_tail():
+    reached = lc.passage(lc.LogLogistic(2.95, 20), {"age": lambda age: age >= 20.85})
+    assert reached.mean == pytest.approx(20.85)

@@ -147,8 +147,8 @@ def test_rewards_by_age_on_a_multistate_chain():
     from_68 = lc.life_table(OPEN)["Tx"][68]
     assert lc.accumulate(OPEN, pd.Series([0, 1], [65, 68])).mean == approx(from_68)
     for reward in (lambda age: age >= 80, pd.Series([0, 1], [65, 80])):
-        with pytest.raises(lc.InputError, match="changes after age 70"):
-            lc.accumulate(OPEN, reward)
+        from_80 = lc.survival(OPEN, 80) * lc.longevity(OPEN, 80).mean
+        assert lc.accumulate(OPEN, reward).mean == approx(from_80)
 
 
 def test_the_hidden_ages_are_no_labels():

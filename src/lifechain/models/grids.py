@@ -51,9 +51,15 @@ class Plan(NamedTuple):
     engine: Engine
     grid: Any
     request: Request
+    #: Whether it is that of the model with its states pooled.
+    pooled: bool = False
 
     def rebuild(self, model: Discretisable, *, refine: bool = False) -> Engine:
         """On the same states and ages. With `refine`, ages are added wherever it needs them."""
+        if self.pooled:
+            if (pooled := model._pooled(self.request)) is None:
+                return settle(model, self.request).engine
+            model = pooled
         source, engine = model._discretise(self.grid), self.engine
         if not isinstance(engine, Layers):
             return _engine(source, self.request, None)
@@ -108,7 +114,7 @@ def settle(
     if not request.states:
         request = request._replace(states=True)
         if (pooled := model._pooled(request)) is not None:
-            return _settle(pooled, request, answer)
+            return _settle(pooled, request, answer)._replace(pooled=True)
     if answer or request.functions or request.thresholds or request.breaks is not None:
         return _settle(model, request, answer)
     needs = request._replace(thresholds=None)  # type: ignore[arg-type]

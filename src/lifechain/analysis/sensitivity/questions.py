@@ -150,7 +150,9 @@ class Question:
         anchors = self.age if self.ages is None or by_age else self.ages
         reach = float(self.ages[-1]) if by_age else 0.0
         later, order = tuple(anchors[anchors > first_age].tolist()), max(self.order + 1, 4)
-        return Request(later, reach, order, cause=self.cause, **needs_of(self.rewards, self.breaks))
+        needs, states = needs_of(self.rewards, self.breaks), self.of not in (*INDICES, *LOCATIONS)
+        states = states or self.cause is not None
+        return Request(later, reach, order, cause=self.cause, states=states, **needs)
 
     def answer(self, engine: Engine) -> tuple[pd.Index | None, Array]:
         """The rows of a statistic that is a table, or None; and its values, complex or not."""

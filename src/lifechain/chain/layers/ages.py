@@ -59,7 +59,8 @@ def fit_ages(process: Process, request: Request, breaks: Array | None = None) ->
         importance, defect = _importance(marginal, anchors, finite_order), np.abs(marginal.defect)
         if request.every_state and by_state:
             own_importance, own_defect = by_state(grid, anchors)
-            importance, defect = np.fmax(importance, own_importance), np.fmax(defect, own_defect)
+            defect = np.fmax(defect * (importance[:-1] > tolerance * 1e-8), own_defect)
+            importance = np.fmax(importance, own_importance)
         counts = importance > tolerance * 1e-8
         # Errors among the last few count for less.
         slack = 1e-4 / np.minimum(np.maximum(importance, 1e-8), 1e-4)

@@ -21,7 +21,8 @@ from lifechain.chain.layers.passage import passage_on
 from lifechain.chain.layers.rewarded import Rewarded
 from lifechain.chain.layers.sampling import draw_deaths
 from lifechain.chain.layers.sweep import before_moves, sweep_ages
-from lifechain.chain.layers.totals import time_in_groups, total_on
+from lifechain.chain.layers.time_in_groups import time_in_groups
+from lifechain.chain.layers.totals import total_on
 from lifechain.chain.lifetime import Clock, Sampler, Table
 from lifechain.chain.moments import Summary, from_cumulants, mixture
 from lifechain.chain.propagate.propagator import joined

@@ -35,7 +35,11 @@ def passage_on(grid: AgeGrid, to: Any, order: int) -> tuple[Array, Array, Axes]:
         return select(axes, to).reshape(len(ages), -1)
 
     def packed(moments: Array, arrivals: Array) -> Array:
-        by_state = arrivals.reshape(-1, process.size).sum(axis=0) if process.axes else arrivals
+        by_state = (
+            arrivals.reshape(-1, process.size).sum(axis=0)
+            if process.axes
+            else arrivals.reshape(-1, process.size).sum(axis=1)
+        )
         return np.concatenate([moments[:1], [by_state.sum()], moments, by_state])
 
     def from_matrix(grid: AgeGrid, chain: Transitions) -> Array:

@@ -82,14 +82,15 @@ class Collapsed(_OfChain):
 
 
 class InSteps(_OfChain):
-    """A chain in steps, the same at every age."""
+    """A chain in steps, the same at every age. True ages replace any labels of its own."""
 
     nodes = np.ones(1)
     moving = True
 
     def __init__(self, chain: Transitions, lifetime: Lifetime) -> None:
         super().__init__(chain, lifetime)
-        self.log_start, self.axes, self.step = log(chain.start), chain.axes, lifetime.step
+        self.log_start, self.step = log(chain.start), lifetime.step
+        self.axes = {name: labels for name, labels in chain.axes.items() if name != "age"}
         self.tail = Tail()  # the caller adds ages until the answer settles
         moves = chain.moves
         alive = group_sum(moves.sources, moves.weights, moves.size)

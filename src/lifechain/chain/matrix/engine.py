@@ -32,7 +32,7 @@ from lifechain.chain.rewards.gradient import Gradient
 from lifechain.chain.rewards.kinds import undiscounted
 from lifechain.chain.rewards.luck import label_codes, luck_per_visit
 from lifechain.chain.rewards.passage import passage_in
-from lifechain.chain.rewards.values import depends_on_age, gains_of
+from lifechain.chain.rewards.values import depends_on_age, gains_of, open_age, outlasts_open_age
 from lifechain.chain.tail import Tail, with_infinite
 from lifechain.chain.transitions import Transitions
 from lifechain.errors import InputError, quoted
@@ -332,7 +332,9 @@ class Matrix:
         return replace(self._transitions, start=next(self.cohort(np.array([age])))[1][0])
 
     def _needs_ages(self, rewards: Any) -> bool:
-        return rewards is not None and "age" not in self.axes and depends_on_age(rewards, self)
+        if rewards is None or "age" not in self.axes:
+            return rewards is not None and depends_on_age(rewards, self)
+        return bool(self.step) and outlasts_open_age(self, self._transitions, rewards)
 
     def _in_intervals(self, age: float) -> Layers:
         if self.size > _MOST_JOINED_STATES:
@@ -369,18 +371,26 @@ class Matrix:
         )
 
     def passage(self, to: Any, order: int) -> tuple[Array, Array, Axes]:
-        if isinstance(to, Mapping) and "age" in to and "age" not in self.axes:
+        if isinstance(to, Mapping) and "age" in to and not self._labels_reach(to["age"]):
             found = []
 
             def answer(layers: Layers) -> Estimate:
                 found.append(layers.passage(to, order))
                 return Estimate(np.append(found[-1][1].sum(), found[-1][0]))
 
-            self._by_age(0.0 if callable(to["age"]) else float(np.max(to["age"])), answer)
+            self._by_age(
+                self.first_age if callable(to["age"]) else float(np.max(to["age"])), answer
+            )
             return found[-1]
         target = select(self.axes, to)
         moments, arrivals = passage_in(self._transitions, target, order)
         return moments, arrivals[target], {name: own[target] for name, own in self.axes.items()}
+
+    def _labels_reach(self, ages: Any) -> bool:
+        """Whether the states' own ages can answer a test of age, or a list of them."""
+        if not self.step or open_age(self, self._transitions) is None:
+            return "age" in self.axes
+        return not callable(ages) and np.max(ages) <= self.axes["age"].max()
 
     def limit_hazard(self) -> float:
         known = self.tail.hazard

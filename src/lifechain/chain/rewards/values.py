@@ -46,8 +46,11 @@ def gains_of(states: States, chain: Transitions, rewards: Any, order: int) -> Ga
         return gains_on_transitions(chain, rewards, order)
     if states.clock == "intervals" and functions_in(rewards):
         return Gains.by_age(chain, _at_nodes(states, chain, rewards, order), states.drifting)
-    if "age" in states.axes and states.own_ages is not None and depends_on_age(rewards, states):
-        _check_open_age(states, chain, rewards)
+    if outlasts_open_age(states, chain, rewards):
+        raise InputError(
+            f"The reward changes after age {chain.axes['age'].max():g}, but the chain has one open "
+            "age from there on. Add rows up to the age at which the reward stops changing."
+        )
     found = cumulants_by_state(states, chain.axes, rewards, order)
     if states.clock == "steps" and isinstance(rewards, Bernoulli | Moments):
         # One draw for each whole unit of time, and one that counts in proportion for the rest.
@@ -143,21 +146,27 @@ def series_by_age(spec: Any, states: States) -> pd.Series | None:
     return spec.sort_index()
 
 
-def _check_open_age(states: States, chain: Transitions, rewards: Any) -> None:
-    """One state for all ages from the last on can hold only one reward."""
-    ages, moves = chain.axes["age"], chain.moves
-    last = ages == ages.max()
-    if not (last[moves.sources] & last[moves.targets] & (moves.weights != 0)).any():
-        return
-    here, *later = (
-        cumulants_by_state(states, chain.axes | {"age": ages + gap}, rewards, 1)[0, last]
-        for gap in (chain.durations or 1.0) * np.append(0, 2.0 ** np.arange(8))
+def open_age(states: States, chain: Transitions) -> Array | None:
+    """Marks the states that stand for all ages from the last on, if there are any."""
+    if "age" not in states.axes or states.own_ages is None:
+        return None
+    last, moves = chain.axes["age"] == chain.axes["age"].max(), chain.moves
+    return (
+        last if (last[moves.sources] & last[moves.targets] & (moves.weights != 0)).any() else None
     )
-    if (later != here).any():
-        raise InputError(
-            f"The reward changes after age {ages.max():g}, but the chain has one open age from "
-            "there on. Add rows up to the age at which the reward stops changing, or life ends."
-        )
+
+
+def outlasts_open_age(states: States, chain: Transitions, rewards: Any) -> bool:
+    """Whether the reward still changes where one state stands for many ages."""
+    if not depends_on_age(rewards, states) or (last := open_age(states, chain)) is None:
+        return False
+    here, *later = (
+        cumulants_by_state(
+            states, chain.axes | {"age": chain.axes["age"] + gap}, specs(rewards)[0], 1
+        )[0, last]
+        for gap in (chain.durations or 1.0) * np.append(0, 2.0 ** np.arange(12))
+    )
+    return bool((later != here).any())
 
 
 def _transition_values(spec: Any, chain: Transitions) -> Array:

@@ -8,11 +8,14 @@ import numpy as np
 from lifechain.arrays import Array, exprel, log1p, log1p_ratio, normalised
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
+from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.request import Request
+from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.distributions.lattice import lattice
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Classes
+from lifechain.models.frailty.selected import Cohort
 from lifechain.models.model import Model
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import nonnegative
@@ -75,6 +78,18 @@ class LeBras(Model):
             log_survival = log_survival + mixed[0]
             level = level + mixed[1] / (1 - self.damage_step * span)
         return log_survival, self.mortality + self.mortality_step * level
+
+    def _pooled(self, request: Request) -> Model | None:
+        limit = self._limit
+        usable = limit > 0 and self.mortality_step.real and request.classes is None
+        return Cohort(_Pooled(self, limit)) if usable and self._closed_form(np.ones(1)) else None
+
+    @property
+    def _limit(self) -> float:
+        """The hazard at great age."""
+        lowest = 0.0 if self.initial is None else self.initial._lowest
+        onward = self.damage + lowest * (self.mortality_step + self.damage_step)
+        return (self.mortality + (onward if self.mortality_step else 0)).real
 
     def _rates_per_time(self) -> tuple[str, ...]:
         return "mortality", "mortality_step", "damage", "damage_step"
@@ -144,12 +159,8 @@ class LeBras(Model):
         )
         exits = self.mortality + level * self.mortality_step
         start = np.repeat(normalised(log_weights)[1], grid.levels) * (risen == 0)
-        axes, lowest = {"frailty": level}, 0.0
-        if self.initial is not None:
-            axes["initial_frailty"], lowest = born, self.initial._lowest
-        onward = self.damage + lowest * (self.mortality_step + self.damage_step)
-        limit = self.mortality + (onward if self.mortality_step else 0)
-        return Matrix.of(rises, exits[None], start, axes, ("le_bras",), step=0, limit=limit.real)
+        axes = {"frailty": level} | ({} if self.initial is None else {"initial_frailty": born})
+        return Matrix.of(rises, exits[None], start, axes, ("le_bras",), step=0, limit=self._limit)
 
     def _guesses(self, seen: Outline) -> Guesses:
         line = seen.line(1.1)
@@ -158,3 +169,17 @@ class LeBras(Model):
             | {"damage": damage * line["b"], "damage_step": line["b"]}
             for damage in (5.0, 0.2)
         ]
+
+
+class _Pooled(Hazards):
+    log_start, causes = np.zeros(1), ("le_bras",)
+
+    def __init__(self, model: LeBras, limit: float) -> None:
+        self._curve: Any = model._closed_form
+        self.tail = Tail(limit)
+
+    def exit_rates(self, ages: Array) -> Array:
+        return self._curve(ages)[1][:, None, None]
+
+    def cumulative(self, ages: Array) -> Array:
+        return -self._curve(ages)[0][:, None, None]

@@ -29,6 +29,7 @@ from lifechain.models.frailty import effects
 from lifechain.models.frailty.dynamics import Jumps, Matrices, TwoStates
 from lifechain.models.frailty.over_states import StatesGrid, choose_classes, in_classes
 from lifechain.models.frailty.selected import selected
+from lifechain.models.frailty.stretched import Stretched
 from lifechain.models.grids import MAX_CLASSES
 from lifechain.models.law import Law
 from lifechain.models.model import Model, as_given, as_model
@@ -255,11 +256,21 @@ class Frailty(Model):
         return plain and not self.classes and self.spacing == "log" and self._baseline._one_hazard
 
     def _pooled(self, request: Request) -> Model | None:
-        if self.distribution._discrete or not self._has_formula:
+        if self.distribution._discrete:
             return None
+        if not self._has_formula:
+            return self._stretched(request)
         baseline = self._baseline._discretise(self._baseline._grid(request))
         usable = isinstance(baseline, Hazards) and baseline.own_ages is None
         return selected(baseline, self.distribution, request) if usable else None  # type: ignore[arg-type]
+
+    def _stretched(self, request: Request) -> Model | None:
+        """Later ages would need a range of frailty of their own."""
+        if self.effect != "accelerated_failure" or self._count(request) or request.oldest:
+            return None
+        effect: Any = self._effect(self._baseline._grid(request))
+        usable = effect.jagged(_DEFAULT_CLASSES) and effect.baseline.tail.index == inf
+        return Stretched(effect, self.distribution) if usable else None
 
     def _homogeneous(self) -> Model | None:
         single = isinstance(self.distribution, Classes) and len(self.distribution.values) == 1

@@ -21,12 +21,12 @@ def selected(baseline: Hazards, distribution: Distribution, request: Request) ->
     met = np.array([0.0, _LARGEST])
     with np.errstate(all="ignore"):
         if request.oldest > baseline.first_age:
-            met[0] = baseline.cumulative(np.array([request.oldest])).sum()
+            met[0] = baseline.cumulative(np.array([request.oldest])).real.sum()
         transform = distribution._laplace(met)
     if transform is None or not transform[0][1] < transform[0][0] - 200:
         return None
     tail = Proportional(baseline).tail(distribution)
-    return _Cohort(_Selected(baseline, distribution, tail)) if tail.index == np.inf else None
+    return Cohort(_Selected(baseline, distribution, tail)) if tail.index == np.inf else None
 
 
 class _Selected(Hazards):
@@ -53,8 +53,10 @@ class _Selected(Hazards):
 
 
 @dataclass(frozen=True)
-class _Cohort(Model):
-    process: _Selected
+class Cohort(Model):
+    """One hazard that stands for a model with states."""
+
+    process: Hazards
 
     @property
     def _first_age(self) -> float:
