@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -36,6 +38,7 @@ def test_summary(ask, subject):
     found = ask(f"summary {subject}")
     assert (found["mean"], found["offspring"]["variance"]) == approx((2.25, 21))
     assert found["reproduction"]["growth_rate"] == approx((0.7 + 4.89**0.5) / 2)
+    assert found["offspring"]["none"] == approx(0.5127645, abs=5e-8)
     assert found["reproduction"]["states"][0]["value"] == 1
 
 
@@ -60,10 +63,40 @@ def test_decompose(ask):
     assert ask("decompose plant.json --of offspring")["total"] == approx(21)
 
 
+def test_luck(ask, run):
+    found = ask("luck U.csv")
+    assert [row["luck"] for row in found["states"]] == approx([1.3125, 1])
+    assert sum(row["luck"] for row in found["rows"]) == approx(found["within"]) == 2.3125
+    found = ask("luck U.csv --fertility F.csv")
+    assert (found["within"], found["sources"][-1]["luck"]) == approx((21, 3))
+    assert (
+        run("luck plant.json --of offspring --by age --by stage --ages 0,2 -o luck.csv").status == 0
+    )
+    rows = pd.read_csv("luck.csv")
+    assert (len(rows), rows["luck"].sum(), rows["share"].sum()) == approx((4, 21, 1))
+
+
+def test_luck_is_shown_in_few_rows_that_lose_nothing(run):
+    lines = run("luck constant rate=0.1").out.partition("By age")[2].splitlines()[2:-1]
+    rows = np.loadtxt(lines)
+    assert len(rows) <= 21 and rows[:, 1].sum() == approx(100, rel=1e-5)
+    assert rows[0, 1] == approx(100 * -np.expm1(-0.1 * rows[1, 0]), rel=1e-5)
+
+
+def test_a_whole_database_has_a_row_for_each_matrix(ask):
+    found = ask("summary plants.RData --all")
+    first = found["rows"][0]
+    assert (found["tables"], found["failed"]) == (7, 4)
+    assert (first["MatrixID"], first["SpeciesAccepted"]) == (101, "Herba prima")
+    assert (first["mean"], first["net_rate"]) == approx((2.25, 3))
+    assert ask("summary plants.RData --all fertility=False")["failed"] == 2
+
+
 def test_report(run):
     assert run("report U.csv --fertility F.csv").status == 0
     page = Path("report.html").read_text("utf-8")
-    assert "1.4557" in page and "Left out" not in page
+    assert "1.4557" in page and "0.51276" in page and "Left out" not in page
+    assert "offspring that chance settles in each state" in page
 
 
 @pytest.mark.parametrize(
@@ -75,6 +108,8 @@ def test_report(run):
         ("summary constant rate=1 --fertility F.csv", "Chain in steps or in rates"),
         ("decompose U.csv --of offspring", "Add --fertility"),
         ("report U.csv --fertility F.txt -o F.txt", "a file that the command reads"),
+        ("luck U.csv --by stage --ages 0,1", "Add --by age"),
+        ("luck U.csv --by size", "Unknown axis"),
         ("summary plants.RData", "MatrixID="),
         ("summary us_decennial by=sex --year 2000 --fertility ages.csv", "one subject at a time"),
     ],

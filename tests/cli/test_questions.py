@@ -11,7 +11,7 @@ import lifechain as lc
 WOMEN = "us_decennial --year 1999-2001 --sex female"
 SWEDEN = "gamma-gompertz a=7.6417e-6 b=0.12 variance=1/8.23"
 COMMANDS = ["summary", "decompose", "sensitivity", "table", "fit", "compare", "report", "demo"]
-COMMANDS += ["contributions"]
+COMMANDS += ["luck", "contributions"]
 
 
 @pytest.fixture
@@ -201,6 +201,7 @@ def test_demo(ask):
     assert answer["summary"]["mean"] == approx(79.47, abs=0.005)
     between = [row["between"] for row in answer["populations"]]
     assert between == approx([8.961541, 8.304302, 41.617896, 7.538928, 51.131273, 24.058795])
+    assert sum(row["luck"] for row in answer["luck"]) == approx(answer["summary"]["variance"])
     assert answer["fit"]["converged"]
     assert 0 < answer["decomposition"]["share"] < 0.1
     assert [row["part"] for row in answer["groups"]] == ["sex", "frailty", "within"]

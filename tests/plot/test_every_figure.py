@@ -45,6 +45,7 @@ FIGURES = {
     "contributions": lambda **k: plot.contributions(chain(), chain(0.3), **k),
     "life_cycle": lambda **k: plot.life_cycle(chain(), **k),
     "reproduction": lambda **k: plot.reproduction(chain(), [0, 2], **k),
+    "luck": lambda **k: plot.luck(chain(), **k),
     "two_lines": lambda **k: plot.two_lines(TABLE, unit=NAME, **k),
     "residuals": lambda **k: plot.residuals(lc.fit(lc.Gompertz(), TABLE), label=NAME, **k),
     "coefficients": lambda **k: plot.coefficients(lc.fit(lc.Constant(), FED, covariates="x"), **k),

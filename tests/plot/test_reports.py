@@ -57,7 +57,7 @@ def report(tmp_path):
 def test_a_life_table(report, women):
     made = report(women, source="The census", notes=["Read twice."])
     assert made.after("Life expectancy (years)", 3) == ["79.47", "Standard deviation", "15.57"]
-    assert len(made.images) == 6
+    assert len(made.images) == 7
     assert made.says("The census") and made.says("Read twice.") and made.says(women.notes[0])
     assert not made.says("Left out")
     assert all(link.startswith("#") for link in made.links)

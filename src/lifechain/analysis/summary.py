@@ -13,6 +13,7 @@ from lifechain.analysis.assumed_tails import TailCheck
 from lifechain.analysis.inequality import INDICES, INTEGRALS, indices_of
 from lifechain.analysis.longevity import moments_at
 from lifechain.analysis.quantiles import quantiles
+from lifechain.analysis.reproduction import reproduction
 from lifechain.analysis.results import COLUMNS, columns
 from lifechain.analysis.subject import engine_for, read_age
 from lifechain.analysis.survival_rule import Rule
@@ -27,6 +28,7 @@ from lifechain.models.model import Model
 from lifechain.parallel import run_all
 
 STATISTICS = (*COLUMNS, "median", *INDICES)
+OF_GROWTH = ("net_rate", "growth_rate", "generation_time")
 #: Tables to a stack: enough to hide the cost of each call, and few enough to stay in the cache.
 _STACK = 48
 
@@ -48,7 +50,7 @@ def summary(
         keys label the rows; or a list.
     of
         The statistics to give. By default ``mean variance sd cv skewness kurtosis median disparity
-        entropy gini theil iqr``.
+        entropy gini theil iqr``. A `LifeCycle` also has ``net_rate growth_rate generation_time``.
     age
         Of the life left at this age. By default each subject's first.
     executor, progress
@@ -91,8 +93,8 @@ def summary(
 def _read_names(of: Any) -> tuple[str, ...]:
     names = STATISTICS if of is None else tuple(of) if isinstance(of, list | tuple) else (of,)
     for name in names:
-        if not isinstance(name, str) or name not in STATISTICS:
-            raise unknown("statistic", name, STATISTICS)
+        if not isinstance(name, str) or name not in (*STATISTICS, *OF_GROWTH):
+            raise unknown("statistic", name, (*STATISTICS, *OF_GROWTH))
     if not names:
         raise InputError("of is empty. Name one or more statistics, or leave it out for all.")
     return names
@@ -119,7 +121,7 @@ def _rows(
 
 def _stacked_rows(tables: list[Any], names: tuple[str, ...], age: float | None) -> dict[int, Row]:
     served, stack = stack_of(tables, age)
-    if stack is None:
+    if stack is None or {*OF_GROWTH} & {*names}:
         return {}
     found, rule, curves = columns(stack.moments(4)), Rule.on(stack.breaks), stack.log_survival()
     found |= {name: rule.index(name, curves) for name in INTEGRALS if name in names}
@@ -152,6 +154,9 @@ def _statistics(x: Subject, names: tuple[str, ...], age: float | None) -> Row:
     if {"median", "iqr"} & {*names}:
         low, found["median"], high = quantiles(engine, at[0], np.array([0.25, 0.5, 0.75]))
         found["iqr"] = np.inf if np.isinf(high) else high - low
+    if growth := {*OF_GROWTH} & {*names}:
+        renewal = reproduction(x)  # type: ignore[arg-type]
+        found |= {name: getattr(renewal, name) for name in growth}
     return {name: float(found[name]) for name in names}
 
 

@@ -17,6 +17,7 @@ from lifechain.cli.demo import demo
 from lifechain.cli.expressions import SYNTAX
 from lifechain.cli.fit import fit
 from lifechain.cli.inspection import inspect
+from lifechain.cli.luck import luck
 from lifechain.cli.report import report
 from lifechain.cli.sensitivity import sensitivity
 from lifechain.cli.summary import summary
@@ -60,7 +61,17 @@ def _root(
     pass
 
 
-for _function in (summary, decompose, sensitivity, contributions, table, fit, compare, report):
+for _function in (
+    summary,
+    decompose,
+    luck,
+    sensitivity,
+    contributions,
+    table,
+    fit,
+    compare,
+    report,
+):
     app.command(epilog=SYNTAX)(as_command(_function))
 app.command()(as_command(inspect))
 app.command()(as_command(demo))

@@ -7,6 +7,7 @@ import pandas as pd
 import lifechain as lc
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.decompose import split_variance
+from lifechain.cli.luck import in_few_ages, with_shares
 from lifechain.cli.summary import summarise
 from lifechain.data.covariates import Groups
 
@@ -20,15 +21,20 @@ _POPULATIONS = {
     "medfly": (0.0027, 0.2168, 0.753),
     "wasp": (0.0278, 0.4575, 0.464),
 }
+_NEXT = [
+    "lifechain fit us_decennial --year 1999-2001 --sex female --ages 65:100",
+    "lifechain report us_decennial --year 1999-2001 by=sex",
+    "lifechain --help",
+]
 
 
 def demo() -> Answer:
     """A short tour, on data that ships with lifechain."""
     women = lc.example("us_decennial", year="1999-2001", sex="female")
-    steps = [_summary(women), _populations(), _elasticities(), _fit(women), _groups()]
+    steps = [_summary(women), _populations(), _elasticities(), _fit(women), _groups(), _luck(women)]
     return Answer(
         {key: value for step in steps for key, value in step.record.items()},
-        [section for step in steps for section in step.sections],
+        [*(section for step in steps for section in step.sections), Section("Next", None, _NEXT)],
     )
 
 
@@ -93,9 +99,11 @@ def _groups() -> Answer:
         "sex: observed. frailty: hidden differences within each sex. within: chance.",
         "With real counts, such as a file of individuals, each share has an interval.",
     ]
-    again = [
-        "lifechain fit us_decennial --year 1999-2001 --sex female --ages 65:100",
-        "lifechain report us_decennial --year 1999-2001 by=sex",
-        "lifechain --help",
-    ]
-    return Answer({"groups": shares}, [Section(title, shares, notes), Section("Next", None, again)])
+    return Answer({"groups": shares}, [Section(title, shares, notes)])
+
+
+def _luck(women: Any) -> Answer:
+    table = with_shares(in_few_ages(lc.luck(women), most=10))
+    title = "7. When does luck strike? The variance in the lives of US women, by age"
+    note = "An early death is rare, but it takes many years away."
+    return Answer({"luck": table}, [Section(title, table, [note])])

@@ -8,6 +8,7 @@ import pandas as pd
 from typer import Option
 
 import lifechain as lc
+from lifechain.analysis.reproduction import chance_of_none
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.expressions import parse_pairs, parse_value
 from lifechain.cli.source import AnySource
@@ -86,8 +87,8 @@ class FertileSource(AnySource):
 def summarise_offspring(x: Subject, births: lc.Poisson, age: float | None) -> Answer:
     total = lc.accumulate(x, births, age=age)
     since = "over a life" if age is None else f"from age {age:g} on"
-    legend = "The number born in each step is Poisson."
-    record: dict[str, Any] = {"offspring": total.to_dict()}
+    legend = "none: the chance of having none. Births come as Poisson counts."
+    record: dict[str, Any] = {"offspring": total.to_dict() | {"none": chance_of_none(total)}}
     sections = [Section(f"Offspring {since}", record["offspring"], [legend])]
     if not isinstance(x, lc.LifeCycle):
         return Answer(record, sections)

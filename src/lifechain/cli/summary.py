@@ -9,6 +9,7 @@ from typer import Option
 
 import lifechain as lc
 from lifechain.analysis.subject import engine_for, named_axes
+from lifechain.analysis.summary import OF_GROWTH, STATISTICS
 from lifechain.chain.axes import group
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.batch import Tables, labelled, table_or_error
@@ -18,6 +19,7 @@ from lifechain.cli.source import AnySource, grouped
 from lifechain.cli.table import Csv
 from lifechain.cli.workers import Workers
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
+from lifechain.io.formats.data_frames import HoldsMatrices
 from lifechain.models.access import Subject
 
 Age = Annotated[
@@ -73,10 +75,17 @@ def _summarise_all(
     source: AnySource, age: float | None, workers: Workers, output: Path | None
 ) -> Answer:
     source.protect(output, ".csv")
-    tables = source.read_all()
+    of, about = None, pd.DataFrame()
+    try:
+        tables = source.read_all()
+    except HoldsMatrices:
+        tables = database = lc.read_compadre(source.path, **source.options())
+        about = database.metadata.filter(["SpeciesAccepted"])
+        of = (*STATISTICS, *OF_GROWTH) if source.options().get("fertility", True) else None
     subjects = Tables({key: grouped(table_or_error(tables, key)) for key in tables})
     with workers.executor() as executor:
-        rows = labelled(lc.summary(subjects, age=age, executor=executor), tables)
+        rows = labelled(lc.summary(subjects, of, age=age, executor=executor), tables)
+    rows = rows if about.empty else about.join(rows)
     if (failed := rows["error"] != "").all():
         raise InputError(f"No table has an answer. The first: {rows['error'].iloc[0]}")
     if failed.any():

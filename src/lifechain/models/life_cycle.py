@@ -31,7 +31,7 @@ class LifeCycle(Chain):
     --------
     >>> import lifechain as lc
     >>> plant = lc.LifeCycle(lc.Chain([[0.2, 0], [0.4, 0.5]]), [[0, 3], [0, 0]])
-    >>> lc.longevity(plant).mean, lc.accumulate(plant, plant.births).mean
+    >>> lc.longevity(plant).mean, round(lc.accumulate(plant, plant.births).mean, 9)
     (2.25, 3.0)
     """
 

@@ -4,6 +4,7 @@ Each figure takes ``ax=None`` and returns the Axes that it drew on. Most have th
 arguments of the question that they draw. None changes matplotlib's settings.
 """
 
+from lifechain.plot.chance import luck
 from lifechain.plot.curves import hazard, survival
 from lifechain.plot.effects import contributions, elasticity, sensitivity
 from lifechain.plot.fits import coefficients, parameters, residuals
@@ -24,6 +25,7 @@ __all__ = [
     "elasticity",
     "hazard",
     "life_cycle",
+    "luck",
     "network",
     "occupancy",
     "parameters",

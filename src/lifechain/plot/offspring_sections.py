@@ -1,4 +1,4 @@
-"""The part of a report on reproduction."""
+"""The parts of a report on reproduction and on luck."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.reproduction import reproduction
+from lifechain.analysis.reproduction import chance_of_none, reproduction
 from lifechain.analysis.rewards import accumulate
+from lifechain.chain.chain import Chain
 from lifechain.chain.rewards.kinds import Poisson
 from lifechain.models.access import Subject
 from lifechain.models.life_cycle import LifeCycle
-from lifechain.plot import offspring, spreads
+from lifechain.plot import chance, offspring, spreads
 from lifechain.plot.page import figure, table
 
 _FIGURES = {
+    "offspring": ("The distribution of offspring", "The chance of each number of offspring."),
     "stable_distribution": ("The stable population", "The shares that a population settles to."),
     "reproductive_value": (
         "Reproductive value",
@@ -44,10 +46,26 @@ def offspring_parts(x: Subject, births: Poisson | None, age: float) -> Iterator[
         yield "The split of variance in offspring", partial(figure, drawn, caption)
 
 
+def luck_parts(
+    x: Subject, births: Poisson | None, age: float, unit: str | None
+) -> Iterator[tuple[str, Any]]:
+    axes = x.axes if isinstance(x, Chain) and "age" not in x.axes and x.size > 1 else ()
+    totals = [("length of life", None, "")]
+    if births is not None:
+        totals.append(("offspring", births, " The reward is the number born."))
+    for name, rewards, legend in totals:
+        draw = partial(chance.luck, x, rewards, age=age, unit=unit)
+        caption = f"The variance in {name} that chance settles"
+        yield f"Luck in {name}", partial(figure, draw, f"{caption} at each age.{legend}")
+        if axes:
+            drawn = partial(draw, by=[*axes, "source"])
+            yield f"Luck in {name} by state", partial(figure, drawn, f"{caption} in each state.")
+
+
 def _offspring(x: Subject, births: Poisson, age: float) -> str:
     total = accumulate(x, births, age=age)
     values = {"mean": total.mean, "variance": total.variance, "standard deviation": total.sd}
-    values["skewness"] = total.skewness
+    values |= {"skewness": total.skewness, "chance of none": chance_of_none(total)}
     caption = "The offspring of one life, if births come as Poisson counts."
     return table(pd.Series(values, name="value").to_frame(), caption)
 

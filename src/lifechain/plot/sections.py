@@ -22,7 +22,7 @@ from lifechain.models.access import Subject, first_age, groups_in
 from lifechain.models.model import Model
 from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks
 from lifechain.plot.group_sections import comparisons
-from lifechain.plot.offspring_sections import offspring_parts
+from lifechain.plot.offspring_sections import luck_parts, offspring_parts
 from lifechain.plot.page import figure, table
 from lifechain.plot.scene import Scene, as_drawn, as_subject
 
@@ -89,6 +89,7 @@ class Contents:
             "Length of life": self._length_of_life,
             "States": self._states if isinstance(self.subject, Chain) else self._hidden_states,
             "Reproduction": partial(offspring_parts, self.subject, self.births, self.age),
+            "Luck": partial(luck_parts, self.subject, self.births, self.age, self.unit),
             "Sensitivity": self._sensitivity,
             "Life table": self._life_table,
         }

@@ -122,6 +122,13 @@ def test_a_step_of_another_length_changes_no_count():
     assert (found.net_rate, found.offspring.mean, found.offspring.variance) == approx((3, 3, 21))
 
 
+def test_a_summary_of_growth():
+    subjects = [lc.LifeCycle(PLANT, [0, 3]), PLANT, lc.LifeTable([0, 1], mx=[0.1, 1])]
+    rows = lc.summary(subjects, ["mean", "net_rate"])
+    assert rows.iloc[0].tolist() == [approx(2.25), approx(3), ""]
+    assert "survival alone" in rows["error"].iloc[1] and "in steps" in rows["error"].iloc[2]
+
+
 def test_a_life_table_in_steps():
     table = lc.LifeTable([0, 1, 2], qx=[0.5, 0.2, 1], ax=[0.5] * 3)
     found = lc.reproduction(table.chain(scheme="steps"), pd.Series({0: 0, 1: 2, 2: 1, 3: 0}))

@@ -9,8 +9,8 @@ import pandas as pd
 
 from lifechain.analysis.reproduction.generations import as_steps, net_rate
 from lifechain.analysis.reproduction.perron import Perron
-from lifechain.analysis.results import Result, Statistics
-from lifechain.analysis.rewards import accumulate
+from lifechain.analysis.results import Result
+from lifechain.analysis.rewards import Total, accumulate
 from lifechain.arrays import Array
 from lifechain.chain.axes import describe
 from lifechain.chain.chain import Chain, engine_of
@@ -122,7 +122,7 @@ class Reproduction(Result):
         return pd.DataFrame(found.toarray(), self._chain.states, self._chain.states)
 
     @cached_property
-    def offspring(self) -> Statistics:
+    def offspring(self) -> Total:
         """The offspring of one life from the start, with a Poisson number in each step."""
         return accumulate(self._chain, self._chain.births)
 
@@ -164,6 +164,14 @@ class Reproduction(Result):
         return vector
 
 
+def chance_of_none(offspring: Total) -> float:
+    """NaN where the chain is too large for a table of chances."""
+    try:
+        return float(offspring.distribution(most=0).sum())
+    except InputError:
+        return np.nan
+
+
 def reproduction(chain: Chain, fertility: Any = None) -> Reproduction:
     """The growth of a population, its generations, and the offspring of a life.
 
@@ -185,7 +193,7 @@ def reproduction(chain: Chain, fertility: Any = None) -> Reproduction:
     Reproduction
       net_rate                   3
       growth_rate          1.45567
-      generation_time      2.92599
+      generation_time      2.92601
     """
     cycle = as_life_cycle(chain, fertility)
     if np.iscomplexobj(engine_of(cycle).transitions().moves.weights) or np.iscomplexobj(

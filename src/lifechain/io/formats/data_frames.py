@@ -17,6 +17,10 @@ Check = Callable[[int, int, str], None]
 _R = rb"RD[AX][23]\n|X\n\0\0\0"
 
 
+class HoldsMatrices(InputError):
+    """Tables were wanted, and the file is a database of matrices."""
+
+
 def foreign_frame(source: Any) -> pd.DataFrame | None:
     """A frame of polars, Arrow or any library that narwhals knows; None for anything else."""
     import narwhals
@@ -103,7 +107,7 @@ def converted_r(parsed: Any) -> Any:
 
 def _r(file: BytesIO, place: str, check: Check) -> dict[str, pd.DataFrame]:
     if holds_compadre(file.getvalue()):
-        raise InputError(
+        raise HoldsMatrices(
             f"{place} holds the matrices of COMPADRE or COMADRE. Read them with read_compadre(), "
             "or one of them with read_chain()."
         )
