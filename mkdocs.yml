@@ -12,6 +12,7 @@ nav:
       - matrices.md
       - reproduction.md
       - rewards.md
+      - luck.md
       - sensitivity.md
       - fitting.md
       - figures.md

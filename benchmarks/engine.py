@@ -50,7 +50,9 @@ def age_by_frailty():
     matrix, start, lu = against_lu(SWEDEN, 10_000)
     ours = seconds(lambda: from_model(SWEDEN, 10_000))
     report(
-        "150 ages by 10,000 classes, from the model: times faster than splu", lu / ours, at_least=50
+        "150 ages by 10,000 classes, from the model: times faster than splu",
+        lu / ours,
+        at_least=100,
     )
     given = seconds(lambda: lc.longevity(lc.Chain(matrix, start)))
     report("  from a SciPy matrix, checks included", lu / given, at_least=4)

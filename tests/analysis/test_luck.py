@@ -77,3 +77,16 @@ def test_an_infinite_variance_has_no_parts():
     with pytest.raises(lc.InputError, match="variance is infinite"):
         lc.luck(lc.Chain([[0.5, 0], [0.2, 1]]))
     assert lc.luck(lc.Chain([[0.5, 0], [0.2, 1]]), discount=0.1).sum() > 0
+
+
+def test_the_stage_moves_before_the_environment_changes():
+    years = {"wet": [[0.5, 0], [0.2, 0.6]], "dry": [[0.1, 0], [0.6, 0.9]]}
+    chain = lc.in_environment(years, [[0.5, 0.3], [0.5, 0.7]])
+    parts = lc.luck(chain, by="source")
+    assert parts.index.tolist() == ["survival", "stage", "environment", "reward"]
+    left = lc.remaining(chain)["mean"].unstack().loc[list(years)].to_numpy()
+    visits = lc.occupancy(chain)["mean"].unstack().loc[list(years)].to_numpy()
+    arrivals = np.array(
+        [own @ row for own, row in zip(map(np.array, years.values()), visits, strict=True)]
+    )
+    assert parts["environment"] == pytest.approx([0.25, 0.21] @ arrivals @ (left[0] - left[1]) ** 2)

@@ -16,6 +16,7 @@ from lifechain.analysis.tables import age_index, crossed, in_order
 from lifechain.arrays import Array
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
+from lifechain.chain.rewards.luck import moving_order
 from lifechain.errors import InputError
 from lifechain.models.access import Subject
 
@@ -41,7 +42,7 @@ def luck(
     by
         ``"age"``, ``"source"``, any other axes, or a list of them. The sources are ``survival``,
         each axis along which individuals move, and ``reward``, the draw of a random reward. Within
-        a step they act in that order.
+        a step they act in that order, the last axis first: the stage before the environment.
     ages
         Where the intervals of a table by age start. The last is open.
 
@@ -70,10 +71,8 @@ def luck(
 
     indexes = [] if at is None else [age_index(edges)]
     if "source" in names:
-        sources = pd.Index(
-            ["survival", *(name for name in engine.axes if name != "age"), "reward"], name="source"
-        )
-        shown = parts.any(axis=(0, 2))
+        sources = pd.Index(["survival", *moving_order(engine.axes), "reward"], name="source")
+        shown = np.array(parts.any(axis=(0, 2)))
         shown[[0, -1]] = True
         parts, indexes = parts[:, shown], [*indexes, sources[shown]]
     else:

@@ -15,7 +15,7 @@ from lifechain.analysis.subject import engine_for, read_ages
 from lifechain.arrays import Array, group_sum, ratio
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
-from lifechain.chain.rewards.functions import OfAxes
+from lifechain.chain.functions import OfAxes
 from lifechain.models.access import Subject
 
 

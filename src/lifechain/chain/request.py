@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.chain.rewards.functions import OfAxes
+from lifechain.chain.functions import OfAxes
 from lifechain.errors import AccuracyWarning, warn
 
 TOLERANCE = 1e-6

@@ -11,6 +11,7 @@ from lifechain.arrays import LOG_ZERO, Array, count, number, numbers, shape_of
 from lifechain.chain.axes import product
 from lifechain.chain.chain import Chain, ProcessOrMatrix, as_chain
 from lifechain.chain.engine import Engine, log_survival_at
+from lifechain.chain.functions import OfAxes
 from lifechain.chain.layers.ages import MAX_LAYERS, check_layers, fit_ages
 from lifechain.chain.layers.engine import Layers
 from lifechain.chain.layers.grid import AgeGrid
@@ -18,7 +19,6 @@ from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.processes.process import Process
 from lifechain.chain.processes.stepped import Stepped
 from lifechain.chain.request import Request, relative_change
-from lifechain.chain.rewards.functions import OfAxes
 from lifechain.errors import AccuracyWarning, InputError, choice, warn
 from lifechain.models.kernels import Kernels, KernelSteps, has_kernels, steps_needed
 from lifechain.models.parameters import require_known

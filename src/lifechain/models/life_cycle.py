@@ -9,8 +9,8 @@ import pandas as pd
 from lifechain.arrays import Array, numbers
 from lifechain.chain.axes import describe, to_index
 from lifechain.chain.chain import Chain, as_chain, engine_of, homogeneous_of, written_out
+from lifechain.chain.functions import OfAxes
 from lifechain.chain.moves import check_entries
-from lifechain.chain.rewards.functions import OfAxes
 from lifechain.chain.rewards.kinds import ByTransition, Poisson, Random
 from lifechain.chain.rewards.values import cumulants_by_state, depends_on_age
 from lifechain.errors import InputError, listing, quoted

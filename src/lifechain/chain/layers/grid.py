@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, log, log_chance, normalised
+from lifechain.chain.functions import OfAxes
 from lifechain.chain.layers.marginal import Marginal
 from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
 from lifechain.chain.request import Request
-from lifechain.chain.rewards.functions import OfAxes
 
 #: Numbers to an array in one block of layers: small enough to stay in the processor's cache.
 _BLOCK = 1 << 16

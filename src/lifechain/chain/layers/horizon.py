@@ -11,11 +11,11 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.asymptote import asymptote
+from lifechain.chain.functions import OfAxes
 from lifechain.chain.layers.ages import refined
 from lifechain.chain.layers.cohort import follow
 from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.propagate.propagator import joined
-from lifechain.chain.rewards.functions import OfAxes
 from lifechain.errors import AccuracyWarning, held_warnings, warn
 
 #: Falls in the log of what is still to be gained: to nothing, and enough to show that it fades.

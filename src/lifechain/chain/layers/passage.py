@@ -7,12 +7,12 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.axes import Axes, product, select
+from lifechain.chain.functions import OfAxes
 from lifechain.chain.layers.assembly import assemble
 from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.layers.horizon import reaching
 from lifechain.chain.layers.kolmogorov import first_arrivals, steps_for, until_agreed
 from lifechain.chain.layers.romberg import extrapolated
-from lifechain.chain.rewards.functions import OfAxes
 from lifechain.chain.rewards.passage import passage_in
 from lifechain.chain.transitions import Transitions
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.axes import product
+from lifechain.chain.functions import OfAxes
 from lifechain.chain.layers.cohort import follow
 from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.layers.horizon import follow_reward, reaching
@@ -18,7 +19,6 @@ from lifechain.chain.moves import Moves
 from lifechain.chain.propagate.sparse_steps import SparseSteps
 from lifechain.chain.quadrature.gauss import nodes_between
 from lifechain.chain.rewards.earnings import Earnings
-from lifechain.chain.rewards.functions import OfAxes
 from lifechain.chain.rewards.gains import Gains
 from lifechain.chain.rewards.kinds import functions_in, on_transitions, undiscounted
 from lifechain.chain.rewards.values import (

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lifechain.arrays import Array, shape_of
+from lifechain.chain.functions import OfAxes
 from lifechain.chain.moments import centred, to_cumulants
-from lifechain.chain.rewards.functions import OfAxes
 from lifechain.errors import InputError
 
 

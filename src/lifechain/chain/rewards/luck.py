@@ -2,8 +2,8 @@
 
 The expected total, given all that has happened so far, is a martingale. So the variances of its
 changes add up to the variance of the total (Snyder and Ellner 2018). A step's events come in
-order: survival, the move along each axis in turn, and the draw of the reward. Results have these
-sources on their first axis.
+order: survival, the move along each axis from the innermost out, and the draw of the reward.
+Results have these sources on their first axis.
 """
 
 import numpy as np
@@ -14,9 +14,13 @@ from lifechain.chain.rewards.gains import Gains
 from lifechain.chain.transitions import Transitions
 
 
+def moving_order(axes: Axes) -> list[str]:
+    return [name for name in reversed(axes) if name != "age"]
+
+
 def label_codes(axes: Axes, size: int) -> Array:
-    """By axis besides age, and state: a number for its labels on the axes up to that one."""
-    names = [name for name in axes if name != "age"]
+    """By axis in `moving_order`, and state: a number for its labels on the axes up to that one."""
+    names = moving_order(axes)
     codes = [group(axes, names[: k + 1])[0] for k in range(len(names))]
     return np.array(codes, np.int64).reshape(len(names), size)
 

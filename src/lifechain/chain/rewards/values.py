@@ -8,8 +8,8 @@ import pandas as pd
 
 from lifechain.arrays import Array, numbers, shape_of
 from lifechain.chain.axes import Axes, by_state, select
+from lifechain.chain.functions import OfAxes
 from lifechain.chain.lifetime import Clock
-from lifechain.chain.rewards.functions import OfAxes
 from lifechain.chain.rewards.gains import Gains, worth_of
 from lifechain.chain.rewards.kinds import (
     Bernoulli,
