@@ -170,7 +170,8 @@ def table_of(totals: Array, chances: Array, endless: float) -> pd.Series:
 
 def _up_to_share(counting: Counting, share: float) -> Array:
     """The sum is too near 1 to show the last chances, so half as many again are added."""
-    found, left, chances = [], share, counting.chances()
+    found: list[float] = []
+    left, chances = share, counting.chances()
     while left > _LEFT_OUT:
         _check_width(len(found), counting.work)
         found.append(next(chances))

@@ -132,8 +132,9 @@ def _anywhere(axes: Axes, label: Hashable) -> Array:
         owners.remove("age")
     if len(owners) > 1:
         raise InputError(
-            f"{quoted(label)} is a label on the axes {' and '.join(owners)}. Say which, as in "
-            f"{{{owners[-1]!r}: {quoted(label)}}}."
+            f"{quoted(label)} is a label on the axes {' and '.join(owners)}. Give a label on "
+            f"every axis, as a tuple; or say which, as in {{{owners[-1]!r}: {quoted(label)}}} for "
+            f"a target and lambda {owners[-1]}: {owners[-1]} == {quoted(label)} for a reward."
         )
     name = owners[0] if owners else list(axes)[-1]
     return _matching({name: axes[name]}, [label])

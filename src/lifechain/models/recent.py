@@ -35,7 +35,7 @@ def remembered(model: Any, needs: Hashable, make: Callable[[], Any]) -> Any:
     """
     entries, key = _recent.entries, (id(model), needs)
     entry = entries.pop(key, None)
-    if entry is None or entry.model() is not model or written_outside(model):
+    if written_outside(model) or entry is None or entry.model() is not model:
         with held_warnings() as warnings:
             plan = make()
         entry = _Entry(weakref.ref(model, lambda _: entries.pop(key, None)), plan, warnings)

@@ -77,8 +77,8 @@ def _between_moves(grid: AgeGrid, rows: _Rows, width: int, order: int, age: floa
     for block, outcome in grid.outcomes(backward=True):
         for layer in range(block.stop - 1, max(block.start, first) - 1, -1):
             k, (lo, hi) = layer - block.start, grid.breaks[layer : layer + 2]
-            if (moves := outcome.transfer.moves and outcome.transfer.moves[k]) is not None:
-                raw = np.array([moves.T @ own for own in raw])
+            if (moves := outcome.transfer.moves) and moves[k] is not None:
+                raw = np.array([moves[k].T @ own for own in raw])
             here = slice(None), every, rows(np.array([lo]))[0]
             raw[here] = shifted(raw[here], hi - lo)
             raw *= np.exp(outcome.transfer.log_stay[k])[:, None]

@@ -97,9 +97,9 @@ class Following:
             return (after - self._step, after) if fallen[-1] >= deepest else None
         if not self._mortal or deepest > 700 or drops.min() <= 0:
             return None
-        times, fallen = [0.0], [0.0]
-        while fallen[-1] < deepest:
+        times, falls = [0.0], [0.0]
+        while falls[-1] < deepest:
             times.append(1.5 * times[-1] or self._life)
-            fallen.append(-self.curve(np.array(times[-1:]))[0].real[0])
-        after = np.searchsorted(fallen, drops)
-        return np.take(times, after - 1), np.take(times, after)
+            falls.append(-self.curve(np.array(times[-1:]))[0].real[0])
+        later = np.searchsorted(falls, drops)
+        return np.array(times)[later - 1], np.array(times)[later]

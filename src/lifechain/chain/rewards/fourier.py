@@ -46,7 +46,7 @@ class Transform:
 
     def _expected(self, z: Array, leaving: Array) -> complex:
         own = self._earnings
-        return own.start @ self._solve(own.weights * own.generating(z), leaving)
+        return complex(own.start @ self._solve(own.weights * own.generating(z), leaving))
 
     def _by_substitution(self, weights: Array, leaving: Array) -> Array:
         own = self._earnings

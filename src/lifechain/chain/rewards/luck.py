@@ -37,8 +37,8 @@ def luck_per_visit(
     drawing = drawing + (chain.exits * gains.exits[1]).sum(axis=(0, 1))
     if chain.in_rates:
         by_move = first_changes(codes, sources, targets) * weights * changes**2
-        moving = group_sum(sources, by_move, chain.size)
-        return np.vstack([dying, moving, drawing + (0 if gains.flows is None else gains.flows[1])])
+        by_axis = group_sum(sources, by_move, chain.size)
+        return np.vstack([dying, by_axis, drawing + (0 if gains.flows is None else gains.flows[1])])
     surviving, *moving = nested_variances(codes, sources, targets, weights, changes)
     return np.array([dying + surviving, *moving, drawing])
 
