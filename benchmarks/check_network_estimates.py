@@ -1,6 +1,6 @@
 """Elasticities by coupled simulation: against the exact chain, and on the paper's kind of graph.
 
-    python benchmarks/check_network_estimates.py [nodes ...]
+python benchmarks/check_network_estimates.py [nodes ...]
 """
 
 import sys

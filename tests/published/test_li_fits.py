@@ -1,5 +1,7 @@
 """Li (2011), Tables 2.1 and 5.1, and the other fits to real tables whose answers are known."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -77,7 +79,41 @@ def test_gamma_gompertz_on_sweden_and_on_medflies(sweden, data):
     assert estimates(best) == pytest.approx([0.001585, 0.2991, 2.364, 0.003486], rel=0.005)
 
 
+@pytest.mark.parametrize("model", [APPROXIMATE, EXACT])
+@pytest.mark.parametrize("year", [1773, 1809, 1890, 1918])
+def test_the_default_fit_finds_the_usual_optimum(sweden, model, year):
+    best = lc.fit(model, sweden[year])
+    nearby = lc.fit(model, sweden[year], start=lc.fit(model, sweden[year + 2]).parameters)
+    assert estimates(best) == pytest.approx(estimates(nearby), rel=1e-3)
+    assert best.parameters["spread"] < 0.02
+    assert best.parameters["challenge_rate"] < 0.2
+
+
 def test_the_year_of_the_influenza_has_a_second_optimum(sweden):
-    usual = lc.fit(APPROXIMATE, sweden[1919])
-    local = lc.fit(APPROXIMATE, sweden[1918], start=usual.parameters)
-    assert lc.fit(APPROXIMATE, sweden[1918]).log_likelihood > local.log_likelihood + 0.005
+    other = lc.fit(APPROXIMATE, sweden[1918], start={"spread": 0.15})
+    assert other.parameters["challenge_rate"] > 1e4
+    assert other.log_likelihood > lc.fit(APPROXIMATE, sweden[1918]).log_likelihood + 0.005
+
+
+@pytest.mark.parametrize(
+    ("year", "rmse", "hump"),
+    [(1970, 0.0007, 134), (1980, 0.0005, 144), (1990, 0.0005, 150), (2000, 0.0009, 122)],
+)
+def test_table_5_1_reverses_when_the_hump_moves_to_old_age(sweden, year, rmse, hump):
+    with pytest.warns(lc.AccuracyWarning, match="The hump peaks at age 1"):
+        free = lc.fit(lc.HeligmanPollard(), sweden[year])
+    young = lc.fit(lc.HeligmanPollard(f=22), sweden[year])
+    assert (round(free.rmse, 4), round(free.parameters["f"])) == (rmse, hump)
+    assert any("The hump peaks" in note for note in free.notes)
+    assert free.rmse < lc.fit(APPROXIMATE, sweden[year]).rmse < young.rmse
+
+
+def test_a_spread_at_its_boundary_of_zero():
+    """The file is Anderson's model with no wandering: normal vitality, and a constant risk."""
+    table = lc.read(Path(__file__).parents[1] / "io" / "files" / "vitality_ku.csv")
+    model = lc.Vitality(challenge_rate=0, challenge_size=1, initial_sd=lc.UNKNOWN) + lc.Constant()
+    best = lc.fit(model, table)
+    found = [best.parameters[name] for name in ("decline", "initial_sd", "rate")]
+    assert found == pytest.approx([0.026, 0.14, 0.005], rel=0.01)
+    assert best.boundary == ("spread",)
+    assert lc.survival(best.model, table.ages) == pytest.approx(table.lx, abs=1e-3)

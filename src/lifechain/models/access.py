@@ -97,6 +97,14 @@ def frailty_count(diagram: Diagram, hazard: float, tolerance: float) -> int:
     return 1 if diagram.frailty is None else classes_needed(diagram.frailty, hazard, tolerance)
 
 
+def fitting_form(model: Model, ages: Array) -> tuple[Array, Array] | None:
+    return model._fitting_form(ages)
+
+
+def form_slopes(model: Model, ages: Array, names: list[str]) -> Array | None:
+    return model._form_slopes(ages, names)
+
+
 def less_one_cause(x: Subject, cause: Hashable) -> Subject | None:
     rest = as_model(x)._without(cause)
     return None if rest is None else as_given(rest)

@@ -209,6 +209,14 @@ class Model(Parameterised):
         """Log survival and the hazard, where an exact formula spares the fitter a chain."""
         return None if (built := self._built) is None else built._closed_form(ages)
 
+    def _fitting_form(self, ages: Array) -> tuple[Array, Array] | None:
+        """As `_closed_form`, or by a numerical method that is quicker than a chain."""
+        return self._closed_form(ages)
+
+    def _form_slopes(self, ages: Array, names: list[str]) -> Array | None:
+        """That form's derivatives, by name, row and age, if quicker than a complex step each."""
+        return None
+
     def _approximation(self) -> Model | None:
         """A model with the same parameters and similar survival, which needs no chain."""
         return None

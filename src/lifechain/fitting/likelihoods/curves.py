@@ -12,7 +12,7 @@ from lifechain.chain.request import Request
 from lifechain.derivatives import checked_step, complex_step, difference
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.likelihoods.placing import Placer
-from lifechain.models.access import closed_form, first_age, has_users_code, risks_of
+from lifechain.models.access import first_age, fitting_form, form_slopes, has_users_code, risks_of
 from lifechain.models.grids import Plan, settle
 from lifechain.models.model import Model
 from lifechain.models.parameters import Slot
@@ -42,14 +42,18 @@ class RiskCurve:
 
     def __init__(self, part: Model, slots: list[Slot], ages: Array, with_hazard: bool) -> None:
         self._model, self.ages, self.with_hazard = Placer(part, slots), ages, with_hazard
+        self._names = [slot.name for slot in slots]
+        self._last: tuple[tuple[complex, ...], Model] | None = None
         self.exact: bool | None = None if has_users_code(part) else True
+        #: Whether the model's own derivatives, if it has any, are those of this curve.
+        self._direct = bool(self.exact)
 
     def at(self, values: Array, held: HeldGrid | None = None) -> tuple[Array, HeldGrid | None]:
         """Log survival in the first row, and any hazard in the second; and the grid used."""
-        model = self._model(values.tolist())
+        model = self._model_at(*values.tolist())
         if self.exact is None:  # a user's model shows its first age only once it is built
             check_first_age(model, self.ages[0])
-        curve: tuple[Array, ...] | None = None if held else closed_form(model, self.ages)
+        curve: tuple[Array, ...] | None = None if held else fitting_form(model, self.ages)
         if curve is None:
             if held is None:
                 with held_warnings() as doubts:
@@ -68,6 +72,10 @@ class RiskCurve:
 
         A chain costs several times more in complex numbers, so `approximate` slopes difference it.
         """
+        if self._direct and held is None:
+            known = form_slopes(self._model_at(*values.tolist()), self.ages, self._names)
+            if known is not None:
+                return known.swapaxes(0, 1)[: 1 + self.with_hazard] * units[:, None]
         if approximate and held:
             with suppress(InputError):
                 here = self.at(values, held)[0]
@@ -87,6 +95,12 @@ class RiskCurve:
                 self.exact = all(checked_step(*own, here) is not None for own in each)
         found = [complex_step(*own) if self.exact else difference(*own, here) for own in each]
         return np.stack(found, axis=1)
+
+    def _model_at(self, *values: complex) -> Model:
+        """Slopes are mostly asked for where the curve just was, so the last model is kept."""
+        if (last := self._last) is None or last[0] != values:
+            last = self._last = values, self._model(values)
+        return last[1]
 
     def _of_chain(self, model: Model, plan: Plan) -> tuple[Array, ...]:
         engine = plan.rebuild(model)

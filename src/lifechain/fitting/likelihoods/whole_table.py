@@ -158,7 +158,7 @@ class _CauseCurve(RiskCurve):
         self, part: Model, slots: list[Slot], ages: Array, own: tuple[int, ...], causes: int
     ) -> None:
         super().__init__(part, slots, ages, True)
-        self._own, self._causes = own, causes
+        self._own, self._causes, self._direct = own, causes, False
 
     def at(self, values: Array, held: HeldGrid | None = None) -> tuple[Array, HeldGrid | None]:
         if len(self._own) == 1:

@@ -107,7 +107,7 @@ def _explore(problem: Problem, objective: Objective, start: Mapping[str, float])
     optima: list[Optimum] = []
     points = []
     if np.isfinite(table).all():
-        for values in table:
+        for values in map(np.array, dict.fromkeys(map(tuple, table))):  # each only once
             points.append(objective.at(values))
             optima += _descend_if_promising(problem, objective, points[-1], optima)
             close = _CLOSE if len(table) <= 3 and not has_classes(problem) else _PERFECT

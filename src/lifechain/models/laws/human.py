@@ -5,7 +5,7 @@ from math import exp
 
 import numpy as np
 
-from lifechain.arrays import Array, at_most, exprel, log, log1p
+from lifechain.arrays import Array, at_most, exprel, log1p
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.models.law import Law
 from lifechain.models.outline import Guesses, Outline
@@ -119,21 +119,50 @@ class HeligmanPollard(Law):
 
     def cumulative_hazard(self, age: Array) -> Array:
         early = at_most(age, _YEARS)
-        year = early.real.astype(int)
-        yearly = self._in_year(np.arange(year.max(initial=0) + 1.0))
-        total = np.append(0.0, np.cumsum(yearly))[year] + (early - year) * yearly[year]
+        total = _by_age(self._in_year(_years_to(early)), early)[1]
         if np.any(np.real(age) > _YEARS):
             late = np.maximum(np.real(age), _YEARS)
             total = total + integrate(self.hazard, _YEARS, late.ravel()).reshape(late.shape)
         return total
 
-    def _in_year(self, x: Array) -> Array:
-        childhood = np.exp(np.log(self.a) * np.exp(at_most(self.c * np.log(x + self.b), 600.0)))
-        distance = log(np.where(x.real > 0, x / self.f, 1.0))
-        hump = np.where(x.real > 0, self.d * np.exp(-self.e * distance * distance), 0.0)
+    def _terms(self, x: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """The power of `a`, and childhood; ``log(x / f)``, and the bell; the log of senescence."""
+        power = np.exp(at_most(self.c * np.log(x + self.b), 600.0))
+        distance = np.log(np.where(born := x.real > 0, x, 1.0)) - np.log(self.f)
+        bell = np.exp(-self.e * distance * distance) * born
         log_old = np.log(self.g) + x * np.log(self.h)
+        return power, np.exp(np.log(self.a) * power), distance, bell, log_old
+
+    def _in_year(self, x: Array) -> Array:
+        _, childhood, _, bell, log_old = self._terms(x)
         held = at_most(log_old, 100.0)  # beyond it, the other terms are lost in rounding
-        return log1p(childhood + hump + np.exp(held)) + (log_old - held)
+        return log1p(childhood + self.d * bell + np.exp(held)) + (log_old - held)
+
+    def _fitting_form(self, ages: Array) -> tuple[Array, Array] | None:
+        if type(self) is not HeligmanPollard or ages.max() >= _YEARS:
+            return self._closed_form(ages)
+        hazard, cumulative = _by_age(self._in_year(_years_to(ages)), ages)
+        return -cumulative, hazard
+
+    def _form_slopes(self, ages: Array, names: list[str]) -> Array | None:
+        if ages.max() >= _YEARS:
+            return None
+        power, childhood, distance, bell, log_old = self._terms(x := _years_to(ages))
+        hump, old = self.d * bell, np.exp(np.minimum(log_old, 100.0))
+        young = childhood * power * np.log(self.a)
+        odds = {
+            "a": childhood * power / self.a,
+            "b": young * self.c / (x + self.b),
+            "c": young * np.log(x + self.b),
+            "d": bell,
+            "e": -hump * distance * distance,
+            "f": 2 * self.e / self.f * hump * distance,
+            "g": old / self.g,
+            "h": old * x / self.h,
+        }
+        yearly = np.array([odds[name] for name in names]) / (1 + childhood + hump + old)
+        hazard, cumulative = _by_age(yearly, ages)
+        return np.array([-cumulative, hazard]).swapaxes(0, 1)
 
     def _kinks(self) -> Array:
         return np.arange(1.0, _YEARS + 1)
@@ -148,6 +177,18 @@ class HeligmanPollard(Law):
             | {"g": bell["a"], "h": exp(min(bell["b"], 100))}
             for bell in Thiele()._guesses(seen)
         ]
+
+
+def _years_to(ages: Array) -> Array:
+    return np.arange(int(ages.real.max(initial=0)) + 1.0)
+
+
+def _by_age(yearly: Array, ages: Array) -> tuple[Array, Array]:
+    """The hazard and its integral, from the hazards of whole years on the last axis."""
+    year, earlier = ages.real.astype(int), np.zeros_like(yearly)
+    yearly[..., :-1].cumsum(axis=-1, out=earlier[..., 1:])
+    hazard = yearly.take(year, axis=-1)
+    return hazard, earlier.take(year, axis=-1) + (ages - year) * hazard
 
 
 def _late_hump(name: str, age: float, seen: Outline) -> dict[str, str]:

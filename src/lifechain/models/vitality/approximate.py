@@ -10,9 +10,10 @@ from lifechain.chain.asymptote import asymptote
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.tail import Tail
+from lifechain.derivatives import COMPLEX_STEP
 from lifechain.errors import InputError
 from lifechain.models.special import mills_fall, mills_ratio
-from lifechain.models.vitality.forces import CAUSES, Forces, first_passage_tail
+from lifechain.models.vitality.forces import CAUSES, DOMAINS, Forces, first_passage_tail
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
@@ -54,10 +55,7 @@ class ApproximateProcess(Hazards):
 
     def _passage(self, ages: Array) -> tuple[Array, Array]:
         forces = self._forces
-        log_survival, hazard = first_passage(
-            np.append(ages, 0.0), forces.decline, forces.spread, self._initial_sd
-        )
-        return log_survival[:-1] - log_survival[-1], hazard[:-1]
+        return _since_birth(ages, forces.decline, forces.spread, self._initial_sd)
 
     def _challenges(self, ages: Array) -> Array:
         forces = self._forces
@@ -68,14 +66,36 @@ class ApproximateProcess(Hazards):
         forces = self._forces
         if forces.varying or forces.sizes is not None:
             return integrate(self._challenges, 0.0, ages)
-        size, lethal = forces.challenge_size, forces.lethal_share
-        growth = forces.decline * ages / size
-        rising = np.where(growth.real > 0, growth, 0)
+        own = forces.decline, forces.challenge_rate, forces.challenge_size, forces.lethal_share
         with np.errstate(over="ignore", invalid="ignore"):
-            mean = np.exp(rising - 1 / size) * exprel(growth - 2 * rising)
-            return _or_infinite(
-                forces.challenge_rate * ages * (lethal + (1 - lethal) * mean), forces
-            )
+            return _or_infinite(_exponential_challenges(ages, *own), forces)
+
+
+def form_slopes(forces: Forces, initial_sd: float, ages: Array, names: list[str]) -> Array:
+    """The derivatives of `closed_form` for constant forces, with a row of complex steps a name."""
+    values = {name: getattr(forces, name) for name in DOMAINS} | {"initial_sd": initial_sd}
+    decline, spread, rate, size, lethal, sd = (
+        value + 1j * COMPLEX_STEP * (np.array(names)[:, None] == name)
+        for name, value in values.items()
+    )
+    log_survival, hazard = _since_birth(ages, decline, spread, sd)
+    log_survival = log_survival - _exponential_challenges(ages, decline, rate, size, lethal)
+    hazard = hazard + rate * (lethal + (1 - lethal) * np.exp((decline * ages - 1) / size))
+    return np.stack([log_survival, hazard], axis=1).imag / COMPLEX_STEP
+
+
+def _exponential_challenges(ages: Array, decline: Any, rate: Any, size: Any, lethal: Any) -> Array:
+    """Their cumulative hazard."""
+    growth = decline * ages / size
+    rising = np.where(growth.real > 0, growth, 0)
+    mean = np.exp(rising - 1 / size) * exprel(growth - 2 * rising)
+    return rate * ages * (lethal + (1 - lethal) * mean)
+
+
+def _since_birth(ages: Array, decline: Any, spread: Any, initial_sd: Any) -> tuple[Array, Array]:
+    """`first_passage` for those who start above zero."""
+    log_survival, hazard = first_passage(np.append(ages, 0.0), decline, spread, initial_sd)
+    return log_survival[..., :-1] - log_survival[..., -1:], hazard[..., :-1]
 
 
 def first_passage(ages: Array, decline: Any, spread: Any, initial_sd: Any) -> tuple[Array, Array]:

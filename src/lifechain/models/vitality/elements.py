@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import special
 
-from lifechain.arrays import Array, group_sum
+from lifechain.arrays import LOG_ZERO, Array, group_sum, normalised
 from lifechain.models.vitality.forces import Forces
 
 #: A spread at birth below this changes no answer by as much as 1e-9, and is taken as none.
@@ -61,6 +61,7 @@ class Elements:
     """The nodes of a mesh. Node 0, at zero vitality, holds the dead of both causes.
 
     `drift` and `diffusion` are rates from column to row, per unit of decline and of spread squared.
+    A node's rates reach the nodes of its elements, from ``spans[0]`` to before ``spans[1]``.
     """
 
     def __init__(self, mesh: Mesh) -> None:
@@ -68,6 +69,7 @@ class Elements:
         self._mesh, self.bandwidth = mesh, int(mesh.degrees.max())
         self.vitality, self.weights = np.zeros(size, kind), np.zeros(size, kind)
         self.drift, self.diffusion = np.zeros((2, size, size), kind)
+        self.spans = np.zeros((2, size), int)
         nodes, inside, shares, first = [], [], [], 0
         for lo, hi, degree in zip(mesh.edges[:-1], mesh.edges[1:], mesh.degrees, strict=True):
             points, weights, slopes, stiffness = _lobatto(degree)
@@ -76,6 +78,7 @@ class Elements:
             self.weights[own] += width * weights
             self.drift[own, own] -= slopes
             self.diffusion[own, own] -= stiffness / (2 * width)
+            self.spans[0, first + 1 : own.stop], self.spans[1, own] = first, own.stop
             nodes.append(np.arange(first, own.stop))
             # Each element sees its own side of a jump in the killing.
             inside.append(lo + width * np.clip(points, 1e-12, 1 - 1e-12))
@@ -88,6 +91,13 @@ class Elements:
         leaving[-1] *= not mesh.escape
         self.drift *= leaving
         self.diffusion *= leaving
+
+    def log_start(self, initial_sd: Any) -> Array:
+        """The log of each node's share at birth."""
+        if initial_sd.real < LEAST_SD:
+            return np.where(self.vitality.real == 1, 0.0, LOG_ZERO)
+        density = np.log(self.weights) - ((self.vitality - 1) / initial_sd) ** 2 / 2
+        return density - normalised(density)[0]
 
     def exit_rates(self, forces: Forces, ages: Array) -> Array:
         """By age, cause and node. The intrinsic rates mean something only summed over a cohort."""

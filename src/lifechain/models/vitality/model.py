@@ -30,8 +30,9 @@ from lifechain.models.parameters import (
     positive,
     real,
 )
-from lifechain.models.vitality.approximate import ApproximateProcess
+from lifechain.models.vitality.approximate import ApproximateProcess, form_slopes
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
+from lifechain.models.vitality.for_fits import stepped_form
 from lifechain.models.vitality.forces import DOMAINS, Forces
 from lifechain.models.vitality.jump import JumpProcess
 from lifechain.models.vitality.meshing import MOST_SHARPNESS, choose_mesh
@@ -251,6 +252,20 @@ class Vitality(Model):
             return None
         rates = {name: speed * getattr(self, name) for name in ("decline", "challenge_rate")}
         return self.replace(spread=speed**0.5 * self.spread, **rates)
+
+    def _fitting_form(self, ages: Array) -> tuple[Array, Array] | None:
+        if self.approximate:
+            return self._closed_form(ages)
+        form = stepped_form(self._forces, self.initial_sd, ages)
+        return None if form is None else (form[0, 0], form[0, 1])
+
+    def _form_slopes(self, ages: Array, names: list[str]) -> Array | None:
+        if self._parts():
+            return None
+        if self.approximate:
+            return form_slopes(self._forces, self.initial_sd, ages, names)
+        form = stepped_form(self._forces, self.initial_sd, ages, names)
+        return None if form is None else form[1:]
 
     def _approximation(self) -> Model | None:
         constant = {"decline", "spread"} <= self._own().keys() and self.jump_age is None

@@ -17,7 +17,7 @@ from lifechain.chain.propagate.propagator import IntervalPropagator, joined
 from lifechain.chain.propagate.radau import Radau
 from lifechain.chain.quadrature.gauss import WEIGHTS, interpolation
 from lifechain.chain.tail import Tail
-from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
+from lifechain.models.vitality.elements import Elements, Mesh
 from lifechain.models.vitality.forces import CAUSES, Forces
 from lifechain.models.vitality.limit import quasi_stationary
 
@@ -47,13 +47,8 @@ class VitalityProcess(Process):
         self._steady = not forces.varying
         self._outcomes: dict[Any, tuple[Array, Array, Array]] = {}
         self._stays: dict[Any, tuple[Array, Array]] = {}
-        vitality = self.elements.vitality
-        self.axes = {"vitality": vitality}
-        if initial_sd.real < LEAST_SD:
-            self.log_start = np.where(vitality.real == 1, 0.0, LOG_ZERO)
-        else:
-            density = np.log(self.elements.weights) - ((vitality - 1) / initial_sd) ** 2 / 2
-            self.log_start = density - normalised(density)[0]
+        self.axes = {"vitality": self.elements.vitality}
+        self.log_start = self.elements.log_start(initial_sd)
         # The columns mark the living and the dead.
         self._fates = np.column_stack([np.arange(self.size) > 0, np.arange(self.size) == 0]) * 1.0
 
@@ -91,7 +86,7 @@ class VitalityProcess(Process):
     def scaled(self, factors: Array) -> Process:
         """Zero vitality is death at once whatever the factor, so only challenges are multiplied."""
         each = map(self.forces.with_challenges_times, factors.tolist())
-        return copies([VitalityProcess(own, self._initial_sd, self._mesh) for own in each])
+        return copies([type(self)(own, self._initial_sd, self._mesh) for own in each])
 
     def at_zero(self, ages: Array, shares: Array) -> Array:
         """The share of state 0, from the shares by state and age: an instant's flow into it."""
