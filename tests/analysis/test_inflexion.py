@@ -18,7 +18,7 @@ JAPAN = lc.StrehlerMildvan(14.4, 1, 0.102, lc.Uniform(8.874, 12.24), rate_trend=
         (JAPAN.replace(approximate=True), 8.874 / 0.102),  # Wagner's (4.45)
         (lc.StrehlerMildvan(0.7157, 1, 0.095, 5300, path="exponential"), log(5300) / 0.095),
         (lc.StrehlerMildvan(0.7, 1, 0.1, 9), 90),
-        (lc.LifeTable(range(7), mx=[0.1, 0.11, 0.13, 0.2, 0.22, 0.23, 0.23]), 3),
+        (lc.LifeTable(range(7), mx=[0.5, 0.55, 0.65, 1, 1.1, 1.15, 1.15]), 3),
     ],
 )
 def test_closed_forms(model, age):

@@ -51,10 +51,10 @@ def test_no_homogeneous_version():
 @pytest.mark.parametrize("initial", [lc.Classes([0, 2.5], [2, 1]), stats.poisson(1), lc.Gamma(0.5)])
 def test_le_bras_from_a_distribution(initial, tmp_path):
     """Starting at level z is the plain model with the rates of that level."""
-    model = lc.LeBras(0.001, 0.005, 0.02, 0.08, initial=initial)
+    model = lc.LeBras(0.001, 0.05, 0.02, 0.03, initial=initial)
 
     def mean_from(z):
-        return lc.longevity(lc.LeBras(0.001 + 0.005 * z, 0.005, 0.02 + 0.08 * z, 0.08)).mean
+        return lc.longevity(lc.LeBras(0.001 + 0.05 * z, 0.05, 0.02 + 0.03 * z, 0.03)).mean
 
     if isinstance(initial, lc.Gamma):
         expected = integrate.quad(lambda z: mean_from(z) * stats.gamma.pdf(z, 2, 0, 0.5), 0, 20)[0]
@@ -71,7 +71,7 @@ def test_le_bras_from_a_distribution(initial, tmp_path):
 
 
 def test_le_bras_has_derivatives_by_its_start():
-    model = lc.LeBras(0.001, 0.005, 0.02, 0.08, initial=lc.Gamma(0.5))
+    model = lc.LeBras(0.001, 0.05, 0.02, 0.03, initial=lc.Gamma(0.5))
     expected = differences(model, lambda x: lc.longevity(x).mean)
     assert lc.sensitivity(model).values == pytest.approx(expected, rel=1e-5)
 
@@ -107,7 +107,10 @@ def test_one_line_and_a_range_of_ages():
     model, early_r2, *_ = line = lc.TwoLine.regress(birds, trim=0.01)
     assert isinstance(model, lc.Constant)
     assert np.isnan(early_r2)
-    assert abs(model.rate - 0.55) < 3 * line.standard_errors["rate"] < 0.15
+    assert abs(model.rate - 0.55) < 3 * line.standard_errors["rate"]
+    others = [lc.TwoLine.regress(census(lc.Constant(0.55), 1000, k), trim=0.01) for k in range(40)]
+    errors = [own.standard_errors["rate"] for own in others[:7]]
+    assert np.median(errors) == pytest.approx(np.std([own.model.rate for own in others]), rel=0.3)
     assert isinstance(lc.TwoLine.regress(birds, lines=2).model, lc.TwoLine)
     assert len(lc.plot.two_lines(birds).get_legend_handles_labels()[1]) == 1
 
@@ -116,3 +119,21 @@ def test_one_line_and_a_range_of_ages():
     assert women.early_r2 > 0.99
     with pytest.raises(lc.InputError, match="real counts"):
         _ = women.standard_errors
+
+
+def test_where_frailty_goes_in_a_sum(data):
+    """The two fit alike, so the data cannot choose between their shares."""
+    cohort = lc.read(data / "hmd_SWE_fltcoh_1x1.txt", year=1850)
+    inside = lc.fit(lc.Frailty(lc.Makeham(), lc.Gamma()), cohort, ages=(40, None))
+    outside = lc.fit(lc.Frailty(lc.Gompertz(), lc.Gamma()) + lc.Constant(), cohort, ages=(40, None))
+    shares = [round(lc.decompose(own.model, age=40).share, 3) for own in (inside, outside)]
+    assert shares == [0.107, 0.036]
+    assert inside.log_likelihood == pytest.approx(outside.log_likelihood, abs=1e-5)
+
+
+def test_gamma_siler_on_the_cohort_of_1900_has_caswells_variance_of_frailty(data):
+    cohort = lc.read(data / "hmd_SWE_fltcoh_1x1.txt", year=1900)
+    found = lc.fit(lc.Frailty(lc.Siler(), lc.Gamma()), cohort).parameters
+    assert found["variance"] == pytest.approx(0.120, abs=0.003)  # his Table 2
+    in_the_notebook = [0.1582, 1.195, 3.196e-6, 0.1240, 0.003901, 0.1220]
+    assert list(found.values()) == pytest.approx(in_the_notebook, rel=1e-3)

@@ -2,18 +2,22 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from lifechain.arrays import Array, log, log_chance, ratio
+from lifechain.arrays import LOG_ZERO, Array, at_most, finite, log, log_chance, ratio
 from lifechain.chain.layers.grid import AgeGrid
 from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.chain.processes.hazards import Hazards
 from lifechain.chain.processes.process import Process
 from lifechain.chain.processes.stepped import Stepped
+
+#: The hazard over a step that nobody survives. A greater one would swamp later steps in a total.
+_CERTAIN = 100.0
 
 
 class Kernels(Hazards):
@@ -38,11 +42,13 @@ class Kernels(Hazards):
         return Matrix.of(Moves.of(moves), exits, start, self.axes, self.causes, step=self.span)
 
     def exit_rates(self, ages: Array) -> Array:
-        rates = []
-        for moves, exits in map(self.kernel, self._indices(ages)):
+        steps = self._indices(ages) * (not self.steady)
+        rates, (indices, order) = [], np.unique(steps, return_inverse=True)
+        for moves, exits in map(self.kernel, indices):
             dead = exits.sum(axis=0)
-            rates.append(ratio(exits, dead) * -log_chance(log(moves.sum(axis=0)), dead) / self.span)
-        return np.array(rates)
+            total = at_most(-log_chance(log(moves.sum(axis=0)), dead), _CERTAIN)
+            rates.append(ratio(exits, dead) * total / self.span)
+        return np.array(rates)[order]
 
     def cumulative(self, ages: Array) -> Array:
         indices = self._indices(ages)
@@ -51,12 +57,15 @@ class Kernels(Hazards):
         return earlier + rates[indices] * (ages - indices * self.span)[:, None, None]
 
     def moves(self, lo: Array, hi: Array) -> Sequence[Any]:
-        found: list[Any] = []
-        for first, last in zip(self._indices(lo), self._indices(hi), strict=True):
-            moves = self.kernel(first)[0]
-            given_survival = moves @ sparse.diags_array(ratio(1.0, moves.sum(axis=0)))
-            found.append(given_survival if last > first else None)
-        return found
+        @cache
+        def given_survival(index: int) -> sparse.csc_array:
+            moves = self.kernel(index)[0]
+            return moves @ sparse.diags_array(ratio(1.0, moves.sum(axis=0)))
+
+        return [
+            given_survival(0 if self.steady else first) if last > first else None
+            for first, last in zip(self._indices(lo), self._indices(hi), strict=True)
+        ]
 
     def kinks(self, lo: float, hi: float) -> Array:
         return self.span * np.arange(np.ceil(lo / self.span), hi / self.span)
@@ -66,11 +75,20 @@ class Kernels(Hazards):
 
 
 def has_kernels(process: Process) -> bool:
-    return any(isinstance(part, Kernels) for part in getattr(process, "parts", [process]))
+    return isinstance(process, Kernels) or any(map(has_kernels, getattr(process, "parts", [])))
 
 
 class KernelSteps(Stepped):
-    """Steps whose moves are the process's own, also where it is one part of a sum."""
+    """Steps whose chances are the process's own, also where it is one part of a sum."""
+
+    def exit_rates(self, ages: Array) -> Array:
+        """The other parts keep their own survival too, where Caswell's scheme would not."""
+        if isinstance(self._process, Kernels):
+            return super().exit_rates(ages)
+        outcome = self._process.outcome(ages, ages + self.step)
+        deaths, total = outcome.deaths.sum(axis=1), -outcome.transfer.log_stay / self.step
+        shares = ratio(deaths, deaths.sum(axis=1, keepdims=True), 1 / len(self.causes))
+        return shares * finite(total, -LOG_ZERO)[:, None]
 
     def _moves(self, lo: Array, hi: Array) -> Sequence[Any] | None:
         return self._process.transfer(lo, hi).moves

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 from lifechain.errors import HeldWarning, held_warnings, warn
+from lifechain.models import coupling
 from lifechain.models.parameters import written_outside
 
 _MOST_CHAINS = 8
@@ -32,7 +33,10 @@ def remembered(model: Any, needs: Hashable, make: Callable[[], Any]) -> Any:
     """The `Plan` that `make` gives, with its warnings. It is forgotten with its model.
 
     A user's function may read a variable that has changed, so such a model is always built afresh.
+    So is a chain of coupled lives, which stands for the model only within its difference.
     """
+    if coupling.current.get() is not None:
+        return make()
     entries, key = _recent.entries, (id(model), needs)
     entry = entries.pop(key, None)
     if written_outside(model) or entry is None or entry.model() is not model:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, expm
 
 import lifechain as lc
 
@@ -39,6 +39,29 @@ def test_blocks_are_those_that_the_chain_was_built_from(ages, stages, seed):
     assert pytest.approx(block_diag(np.eye(stages), *changes[:-1])) == D
     assert (lc.vec_permutation(ages, stages).toarray() == K).all()
     assert pytest.approx(chain.matrix.toarray()) == D @ K @ U @ K.T
+
+
+def test_durations_are_the_step_and_in_rates_one():
+    assert set(CHAINS["steps"]().durations) == {0.5}
+    assert set(CHAINS["rates"]().durations) == {1}
+    table = lc.LifeTable([0, 1, 5], qx=[0.2, 0.5, 1], ax=[0.1, 1.5, 3])
+    chain = table.chain()
+    lived = (chain.durations * (lc.fundamental(chain) @ chain.start)).to_numpy()
+    rows = np.searchsorted(table.ages, chain.states.get_level_values("age"), "right") - 1
+    assert np.bincount(rows, lived) == pytest.approx([0.82, 2.2, 1.2])
+
+
+@pytest.mark.parametrize("dynamics", [None, lc.Diffusion(1)])
+def test_the_blocks_of_caswells_model(dynamics):
+    model = lc.Frailty(SWEDEN.baseline, SWEDEN.distribution, dynamics=dynamics, classes=6)
+    chain = model.chain(ages=250, scheme="steps")
+    U, D, K = chain.blocks()
+    frailty = chain.states.get_level_values("frailty")[:6].to_numpy()
+    survival = np.exp(-np.outer(frailty, 7.6417e-6 * np.exp(0.12 * np.arange(249))))
+    assert np.append(U.diagonal(-1), 0).reshape(6, 250)[:, :-1] == pytest.approx(survival)
+    walk = np.eye(6, k=1) + np.eye(6, k=-1) - np.diag([1, 2, 2, 2, 2, 1])
+    assert D[6:12, 6:12].toarray() == pytest.approx(expm(walk) if dynamics else np.eye(6))
+    assert abs(D @ K @ U @ K.T - chain.matrix).max() < 1e-15
 
 
 def test_an_open_last_age_and_chains_with_no_blocks():

@@ -47,8 +47,9 @@ def test_a_table_of_a_sum_and_a_parameter_at_zero():
 
 
 def test_a_statistic_that_needs_the_states():
-    exact = EXACT.replace(graph=60)
-    options = {"of": "occupancy", "by": "mortality_nodes", "wrt": ["damage_coupling"]}
+    exact = EXACT.replace(graph=30)
+    options = {"of": "composition", "by": "damage", "statistic": "mean", "ages": [60]}
+    options["wrt"] = ["damage_coupling"]
     found = lc.elasticity(exact.replace(method="aggregated", lives=400), **options)
     assert agree(found, lc.elasticity(exact, **options))
 
@@ -59,3 +60,38 @@ def test_contributions(method):
     found = lc.contributions(SIMULATED, SIMULATED.replace(**change), method=method)
     assert agree(found, lc.contributions(EXACT, EXACT.replace(**change), method=method))
     assert found["asymmetry"] == 0
+
+
+@pytest.mark.parametrize("age", [0, 200])
+def test_error_is_three_standard_errors_of_the_sample(age):
+    exact = lc.longevity(EXACT, age)
+    lives = [lc.longevity(SIMULATED.replace(lives=2000, seed=seed), age) for seed in range(6)]
+    survivors = 2000 * lc.survival(EXACT, age)
+    expected = 3 * np.sqrt((exact.kurtosis + 2) / survivors)  # of a sample's variance
+    assert np.median([life.error for life in lives]) == pytest.approx(expected, rel=0.3)
+    for life in lives:
+        assert life.mean == pytest.approx(exact.mean, rel=life.error)
+        assert life.variance == pytest.approx(exact.variance, rel=life.error)
+    assert exact.error < 1e-6
+
+
+def test_the_sampling_error_reaches_whatever_is_built_on_it():
+    model = SIMULATED.replace(lives=500)
+    results = [
+        lc.longevity(model.chain(classes=5)),
+        lc.longevity(model + lc.Constant(0.001)),
+        lc.longevity(lc.Mixture([model, lc.Constant(0.01)], [1, 1])),
+        lc.accumulate(model, 2.0),
+        lc.decompose(model, by="damage"),
+    ]
+    assert [own.error for own in results] == pytest.approx([lc.longevity(model).error] * 5, 1e-3)
+
+
+def test_a_chain_that_is_kept_for_reuse_does_not_mix_with_coupled_ones():
+    small = SIMULATED.replace(lives=300)
+    found = lc.sensitivity(
+        lambda rate: small.chain() + lc.Constant(rate).chain(), parameters={"rate": 0.002}
+    )
+    assert agree(found, lc.sensitivity(EXACT + lc.Constant(0.002), wrt=["rate"]))
+    assert 0.02 < found.standard_error["rate"] / -found["rate"] < 0.2
+    assert lc.longevity(small.chain()).mean == lc.longevity(small.replace().chain()).mean

@@ -16,16 +16,18 @@ def density(vitality):
     return free * -np.expm1(-2 * vitality / (SPREAD**2 * AGE))
 
 
-@pytest.mark.parametrize("jump", [-0.3, 0.2])
+@pytest.mark.parametrize("jump", [-0.6, 0.2])
 def test_against_the_closed_form(jump):
     """With no challenges, life expectancy is vitality over the decline."""
     model, lowest = UNCHALLENGED.replace(jump=jump), max(-jump, 0)
-    gained = integrate.quad(lambda v: density(v) * max(jump, -v), 0, 3, points=[0.3])[0]
+    gained = integrate.quad(lambda v: density(v) * max(jump, -v), 0, 3, points=[0.6])[0]
     spared = integrate.quad(density, lowest, 3)[0]
     assert lc.longevity(model).mean == pytest.approx((1 + gained) / DECLINE, rel=1e-6)
     expected = [integrate.quad(density, 0, 3)[0], spared]
     assert lc.survival(model, [AGE, AGE + 1e-12]) == pytest.approx(expected, abs=1e-5)
     assert lc.sensitivity(model, wrt=["jump"])["jump"] == pytest.approx(spared / DECLINE, rel=1e-4)
+    summed = lc.longevity(model + lc.Childhood(1e-9, 2))
+    assert summed.mean == pytest.approx((1 + gained) / DECLINE, rel=1e-6)
     assert lc.deaths(model, by="vitality").sum() == pytest.approx(1, abs=1e-5)
 
 
@@ -48,3 +50,17 @@ def test_a_jump_is_saved_and_needs_its_age(tmp_path):
     assert "jump" not in lc.Vitality().parameters
     with pytest.raises(lc.InputError, match="Pass jump_age"):
         lc.Vitality(DECLINE, SPREAD, 0, jump=0.1)
+
+
+def test_a_jump_in_a_sum_and_under_a_multiplied_hazard():
+    model, young = (
+        lc.Vitality(DECLINE, SPREAD, 0.1, 0.2, jump=-0.3, jump_age=AGE),
+        lc.Childhood(0.1, 2),
+    )
+    ages = [10, 16, 25]
+    expected = lc.survival(model, ages) * lc.survival(young, ages)
+    assert lc.survival(model + young, ages) == pytest.approx(expected, rel=1e-6)
+    stepped = (model + young).chain(scheme="steps")
+    assert lc.survival(stepped, ages) == pytest.approx(expected, abs=2e-4)
+    doubled = lc.longevity(model.replace(challenge_rate=0.2)).mean
+    assert lc.longevity(lc.Scaled(model, hazard=2)).mean == pytest.approx(doubled, rel=1e-6)

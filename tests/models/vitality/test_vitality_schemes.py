@@ -43,7 +43,9 @@ def test_the_coarsest_grid_is_named_and_is_a_true_chain(scheme):
         FLIES.replace(initial_sd=0.01),
         FLIES.replace(initial_sd=0.3),
         FLIES.replace(decline=lambda age: 0.04 if age < 10 else 0.06),
-        FLIES + lc.Constant(0.01),
+        FLIES + lc.Childhood(0.1, 2),
+        lc.Frailty(FLIES, lc.Classes([0.5, 2])),
+        lc.Mixture([FLIES + lc.Childhood(0.1, 2), lc.Gompertz(0.01, 0.1)], [1, 1]),
     ],
 )
 def test_survival_at_whole_steps_is_the_models_own(model):

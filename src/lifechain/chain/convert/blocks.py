@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lifechain.arrays import ratio
 from lifechain.chain.axes import Axes
 from lifechain.errors import InputError
 
@@ -37,7 +36,8 @@ def factor(matrix: Any, axes: Axes) -> Blocks:
 
     # Stages change on reaching an age, so a column of D pools the moves that lead there.
     arrivals = ageing.sum(axis=1)
-    changes = matrix @ (ageing != 0).T @ sparse.diags_array(ratio(1.0, arrivals))
+    reached = older[moves.col]
+    changes = sparse.csc_array((moves.data / arrivals[reached], (moves.row, reached)), (size, size))
     changes = sparse.csc_array(changes + sparse.diags_array(1.0 * (arrivals == 0)))
     if abs(changes @ ageing - matrix).max() > 1e-12:
         raise InputError(

@@ -84,7 +84,7 @@ class TwoLine(Law):
             still those of the whole table.
         lines
             2, or 1 for the line of the living alone, which the paper finds in wild birds. By
-            default 1 unless two lines halve its error.
+            default 1 if it follows survival closely, and two lines do not halve its error.
 
         Returns
         -------

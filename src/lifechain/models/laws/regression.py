@@ -46,7 +46,10 @@ class Lines(_Fields):
 
 def regress(law: Any, table: Any, trim: float, transition: Any, ages: Any, lines: Any) -> Lines:
     if not isinstance(table, TableLike) or not isinstance(table, Law):
-        raise InputError(f"The regression needs a LifeTable, not a {type(table).__name__}.")
+        raise InputError(
+            f"The regression needs a LifeTable, not a {type(table).__name__}. For lifespans, pass "
+            "their life_table()."
+        )
     if not 0 <= number(trim, "trim") < 0.5:
         raise InputError(f"trim is {trim!r}. Pass a share from 0 to below 0.5, such as 0.05.")
     lines = None if lines is None else count(lines, "lines", most=2)
@@ -97,7 +100,7 @@ def _fit(
     if two is None:
         found = one if straight else None
     else:
-        found = one if one is not None and one.rmse <= 2 * two.rmse and one.late_r2 > 0.95 else two
+        found = one if one is not None and _one_would_do(ages, alive, two.rmse) else two
     if found is None:
         raise InputError(
             "The table has no rising line of the dead followed by a falling line of the "
@@ -149,6 +152,13 @@ def _one_line(ages: Array, alive: Array) -> Lines | None:
     return (
         Lines(Constant(-fall), np.nan, r2, float(np.sqrt(np.mean(errors**2)))) if fall < 0 else None
     )
+
+
+def _one_would_do(ages: Array, alive: Array, rival_rmse: float) -> bool:
+    """Judged by a line that is weighted by survival, so that the last few lives do not decide."""
+    line = np.polyval(np.polyfit(ages - ages[0], np.log(alive), 1, w=alive), ages - ages[0])
+    error = np.sqrt(np.mean((np.exp(line) - alive) ** 2))
+    return error <= min(2 * rival_rmse, 0.1 * alive.std())
 
 
 def _best_lines(law: Any, ages: Array, alive: Array) -> Lines | None:

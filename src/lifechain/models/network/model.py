@@ -1,6 +1,7 @@
 """`Network`: ageing as damage that spreads on a graph."""
 
 from collections.abc import Hashable
+from copy import copy
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -272,12 +273,16 @@ class Network(Model):
         )
 
     def _grid(self, request: Request) -> Any:
-        """The number of damage classes; for a mean field, whether it has that axis at all."""
+        """For a mean field, whether it has an axis of damage.
+
+        For simulated lives, the number of its classes and the oldest age whose moments are asked.
+        """
         if self._in_mean_field:
             return request.scheme != "steps"
-        if self._deterministic or request.classes is None:
+        if self._deterministic:
             return None
-        return count(request.classes, "classes", least=2)
+        classes = count(request.classes or CLASSES, "classes", least=2)
+        return classes, max(request.ages, default=0.0)
 
     def _discretise(self, grid: Any) -> ProcessOrMatrix:
         method = self.chosen_method
@@ -293,9 +298,12 @@ class Network(Model):
         if method == "exact":
             graph = self.graph if isinstance(self.graph, Graph) else Graph.complete(self.graph)
             return exact_chain(self._flips, graph, mortality, frailty)
+        classes, age = grid or (CLASSES, 0.0)
         if (asked := coupling.current.get()) is not None:
-            return self._coupled(asked, grid or CLASSES)
-        return self._aggregated if grid is None else Aggregated(self._sample, grid)
+            return self._coupled(asked, classes)
+        chain = copy(self._aggregated) if classes == CLASSES else Aggregated(self._sample, classes)
+        chain.error = self._sample.relative_error(age)
+        return chain
 
     def _coupled(self, asked: coupling.Coupling, classes: int) -> ProcessOrMatrix:
         def drawn(draw: Any, model: "Network") -> Any:

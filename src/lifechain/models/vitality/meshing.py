@@ -50,6 +50,8 @@ def choose_mesh(forces: Forces, initial_sd: float, request: Request) -> Mesh:
     if forces.sizes is not None:
         bends = forces.sizes._corners
         fixed = np.union1d(fixed, _checked_corners(bends[(bends > 0) & (bends < top)]))
+    if _SLIVER < abs(forces.jump) < top:  # or else the chance to survive it would oscillate
+        fixed = np.union1d(fixed, [abs(forces.jump)])
     # An edge's node belongs to two elements, so each side of a threshold gets an edge of its own.
     cuts = request.thresholds_on("vitality")
     cuts = cuts[(cuts > 2 * _SLIVER) & (cuts < top)]

@@ -76,6 +76,13 @@ class SimulatedLives(NamedTuple):
         }
         return pd.Series(spreads, name="standard_error") / np.sqrt(len(gaps) - 1)
 
+    def relative_error(self, age: float) -> float:
+        """Three standard errors of remaining life's mean or variance, whichever is less sure."""
+        age = min(age, self.marks[-1])
+        left = self.ages[self.ages > age] - age
+        spread = max(own.std() / own.mean() for own in (left, (left - left.mean()) ** 2))
+        return float(3 * spread / np.sqrt(len(left) - 1))
+
 
 def draw_ages(simulator: Simulator, lives: int | None, seed: int) -> Array:
     """Ages at death alone, which spares examining the lives."""

@@ -89,5 +89,5 @@ def _for_steps(cells: Cells, forces: Forces, path: FreePath, request: Request) -
             f"{step:g}. Pass classes={needed} or more."
         )
     most = max(int((_MOST_FINE_NODES / (NODES_TO_AN_SD * resolution)) ** 2 / 2), 1)
-    parts = min(2**request.level * (4 if forces.jump else 1), most)  # a jump leaves a sharp edge
+    parts = min(3**request.level * (4 if forces.jump else 1), most)  # a jump leaves a sharp edge
     return cells._replace(count=count, step=step, resolution=resolution, parts=parts)

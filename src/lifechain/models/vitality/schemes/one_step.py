@@ -13,6 +13,8 @@ import numpy as np
 from scipy import sparse, special
 
 from lifechain.arrays import Array, log, ratio
+from lifechain.chain.processes.mixture import copies
+from lifechain.chain.processes.process import Process
 from lifechain.chain.quadrature.gauss import WEIGHTS, nodes_between
 from lifechain.models.kernels import Kernels
 from lifechain.models.vitality.elements import LEAST_SD
@@ -31,6 +33,7 @@ class OneStep(Kernels):
 
     def __init__(self, forces: Forces, initial_sd: Any, cells: Cells) -> None:
         self._forces, self._cells, self.timescale = forces, cells, cells.timescale
+        self._initial_sd = initial_sd
         self.span, self.steady, self.tail = cells.step, forces.steady, forces.tail()
         levels, weights = _nodes(cells.count, cells.top)
         if initial_sd.real * cells.resolution > cells.top:
@@ -48,6 +51,11 @@ class OneStep(Kernels):
         self.axes, self.log_start = {"vitality": self._levels}, log(start[order] / start.sum())
         self._by_index: dict[int, Any] = {}
         self._by_forces: dict[bytes, Any] = {}
+
+    def scaled(self, factors: Array) -> Process:
+        """As in continuous time, only the challenges are multiplied."""
+        each = map(self._forces.with_challenges_times, factors.tolist())
+        return copies([OneStep(own, self._initial_sd, self._cells) for own in each])
 
     def kernel(self, index: int) -> tuple[sparse.csc_array, Array]:
         if index not in self._by_index:
