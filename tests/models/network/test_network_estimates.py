@@ -47,10 +47,10 @@ def test_a_table_of_a_sum_and_a_parameter_at_zero():
 
 
 def test_a_statistic_that_needs_the_states():
-    exact = EXACT.replace(graph=30)
+    exact = EXACT.replace(graph=100)
     options = {"of": "composition", "by": "damage", "statistic": "mean", "ages": [60]}
     options["wrt"] = ["damage_coupling"]
-    found = lc.elasticity(exact.replace(method="aggregated", lives=400), **options)
+    found = lc.elasticity(exact.replace(method="aggregated", lives=200), **options)
     assert agree(found, lc.elasticity(exact, **options))
 
 

@@ -169,5 +169,11 @@ def _paces(cells: Array, rise: Array) -> Array:
 def _shares(lives: Array, target: Array, source: Array, size: int) -> sparse.csc_array:
     """Each source's lives, shared among its targets. A source with none keeps its state."""
     totals = np.bincount(source, lives, size)
-    moves = sparse.csc_array((lives / totals[source], (target, source)), (size, size))
-    return moves + sparse.diags_array(1.0 * (totals == 0), format="csc")
+    empty = np.flatnonzero(totals == 0)
+    shares, source = (
+        np.append(lives / totals[source], np.ones(len(empty))),
+        np.append(source, empty),
+    )
+    order = np.argsort(source, kind="stable")
+    bounds = np.searchsorted(source[order], np.arange(size + 1))
+    return sparse.csc_array((shares[order], np.append(target, empty)[order], bounds), (size, size))
