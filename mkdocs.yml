@@ -14,6 +14,7 @@ nav:
       - rewards.md
       - luck.md
       - sensitivity.md
+      - matrix-calculus.md
       - fitting.md
       - figures.md
       - saving.md

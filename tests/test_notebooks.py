@@ -12,11 +12,12 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 SHOWN = {
     "1-first-tour": ["79.468", "15.572", "0.0730"],
     "2-your-own-matrix": ["3.315", "sums to 3.42"],
-    "3-caswell-frailty": ["77.230", "76.225", "0.9876", "5.10", "5.88"],
+    "3-caswell-frailty": ["77.230", "76.225", "0.9876", "5.10", "5.88", "0.107", "0.036"],
     "4-li-vitality": ["0.72219"],
     "5-wagner-shocks": ["0.132", "0.060", "76.064", "84.369"],
     "6-flietner-networks": ["95.322", "95.492", "99.177", "152.499"],
-    "7-economos-two-lines": ["21.48", "81.07"],
+    "7-economos-two-lines": ["129 individuals, 7 censored", "25.71"],
+    "8-matrix-calculus": ["77.2300", "-565.762", "76.2252", "67.5847"],
 }
 
 
