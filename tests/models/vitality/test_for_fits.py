@@ -59,3 +59,10 @@ def test_a_subclass_is_fitted_by_its_own_hazard():
     table = lc.LifeTable(range(91), lx=lc.survival(truth, range(91)))
     best = lc.fit(truth.replace(d=lc.UNKNOWN, g=lc.UNKNOWN), table)
     assert best.parameters == pytest.approx(truth.parameters, rel=1e-6)
+
+
+def test_slopes_reach_the_right_parameters_where_names_clash():
+    truth = HELIGMAN_POLLARD + lc.Gompertz(1e-3, -0.05)
+    table = lc.LifeTable(range(111), lx=lc.survival(truth, range(111)))
+    unknown = HELIGMAN_POLLARD.replace(a=lc.UNKNOWN, g=lc.UNKNOWN) + lc.Gompertz(b=-0.05)
+    assert lc.fit(unknown, table).parameters == pytest.approx(truth.parameters, rel=1e-5)
