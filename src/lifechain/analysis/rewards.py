@@ -18,7 +18,14 @@ from lifechain.arrays import Array, number, numbers
 from lifechain.chain.engine import Engine
 from lifechain.chain.moments import mixture
 from lifechain.chain.request import Estimate
-from lifechain.chain.rewards.kinds import Bernoulli, Discounted, Moments, functions_in, undiscounted
+from lifechain.chain.rewards.kinds import (
+    Bernoulli,
+    Discounted,
+    Moments,
+    functions_in,
+    specs,
+    undiscounted,
+)
 from lifechain.errors import AccuracyWarning, InputError, warn
 from lifechain.models.access import Subject
 
@@ -132,7 +139,12 @@ def discounted(rewards: Any, discount: Any) -> Any:
 def _distribution(
     x: Subject, rewards: Any, age: Array, breaks: Any, moments: Array
 ) -> Distribution:
-    return Distribution(engine_for_total(x, rewards, age, 2, breaks), rewards, age[0], moments)
+    return Distribution(
+        engine_for_total(x, rewards, age, 2, breaks, states=_needs_states(rewards)),
+        rewards,
+        age[0],
+        moments,
+    )
 
 
 def _columns(rewards: Any, age: Array, breaks: Any, order: int, x: Subject) -> dict[str, Array]:
@@ -149,7 +161,7 @@ def _moments(*question: Any) -> Array:
 
 
 def _total(x: Subject, rewards: Any, age: Array, breaks: Any, order: int) -> Estimate:
-    engine = engine_for_total(x, rewards, age, order, breaks)
+    engine = engine_for_total(x, rewards, age, order, breaks, states=_needs_states(rewards))
     moments, error = reward_moments(engine, rewards, age, order)
     reason = engine.tail.reason or "the reward grows too fast with age"
     warn_if_infinite(moments, reason, "the total")
@@ -166,6 +178,11 @@ def _total(x: Subject, rewards: Any, age: Array, breaks: Any, order: int) -> Est
     return Estimate(moments, error + engine.error)
 
 
+def _needs_states(rewards: Any) -> bool:
+    plain = all(callable(spec) or np.isscalar(spec) for spec in specs(rewards))
+    return not plain or any({*own.names} - {"age"} for own in functions_in(rewards))
+
+
 def needs_of(rewards: Any, breaks: Any) -> dict[str, Any]:
     """What a reward adds to a `Request`."""
     if breaks is None:
@@ -176,7 +193,7 @@ def needs_of(rewards: Any, breaks: Any) -> dict[str, Any]:
 
 
 def engine_for_total(
-    x: Subject, rewards: Any, age: Array, order: int, breaks: Any = None
+    x: Subject, rewards: Any, age: Array, order: int, breaks: Any = None, *, states: bool = True
 ) -> Engine:
     """A reward that is a function of the states must itself agree on two grids of them."""
 
@@ -185,7 +202,12 @@ def engine_for_total(
 
     by_state = any(name != "age" for own in functions_in(rewards) for name in own.names)
     return engine_for(
-        x, age, answer if by_state else None, order=order, **needs_of(rewards, breaks)
+        x,
+        age,
+        answer if by_state else None,
+        order=order,
+        states=states,
+        **needs_of(rewards, breaks),
     )
 
 
