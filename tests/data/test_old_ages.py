@@ -122,7 +122,7 @@ def test_an_open_interval_with_no_rate_follows_the_trend(tmp_path):
 
 def test_a_study_that_most_outlive_warns_as_a_table():
     lives = lc.Lifespans([3, 5, 8, 9, 10], censored=[0, 0, 0, 0, 1], counts=[1, 1, 1, 1, 16])
-    with pytest.warns(lc.DataWarning, match="85% are still alive") as caught:
+    with pytest.warns(lc.DataWarning, match="80% are alive at age 10") as caught:
         table = lives.life_table()
     assert len(caught) == 1
     with pytest.warns(lc.DataWarning, match="85% reach .* the mean from"):

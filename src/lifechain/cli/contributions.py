@@ -98,7 +98,8 @@ def _sides(source: AnySource, first: list[str], second: list[str]) -> list[AnySo
 
 def _of_series(source: AnySource, of: str, options: dict[str, Any]) -> tuple[str, Any, list[str]]:
     remedy = "Name a second subject, or pick the two with --from NAME=VALUE and --to NAME=VALUE."
-    if not source.may_hold_tables or len(tables := source.read_all()) < 2:
+    tables: Any = source.read_all() if source.may_hold_tables else {}
+    if len(tables) < 2:
         raise InputError(f"{source.label()} leaves nothing to compare. {remedy}")
     keys, names = list(tables), getattr(tables, "names", ["step"])
     if len(names) > 1:

@@ -377,14 +377,6 @@ def changed(table: LifeTable, **fields: Any) -> LifeTable:
     return finished_table(**table._fields() | fields)
 
 
-def with_closure(table: LifeTable, closure: Closure) -> LifeTable:
-    """For a source that knows more of the last interval than the table's columns showed."""
-    known = changed(table, closure=closure)
-    if not rests_on_a_guess(table):  # or it has warned already
-        warn_if_cut_short(known)
-    return known
-
-
 def regridded(
     table: LifeTable, ages: Array, qx: Array, ax: Array, note: str, **fields: Any
 ) -> LifeTable:

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.covariates import groups_of, keys_as_covariates, read_covariates
-from lifechain.data.life_table import LifeTable, read_starts, with_closure
+from lifechain.data.life_table import LifeTable, changed, read_starts, warn_if_cut_short
 from lifechain.data.reading import Readable
 from lifechain.data.turnbull import place_deaths
-from lifechain.errors import DataWarning, InputError, choice, quoted, warn
+from lifechain.errors import DataWarning, InputError, choice, held_warnings, quoted, warn
 from lifechain.models.parameters import ByValue
 
 
@@ -175,7 +175,7 @@ class Lifespans(Readable, ByValue):
         if not 0 < number(level, "level") < 1:
             raise InputError(f"level is {level!r}. Pass a share between 0 and 1, such as 0.95.")
         ages, at_risk, deaths, censored, survival = product_limit(self)
-        _warn_if_cut_short(ages, survival)
+        _warn_if_all_die_early(ages, survival)
         spread = np.sqrt(np.cumsum(ratio(deaths, at_risk * (at_risk - deaths))))
         if has_intervals(self) and not place_deaths(*_columns(self)).certain:
             spread[:] = np.nan
@@ -190,7 +190,7 @@ class Lifespans(Readable, ByValue):
     def median(self) -> float:
         """The first age at which Kaplan-Meier survival is a half or less; ``inf`` if none is."""
         ages, *_, survival = product_limit(self)
-        _warn_if_cut_short(ages, survival)
+        _warn_if_all_die_early(ages, survival)
         return float(np.append(ages[survival <= 0.5 + 1e-12], np.inf)[0])
 
     def restricted_mean(self, age: float) -> float:
@@ -211,7 +211,7 @@ class Lifespans(Readable, ByValue):
                 f"Nobody was followed past age {ages[-1]:g}, when {survival[-1]:.0%} were alive, "
                 f"so the mean up to {age:g} is unknown. Pass an earlier age, or fit a model."
             )
-        _warn_if_cut_short(ages, survival)
+        _warn_if_all_die_early(ages, survival)
         return float(np.diff(np.minimum(ages, age), prepend=0) @ np.append(1, survival[:-1]))
 
     def life_table(self, ages: ArrayLike | None = None) -> LifeTable:
@@ -251,14 +251,7 @@ class Lifespans(Readable, ByValue):
         if not deaths.any():
             raise InputError("Everyone is censored, and a life table needs at least one death.")
         row, size = np.maximum(np.searchsorted(starts, seen) - 1, 0), len(starts)
-        _warn_if_cut_short(seen, survival)
-        if survival[-1] > 0.5:
-            warn(
-                f"{survival[-1]:.0%} are alive at age {seen[-1]:g}, when the study ends, so the "
-                "table's mean and median rest on an assumed hazard. Use restricted_mean(), or fit "
-                "a model.",
-                DataWarning,
-            )
+        _warn_if_all_die_early(seen, survival)
         fall = -np.diff(survival, prepend=1)
         dx = np.bincount(row, fall, size)
         qx = ratio(dx, np.cumsum(dx[::-1])[::-1] + survival[-1], np.nan)
@@ -267,13 +260,21 @@ class Lifespans(Readable, ByValue):
         used = size if survival[-1] == 0 else rows
         columns: dict[str, Any] = {"qx": qx, "ax": ax, "exposure": exposure}
         columns["deaths"] = np.bincount(row, deaths, size)
-        table = LifeTable(
-            starts[:used],
-            **{name: column[:used] for name, column in columns.items()},
-            n=float(self.counts[(self.ages > starts[0]) | (starts[0] == 0)].sum()),
-        )
-        # Where some outlive the study, the last rate is that of the ages observed and no later.
-        return with_closure(table, "assumed") if survival[-1] and table.closure == "rate" else table
+        n = float(self.counts[(self.ages > starts[0]) | (starts[0] == 0)].sum())
+        with held_warnings():  # of its tail, which is judged below
+            table = LifeTable(starts[:used], **{k: own[:used] for k, own in columns.items()}, n=n)
+        if survival[-1] and table.closure == "rate":  # that of the ages observed, and no later
+            table = changed(table, closure="assumed")
+        if survival[-1] > 0.5:
+            warn(
+                f"{survival[-1]:.0%} are alive at age {seen[-1]:g}, when the study ends, so the "
+                "table's mean and median rest on an assumed hazard. Use restricted_mean(), or fit "
+                "a model.",
+                DataWarning,
+            )
+        else:
+            warn_if_cut_short(table)
+        return table
 
     def _round_ages(self) -> Array:
         """Steps of 1, 2 or 5 times a power of ten: more for a larger sample, up to 50."""
@@ -371,7 +372,7 @@ def _checked_last_alive(last_alive: Array, columns: dict[str, Array]) -> Array:
     return np.where(columns["censored"] == 1, ages, last_alive)
 
 
-def _warn_if_cut_short(ages: Array, survival: Array) -> None:
+def _warn_if_all_die_early(ages: Array, survival: Array) -> None:
     """With late entry, the few who are observed first can all die before the others join."""
     if not survival[:-1].all():
         warn(

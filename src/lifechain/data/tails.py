@@ -43,7 +43,7 @@ def trend_of(ages: Array, qx: Array) -> Trend | None:
     if len(rows) < 4:
         return None
     late = ages[rows] >= ages[-1] - (ages[-1] - ages[0]) / 4
-    rows = rows[-max(np.count_nonzero(late), 3) :]
+    rows = rows[-max(int(late.sum()), 3) :]
     widths = np.diff(ages)[rows]
     times, logs = ages[rows] + widths / 2 - ages[-1], np.log(-np.log1p(-qx[rows]) / widths)
     centred = times - times.mean()

@@ -6,7 +6,7 @@ from typing import Any, get_args
 import numpy as np
 
 from lifechain.arrays import Array, ratio
-from lifechain.data.life_table import LifeTable, changed, with_closure
+from lifechain.data.life_table import LifeTable, changed, warn_if_cut_short
 from lifechain.data.reading import Reading, with_reading
 from lifechain.data.table_rules import Closure
 from lifechain.errors import DataWarning, InputError, quoted, warn
@@ -59,7 +59,8 @@ def life_table_of(
     used = tuple((m.heading, roles[id(m.values)]) for m in measures if id(m.values) in roles)
     written = frame.labels.get("closure")  # as `write_csv` marks an assumed tail
     if written and (closure := written.cells[frame.rows[-1]]) in get_args(Closure):
-        table, used = with_closure(table, closure), (*used, (written.heading, "closure"))
+        table, used = changed(table, closure=closure), (*used, (written.heading, "closure"))
+        warn_if_cut_short(table)
     scaled = [_scaling(measure) for measure in measures if measure.per != 1]
     reading = Reading(columns=used, notes=(*scaled, *notes))
     table = changed(table, remarks=(*notes, *table.remarks)) if notes else table

@@ -88,7 +88,7 @@ def contributions(
     """
     choice("method", method, ("integral", "ltre", "arriaga"))
     choice("statistic", of, STATISTICS)
-    names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    names: list[Any] = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
     if not all(isinstance(name, str) for name in names):
         raise InputError(f"by is {by!r}. Name one or more axes.")
     has_own_by = of in ("deaths", "occupancy", "composition")
@@ -281,8 +281,8 @@ def _between_models(before: Model, after: Any, question: Question) -> Line:
 
 def _between_tables(before: Model, after: Model, question: Question, by_cause: bool) -> Line:
     """Two tables, or two models that each hold one. Their parameters come before the ages."""
-    tables = (table_rates.table_in(x)[1] for x in (before, after))
-    old, new = aligned(*tables, by_cause or table_rates.tells_causes_apart(question))
+    old, new = (table_rates.table_in(x)[1] for x in (before, after))
+    old, new = aligned(old, new, by_cause or table_rates.tells_causes_apart(question))
     moved = None if old.cause_shares is None else table_rates.shares_in(new) - old.cause_shares
     whole = table_rates.Direction(new.qx - old.qx, new.ax - old.ax, moved)
     parts = list(table_rates.directions_by_cause(old, new)) if by_cause else [whole]

@@ -108,8 +108,12 @@ class Question:
             return replace(self, ages=ages)
         if self.of == "composition":
             choice("statistic", self.statistic, (None, *SUMMARIES))
-            by = self.by[0] if isinstance(self.by, list | tuple) and len(self.by) == 1 else self.by
-            return replace(self, by=read_axis(x, engine_for(x), by), ages=table_ages(x, self.ages))
+            axis = (
+                self.by[0] if isinstance(self.by, list | tuple) and len(self.by) == 1 else self.by
+            )
+            return replace(
+                self, by=read_axis(x, engine_for(x), axis), ages=table_ages(x, self.ages)
+            )
         if self.of in TABLES:
             engine = engine_for(x)
             choices: Sequence[str] = ["age", "cause", *engine.axes]

@@ -195,7 +195,7 @@ def _panels(stack: Stack, age: float, graded: bool) -> Array:
     closed = np.isfinite(table.widths)
     tilts, qx = np.abs(stack.tilts.real).max(axis=0), stack.qx.max(axis=0)
     steep, halved = closed & ((tilts > 8) | (qx > 0.8)), closed & ((tilts > 1) | (qx > 0.4))
-    edges = [table.ages, [age]]
+    edges = [table.ages, np.array([age])]
     for rows, fractions in ((steep, within_interval.GRADED), (halved, [0.25, 0.5, 0.75])):
         edges.append((table.ages[rows, None] + table.widths[rows, None] * fractions).ravel())
     if table.end == np.inf:

@@ -130,7 +130,7 @@ def by_age(model: Model, question: Question, plan: Plan, direction: Direction) -
     size = len(table.ages)
     if model is table and table_gradients.applies(question):
         slopes = table_gradients.of_table(table, question)[1:]
-        return sum(map(np.multiply, slopes, direction.columns(table, question)))
+        return np.asarray(sum(map(np.multiply, slopes, direction.columns(table, question))))
 
     def stepped(ages: Array, change: complex) -> Engine:
         moved = with_table(model, direction.moved(table, change * ages))
