@@ -9,6 +9,9 @@ nav:
   - Tasks:
       - reading.md
       - longevity.md
+      - causes.md
+      - old-ages.md
+      - table-intervals.md
       - matrices.md
       - reproduction.md
       - rewards.md

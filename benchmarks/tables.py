@@ -4,11 +4,12 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from everyday import AGES, plain
 from measure import report, seconds
 
 import lifechain as lc
 
-AGES, CAUSES = np.arange(111.0), 20
+CAUSES = 20
 #: Its time grows with the steps, and its residual falls with their square.
 STEPS = 20
 
@@ -41,16 +42,6 @@ def horiuchi(before, after):
     return parts
 
 
-def plain(qx, ax):
-    """One table's mean, variance, disparity and Gini index, by sums over its rows."""
-    lx = np.append(1.0, np.cumprod(1 - qx[:-1]))
-    dx, at = lx * qx, AGES + ax
-    ex = np.cumsum((lx - dx + dx * ax)[::-1])[::-1] / lx
-    variance = dx @ (at - ex[0]) ** 2
-    disparity = dx @ (ex + ax * (np.append(ex[1:], ex[-1]) - ex))
-    return ex[0], variance, disparity, dx @ np.abs(at[:, None] - at) @ dx / (2 * ex[0])
-
-
 def by_age_and_cause(old, new):
     def ours():
         return lc.contributions(table(old), table(new), by=["age", "cause"]).to_numpy()
@@ -78,6 +69,12 @@ def by_age(old, new):
             seconds(split, budget=0.5) / unit,
             at_most=target,
         )
+
+    def given_cause():
+        return lc.contributions(table(old), table(new), "median", cause=0, by=["age", "cause"])
+
+    ratio = seconds(given_cause, budget=0.5) / unit
+    report("contributions to the median given a cause, by age and cause: times plain", ratio)
 
 
 if __name__ == "__main__":

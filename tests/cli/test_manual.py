@@ -26,6 +26,15 @@ def write_files():
     for name, values in (("Deaths", 1e5 * women.dx), ("Exposures", 1e5 * women.dx / women.mx)):
         rows = years.assign(Female=np.tile(values, 2), Male=np.tile(values, 2))
         Path(f"{name.lower()}.txt").write_text(f"{name}\n\n{rows.to_csv(sep=' ', index=False)}")
+    abridged = lc.life_table(women, ages=[0, 1, *range(5, 90, 5)]).mx
+    shares = {
+        (1990, "heart"): 0.6,
+        (1990, "other"): 0.6,
+        (2000, "heart"): 0.4,
+        (2000, "other"): 0.6,
+    }
+    rates = {key: share * abridged for key, share in shares.items()}
+    pd.concat(rates, names=["year", "cause"]).to_csv("causes.csv")
     Path("flies.txt").write_text(
         "NewAge diet status\n31 standard 2\n40 standard 3\n52 standard 2\n25 rich 2\n"
     )
