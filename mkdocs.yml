@@ -19,6 +19,8 @@ nav:
       - sensitivity.md
       - matrix-calculus.md
       - fitting.md
+      - groups.md
+      - regression.md
       - figures.md
       - saving.md
       - command-line.md

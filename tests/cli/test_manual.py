@@ -38,6 +38,10 @@ def write_files():
     Path("flies.txt").write_text(
         "NewAge diet status\n31 standard 2\n40 standard 3\n52 standard 2\n25 rich 2\n"
     )
+    vial, rng = np.arange(120) % 12, np.random.default_rng(0)
+    ages = 50 * rng.weibull(5, 120) * rng.uniform(0.7, 1.3, 12)[vial]
+    vials = {"lifespan": ages, "diet": np.where(vial % 2, "rich", "standard"), "vial": vial}
+    pd.DataFrame(vials).to_csv("vials.csv", index=False)
     Path("matrix.csv").write_text(
         ",seedling,small,large\nseedling,0.1,0,0\nsmall,0.3,0.4,0.1\nlarge,0,0.3,0.6\n"
     )
