@@ -49,7 +49,7 @@ def _of_table(table: Any, age: float | None) -> dict[str, float]:
 
 
 def _of_lives(lives: Lifespans, limit: float, age: float | None) -> dict[str, float]:
-    counts = {"n": lives.n, "deaths": lives.counts @ ~lives.censored}
+    counts = {"n": lives.n, "deaths": float(lives.counts @ ~lives.censored)}
     if age is not None:
         return counts | _of_table(lives.life_table(), age)
     complete = not lives.kaplan_meier().survival.iloc[-1]

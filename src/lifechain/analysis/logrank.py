@@ -44,7 +44,8 @@ class LogRank(Result):
 
     def _rows(self) -> list[tuple[str, ...]]:
         tallies = zip(self.observed.index, self.observed, self.expected, strict=True)
-        return [(name, f"{getattr(self, name):.6g}", "") for name in self._shown] + [
+        rows: list[tuple[str, ...]] = [(k, f"{getattr(self, k):.6g}", "") for k in self._shown]
+        return rows + [
             (str(label), f"{seen:.10g}", f"deaths, {due:.6g} expected")
             for label, seen, due in tallies
         ]

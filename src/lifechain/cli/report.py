@@ -47,6 +47,7 @@ def report(
         raise InputError("--ages, --method and --n belong to a fit. Add --model, or drop them.")
     if model is None and covariates != Covariates():
         raise InputError("Covariates belong to a fit. Add --model, or compare groups with by=.")
+    found: Any
     if by_of(source) and model is None and not (source.path and is_saved(source.path)):
         found, by = read_groups(source), None
     else:

@@ -111,7 +111,7 @@ def _fit_all(
             continue
         own = options
         if isinstance(item, Fit):
-            item, own = unfitted(item), options | {"shared": options["shared"] or item.shared}
+            own, item = options | {"shared": options["shared"] or item.shared}, unfitted(item)
         ages, method, n, covariates, *columns = own.values()
         read_problem(item, data, *read_options(ages, method, n), covariates, Columns(*columns))
         try:

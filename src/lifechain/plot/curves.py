@@ -148,7 +148,8 @@ def hazard(
         ax.plot(at, _positive(rates), label=name, **(line := next_line(ax, manner, style)))
         if own is not None:
             at, rates = _death_rates(as_drawn(own), scene)
-            ax.plot(at, _positive(rates), **POINTS | {"color": to_rgba(line["color"])})
+            points: Any = POINTS | {"color": to_rgba(line["color"])}
+            ax.plot(at, _positive(rates), **points)
     if scene.data is not None:
         at, rates = _death_rates(as_drawn(scene.data), scene)
         ax.plot(at, _positive(rates), label="data", **POINTS)
@@ -168,7 +169,7 @@ def _staged(
     scene, groups = Scene.of_groups(x, by, data, ages, unit)
     pairs = zip(scene.subjects, groups, strict=True)
     scene = replace(scene, subjects=[(name, own.model or own.data) for (name, _), own in pairs])
-    return scene, [own.model and own.data for own in groups], True
+    return scene, [None if own.model is None else own.data for own in groups], True
 
 
 def _observed_survival(ax: Axes, data: Data, scene: Scene, colour: Any, name: str | None) -> None:

@@ -120,7 +120,7 @@ def coefficients(fit: Fit, of: str | None = None, *, ax: Axes | None = None, **s
         ends = f"\n{signed(lower)} to {signed(upper)}" if lower == lower else ""
         ax.annotate(signed(value) + ends, (1, row), (6, 0), va="center", size=8, **beside)
     title = _MEANINGS.get(keys[0], f"Coefficient of {keys[0]}") if len(keys) == 1 else "Coefficient"
-    return finish(ax, plain(title), "", grid="x")
+    return finish(ax, plain(title), "Term", grid="x")
 
 
 def parameters(

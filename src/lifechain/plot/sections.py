@@ -19,7 +19,7 @@ from lifechain.chain.chain import Chain, engine_of, homogeneous_of
 from lifechain.data.life_table import LifeTable
 from lifechain.fitting.result import Fit
 from lifechain.models.access import Subject, first_age, groups_in
-from lifechain.models.model import Model
+from lifechain.models.model import Model, as_model
 from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads, stacks
 from lifechain.plot.group_sections import comparisons
 from lifechain.plot.offspring_sections import luck_parts, offspring_parts
@@ -82,7 +82,7 @@ class Contents:
         return [name for name in self.chain.axes if name != "age"]
 
     def parts(self) -> Iterator[Item]:
-        groups = {
+        groups: dict[str, Callable[[], Iterator[tuple[str, Any]]]] = {
             "Model": self._model,
             "Groups": partial(comparisons, self.groups or self.x, self.by, self.unit, self.age),
             "Survival and mortality": self._mortality,
@@ -219,7 +219,7 @@ class Contents:
                 drawn = partial(spreads.occupancy, self.subject, axis, unit=self.unit)
                 yield "Time in states", partial(figure, drawn, _TIME_IN_STATES)
                 yield "The table of states", partial(self._state_table, axis)
-        latent = groups_in(self.subject) and self.by is None
+        latent = self.by is None and groups_in(as_model(self.subject))
         if latent or homogeneous_of(self.chain) is not None:
             yield self._variance()
 

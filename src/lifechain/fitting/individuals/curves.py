@@ -6,7 +6,7 @@ moves just one, by an amount that its row of the model matrix gives.
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -126,7 +126,8 @@ class ArrayCurves:
         return known[self._bases].tolist(), dict(shifts)
 
     def _curve(self, bases: list, shifts: dict[str, Array]) -> Array:
-        return np.array(form_by_row(self._template(bases), self._targets, shifts, self._ages))
+        template: Any = self._template(bases)
+        return np.array(form_by_row(template, self._targets, shifts, self._ages))
 
 
 class WholeCurve(Criterion):

@@ -60,7 +60,7 @@ class InterpolatedCurves:
         # One individual whose only term is 1, so that its coefficients are the shifts themselves.
         design = Design.of(dict.fromkeys(keys, "x"), pd.DataFrame({"x": [0.0, 1.0]}), np.ones(2))
         one = Regression.of(model.baseline, design).of_rows([1])
-        own = [*(free[j] for j in self._bases), *one.coefficients.names]
+        own = [*(free[j] for j in self._bases.tolist()), *one.coefficients.names]
         self._objectives = [Objective([one], [WholeCurve(distinct)], own) for _ in self._corners]
 
     def at(self, values: Array, near: Point | None, drift: float) -> tuple[Point, Array]:

@@ -55,7 +55,7 @@ def _pooled_starts(problem: Problem, start: Mapping[str, float]) -> list[Array]:
     """The best fits of everyone alike, and the first guess. Coefficients start from 0."""
     model, effects = problem.model, {}
     if isinstance(model, Regression):
-        model, effects = model.baseline, dict.fromkeys(model.coefficients.names, 0.0)
+        effects, model = dict.fromkeys(model.coefficients.names, 0.0), model.baseline
     free = tuple(name for name in problem.free if name not in effects)
     pooled, rows = Problem(with_formulas(model), free, problem.samples), [np.empty(0)]
     if free:

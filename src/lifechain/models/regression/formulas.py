@@ -84,9 +84,9 @@ class Formula:
         means = self.matrix.mean(axis=1)
         centred = self.matrix - means[:, None]
         spreads = np.sqrt(np.diag(gram := centred @ centred.T))
-        for k in np.flatnonzero(spreads <= 1e-13 * np.abs(means) * centred.shape[1] ** 0.5):
+        for same in np.flatnonzero(spreads <= 1e-13 * np.abs(means) * centred.shape[1] ** 0.5):
             raise InputError(
-                f"The term {quoted(self.terms[k])} of {quoted(self.text)} is the same for "
+                f"The term {quoted(self.terms[same])} of {quoted(self.text)} is the same for "
                 "everyone, so it has no effect to estimate. Leave it out, or merge empty groups."
             )
         left = (gram := gram / np.outer(spreads, spreads)).copy()

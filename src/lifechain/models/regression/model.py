@@ -229,7 +229,7 @@ def _moves_in(key: Any, named: dict[str, Move]) -> tuple[Move, ...]:
 
 def with_shifts(template: Scaled, targets: dict[str, Target], shifts: dict[str, Any]) -> Scaled:
     values = {slot.place: slot.value for slot in slots_of(template).values()}
-    changes, factors = {}, dict[Move, Any]()
+    changes, factors = dict[Keys, Any](), dict[Move, Any]()
     for key, (place, domain, moves) in targets.items():
         value = shifted(1.0 if moves else values[place], shifts[key], domain)
         value = value if np.ndim(value) else np.asarray(value).item()
