@@ -15,6 +15,7 @@ def files(run):
     Path("U.csv").write_text(",seed,adult\nseed,0.2,0\nadult,0.4,0.5\n")
     Path("F.csv").write_text(",seed,adult\nseed,0,3\nadult,0,0\n")
     Path("F.txt").write_text("0 3")
+    Path("bare.csv").write_text("20,0.04\n30,0.06\n40,0.01\n")
     Path("A.csv").write_text(",seed,adult\nseed,0.2,3\nadult,0.4,0.5\n")
     Path("ages.csv").write_text("Age,rate\n20-29,0.04\n30-39,0.06\n")
     Path("plants.RData").write_bytes(DATABASE.read_bytes())
@@ -110,6 +111,7 @@ def test_report(run):
         ("report U.csv --fertility F.txt -o F.txt", "a file that the command reads"),
         ("luck U.csv --by stage --ages 0,1", "Add --by age"),
         ("luck U.csv --by size", "Unknown axis"),
+        ("summary constant rate=1 --fertility bare.csv", "head it with age"),
         ("summary plants.RData", "MatrixID="),
         ("summary us_decennial by=sex --year 2000 --fertility ages.csv", "one subject at a time"),
     ],

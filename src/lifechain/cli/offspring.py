@@ -59,7 +59,11 @@ class FertileSource(AnySource):
         """What was given, unless the reader has already joined it to a matrix."""
         if self.fertility is None or (isinstance(found, lc.LifeCycle) and self.may_hold_tables):
             return None
-        return fertility_in(self._typed(), Options())
+        values = fertility_in(typed := self._typed(), Options())
+        listed = isinstance(typed, str) and isinstance(values, dict)
+        if listed and not isinstance(found, lc.Chain) and any(type(key) is int for key in values):
+            raise InputError(f"If the first column of {typed} holds ages, head it with age.")
+        return values
 
     def with_births(self, x: Subject) -> tuple[Subject, lc.Poisson]:
         if self.fertility is None and not isinstance(x, lc.LifeCycle):

@@ -115,9 +115,9 @@ def document(
 def _in_decimals(column: pd.Series) -> pd.Series:
     """Five digits of the largest value, or three of a middling one if that needs more."""
     sizes = column.abs()[np.isfinite(column) & (column != 0)]
-    if sizes.empty or not 1e-6 < sizes.median() <= sizes.max() < 1e12:
+    if sizes.empty or not 1e-6 < np.median(sizes) <= sizes.max() < 1e12:
         return column.map(number)
-    top, middle = np.floor(np.log10([sizes.max(), sizes.median()]))
+    top, middle = np.floor(np.log10([sizes.max(), np.median(sizes)]))
     decimals = int(min(max(4 - top, 2 - middle, 0), 8 - top if top < 8 else 0))
     return column.map(
         lambda value: (

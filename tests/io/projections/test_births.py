@@ -32,6 +32,7 @@ def text(matrix):
         "stage;seeds\nadult;3,0\nseed;0",
         "Seeds of 2020\nstage,seeds\nadult,3",
         "adult,3",
+        "seeds,stage\n0,seed\n3,adult",
         "seed,adult\n0,3",
         ",seed,adult\nseeds,0,3",
         "0\n3",

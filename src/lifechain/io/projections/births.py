@@ -61,6 +61,8 @@ def is_named(part: Part, name: Any) -> bool:
 def _in_grid(grid: Grid, decimal: str | None) -> Any:
     """A square matrix, or one row or column of numbers with any labels."""
     grid = replace(grid, cells=grid.cells[:, (grid.cells != "").any(axis=0)])
+    if grid.cells.shape[1] == 2 and _has_labels_last(grid.cells):
+        grid = replace(grid, cells=grid.cells[:, ::-1])
     cells, width = grid.cells, grid.cells.shape[1]
     rows = [row for row in range(len(grid)) if width and is_number(cells[row, -1])]
     if len(rows) == 1 and sum(map(is_number, cells[rows[0]])) > 1:
@@ -80,6 +82,11 @@ def _in_grid(grid: Grid, decimal: str | None) -> Any:
         f"{grid.place} is no square matrix, and no single list of numbers. Give fertility as a "
         "matrix, or as two columns: the stage or the age, and its mean offspring."
     )
+
+
+def _has_labels_last(cells: Array) -> bool:
+    first, last = (sum(map(is_number, column)) for column in cells.T)
+    return first > 1 and (not last or any(name_of(cell).role == "age" for cell in cells[:5, 1]))
 
 
 def _numbers(grid: Grid, column: int, rows: Array, heading: str, decimal: str | None) -> Array:
