@@ -234,7 +234,7 @@ def test_the_promised_keys_are_all_there(ask):
     promised = {
         "summary": "age mean variance sd cv skewness kurtosis lower_quartile median upper_quartile "
         "inequality causes states notes",
-        "decompose": "total between within share homogeneous parts notes",
+        "decompose": "of total between within share homogeneous parts notes",
         "sensitivity": "of value rows notes",
         "table": "rows notes",
         "fit": "model ages parameters standard_errors method log_likelihood aic bic rmse converged "

@@ -75,6 +75,7 @@ def _summarise_all(
     source: AnySource, age: float | None, workers: Workers, output: Path | None
 ) -> Answer:
     source.protect(output, ".csv")
+    tables: Any
     of, about = None, pd.DataFrame()
     try:
         tables = source.read_all()

@@ -196,7 +196,8 @@ def _by_state(chain: Chain, fertility: Any) -> Array:
         values = numbers(fertility, "fertility")
         if values.shape == (chain.size,):
             return values
-        if values.shape not in ((), engine.start.shape, np.shape(engine.own_ages)):
+        ages = () if engine.own_ages is None else engine.own_ages.shape
+        if values.shape not in ((), engine.start.shape, ages):
             raise InputError(
                 f"fertility has {len(values):,} values. Give one for each of the {chain.size:,} "
                 f"states: {listing(to_index(axes), 6)}."

@@ -85,7 +85,7 @@ def life_cycle_height(chain: Chain) -> float:
 
 def _lettering(chain: Chain, ax: Axes) -> tuple[list[str], float, bool]:
     """The names as they fit their boxes, their size in points, and whether numbers fit too."""
-    room = ax.get_position().size * ax.figure.bbox.size * 72 / ax.figure.dpi
+    room = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     if ax.figure.figure.get_layout_engine() is not None:  # which will widen the Axes
         room *= 1.2
     width, height = room[0] * _HALF_WIDTH * 0.96, room[1] * 2 * _HALF_HEIGHT / chain.size

@@ -50,7 +50,7 @@ def luck_parts(
     x: Subject, births: Poisson | None, age: float, unit: str | None
 ) -> Iterator[tuple[str, Any]]:
     axes = x.axes if isinstance(x, Chain) and "age" not in x.axes and x.size > 1 else ()
-    totals = [("length of life", None, "")]
+    totals: list[tuple[str, Any, str]] = [("length of life", None, "")]
     if births is not None:
         totals.append(("offspring", births, " The reward is the number born."))
     for name, rewards, legend in totals:

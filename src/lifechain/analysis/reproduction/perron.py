@@ -29,6 +29,8 @@ class Perron:
     `near` is that of a matrix with the same pattern, from which the iteration then starts.
     """
 
+    _log_left: Array
+
     def __init__(self, matrix: Any, near: Perron | None = None) -> None:
         self._matrix, self._moves = matrix, Moves.of(matrix)
         self._components = Components.of(self._moves)
