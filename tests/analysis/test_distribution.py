@@ -120,3 +120,13 @@ def test_discounted_births_against_simulation():
 def test_refusals(call, words):
     with pytest.raises(lc.InputError, match=words):
         call()
+
+
+@pytest.mark.filterwarnings("ignore::lifechain.InfiniteMomentWarning")
+def test_the_first_rows_under_a_heavy_tail():
+    law = lc.LogLogistic(2.95, 20)
+    none = 1 - 0.05 * lc.longevity(law + lc.Constant(0.05)).mean
+    assert lc.accumulate(law, lc.Poisson(0.05)).distribution(most=5)[0] == pytest.approx(none)
+    assert lc.accumulate(STAGES, [1, 50]).distribution(most=2).tolist() == pytest.approx(
+        [0, 0.4, 0.08]
+    )

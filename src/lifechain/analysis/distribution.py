@@ -106,13 +106,13 @@ class Distribution:
             levels = (
                 chances_within(Transform(own), unit, first, count)[None] for own in self._levels()
             )
-            found = romberg(levels, 1, TOLERANCE).value[0]
+            found = self._extrapolated(levels)
             found = np.where(found > 1e-15, found, 0)[
                 : None if most is None else max(most + 1 - first, 0)
             ]
             start = int((found > 0).argmax()) if found.any() else 0
             return first + start, found[start:], 0.0
-        counting = Counting(self._first, unit)
+        counting = Counting(self._first, unit, most)
         endless = counting.endless_share()
         if most is None:
             _check_width(np.nan_to_num(share * self.moments[0] / unit, posinf=0), counting.work)
@@ -120,11 +120,15 @@ class Distribution:
         else:
             _check_width(most + 1, counting.work)
             found = np.fromiter(islice(counting.chances(), max(most + 1, 0)), float)
-        finer = (Counting(own, unit) for own in islice(self._levels(), 1, None))
+        finer = (Counting(own, unit, len(found)) for own in islice(self._levels(), 1, None))
         levels = (np.fromiter(own.chances(), float, len(found))[None] for own in finer)
         if len(found):
-            found = romberg(chain([found[None]], levels), 1, TOLERANCE).value[0]
+            found = self._extrapolated(chain([found[None]], levels))
         return 0, np.maximum(found, 0), endless
+
+    def _extrapolated(self, levels: Iterator[Array]) -> Array:
+        """Only moves within an interval leave an error of the first order."""
+        return romberg(levels, 1 if self.engine.drifting else 8, TOLERANCE).value[0]
 
     def _refined(self, shares: Array) -> Array:
         """Double the harmonics and halve the intervals until the quantiles settle."""

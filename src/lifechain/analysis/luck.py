@@ -72,7 +72,7 @@ def luck(
     indexes = [] if at is None else [age_index(edges)]
     if "source" in names:
         sources = pd.Index(["survival", *moving_order(engine.axes), "reward"], name="source")
-        shown = np.array(parts.any(axis=(0, 2)))
+        shown = np.abs(parts).sum(axis=(0, 2)) > 1e-20 * parts.sum()  # more than rounding
         shown[[0, -1]] = True
         parts, indexes = parts[:, shown], [*indexes, sources[shown]]
     else:

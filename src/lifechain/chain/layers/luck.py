@@ -42,7 +42,7 @@ def luck_on(total: Rewarded, ages: Array, groups: Array) -> Array:
         return until_agreed(grid, steps, from_rates).value[0]
     if total.first_power is None:
         return from_matrix(grid, assemble(grid))[0]
-    return extrapolated(grid, from_matrix, 1 if process.drifting else 2).value[0]
+    return extrapolated(grid, from_matrix, 1 if process.drifting else total.first_power).value[0]
 
 
 def by_interval(grid: AgeGrid, by_layer: Array, ages: Array) -> Array:

@@ -62,6 +62,8 @@ class Rewarded:
         by_age = any("age" in own.names for own in functions_in(self.rewards))
         if self.process.step or not (self.states.drifting or by_age):
             return None
+        if not self.states.drifting:
+            return len(self.process.nodes)
         return 1 if on_transitions(self.rewards) else 2
 
     def gains(self, chain: Transitions, order: int, discount: float) -> Gains:

@@ -5,7 +5,7 @@ import numpy as np
 from lifechain.arrays import Array, group_sum, log, log_chance, ratio
 from lifechain.chain.axes import Axes
 from lifechain.chain.lifetime import Lifetime, hazard_of_step
-from lifechain.chain.processes.process import IntervalOutcome, Process, Transfer
+from lifechain.chain.processes.process import IntervalOutcome, MoveRates, Process, Transfer
 from lifechain.chain.processes.rates import Rates
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
 from lifechain.chain.tail import Tail
@@ -32,6 +32,10 @@ class Steady(_OfChain, Rates):
 
     def move_rates(self, ages: Array) -> Array:
         return np.broadcast_to(self._moves, (len(ages), *self._moves.shape))
+
+    def rates_within(self, ages: Array) -> MoveRates:
+        targets, sources = np.nonzero(self._moves * (1 - np.eye(self.size)))
+        return MoveRates(targets, sources, np.tile(self._moves[targets, sources], (len(ages), 1)))
 
     def exit_rates(self, ages: Array) -> Array:
         return np.broadcast_to(self._chain.exits[:, 0], (len(ages), len(self.causes), self.size))

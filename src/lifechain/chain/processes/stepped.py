@@ -30,7 +30,7 @@ class Stepped(Process):
         self._process, self.step = process, step
         self.log_start, self.causes = process.log_start, process.causes
         self.first_age, self.moving, self.reach = process.first_age, process.moving, process.reach
-        self.axes, self.tail = process.axes, Tail(np.inf)
+        self.axes, self.tail, self.error = process.axes, Tail(np.inf), process.error
         self.breaks = self.first_age + step * np.arange(count + 1)
         self.own_ages = self.breaks[:-1]
 

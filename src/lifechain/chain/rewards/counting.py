@@ -21,12 +21,12 @@ _MOST_NUMBERS = 20_000_000
 
 
 class Counting:
-    """For amounts that are whole multiples of `unit`, and not negative.
+    """For amounts that are whole multiples of `unit`, and not negative; up to `most` of them.
 
     Transitions that leave one state with the same gain are taken together.
     """
 
-    def __init__(self, earnings: Earnings, unit: float) -> None:
+    def __init__(self, earnings: Earnings, unit: float, most: int | None) -> None:
         from scipy.sparse import csr_array
 
         self._earnings, size, weights = earnings, earnings.size, earnings.weights
@@ -35,7 +35,7 @@ class Counting:
         pairs, rows = np.unique(earnings.sources * len(distinct) + codes, return_inverse=True)
         self._sources, self._gains = pairs // len(distinct), distinct[pairs % len(distinct)]
         self._onward = csr_array((weights, (rows, earnings.targets)), (len(pairs), size + 1))
-        self._chances = self._by_count()
+        self._chances = self._by_count(most)
         nothing = (self._gains == 0) if self._chances is None else self._chances[0]
         self._solver = self._solver_with(nothing[rows], self._something()[rows])
         #: Roughly the multiplications for each total.
@@ -45,27 +45,33 @@ class Counting:
             + 20_000
         )
 
-    def _by_count(self) -> Array | None:
+    def _by_count(self, most: int | None) -> Array | None:
         """The chance of each count, by count and gain. None for a fixed reward."""
         means, draws, random = self._gains, self._earnings.draws, self._earnings.counts is not None
         top = means.max(initial=0)
         self._reach = int((draws or top + 9 * top**0.5 + 14) if random else top) + 1
+        self._reach = self._reach if most is None else min(self._reach, max(most, 0) + 1)
         if self._reach * len(means) > _MOST_NUMBERS:
             raise InputError(
                 f"One step can gain {self._reach - 1:,} units, in {len(means):,} ways, which is "
-                "too wide to tabulate. Use a larger unit of reward, or ask for a quantile."
+                "too wide to tabulate. Pass most= for the smaller totals, or use a larger unit."
             )
         if not random:
             return None
         counts = np.arange(self._reach)[:, None]
         if draws:
-            ways = np.array([[float(comb(draws, k))] for k in range(draws + 1)])
+            ways = np.array([[float(comb(draws, k))] for k in range(self._reach)])
             return ways * (means / draws) ** counts * (1 - means / draws) ** (draws - counts)
         logs = np.array([[lgamma(k + 1)] for k in range(self._reach)])
         return np.exp(counts * np.log(np.maximum(means, 1e-300)) - means - logs)
 
     def _something(self) -> Array:
-        return 1.0 * (self._gains > 0) if self._chances is None else self._chances[1:].sum(axis=0)
+        """The chance of a gain, without the cancellation of one less that of none."""
+        if self._chances is None:
+            return 1.0 * (self._gains > 0)
+        draws = self._earnings.draws
+        with np.errstate(divide="ignore"):
+            return -np.expm1(draws * np.log1p(-self._gains / draws) if draws else -self._gains)
 
     def _solver_with(self, staying: Array, leaving: Array) -> Solver:
         """Each move keeps the share `staying` of its weight, and the rest becomes an exit."""
@@ -96,7 +102,7 @@ class Counting:
             now = total % reach
             onward[now] = dead if total == 0 else 0
             if self._chances is None:
-                gained = onward[(total - lags) % reach, rows]
+                gained = onward[(total - lags) % reach, rows] * (lags < reach)
             else:
                 gained = np.einsum("mb,mb->b", self._chances[: now + 1], onward[now::-1])
                 gained += np.einsum("mb,mb->b", self._chances[now + 1 :], onward[:now:-1])

@@ -13,6 +13,8 @@ from lifechain.chain.solvers.sweep import Sweep
 
 #: A component of up to this many states is always eliminated.
 _SMALL = 200
+#: So is a chain of up to this many if it is dense, as a kernel of sizes is.
+_LARGEST_DENSE = 1200
 #: One component, longer and thinner than this, repays compiling kernels of its own.
 _LONG, _THIN = 10_000, 8
 
@@ -95,7 +97,8 @@ def _factorise(moves: Moves, exits: Array, components: Components) -> Factors:
     if moves.size > _LONG and len(components.limits) == 2 and (span := reach(*moves)) <= _THIN:
         return NarrowBand(moves, exits, span)
     bands = Bands.of(moves, components)
-    if moves.size > _SMALL:
+    dense = moves.size <= _LARGEST_DENSE and 8 * len(moves.weights) > moves.size**2
+    if moves.size > _SMALL and not dense:
         from lifechain.chain.solvers.blocks import NARROW, Blocks, wide_solver
 
         wide = (np.diff(components.limits) > _SMALL) & (bands.below + bands.above >= NARROW)
