@@ -13,6 +13,7 @@ TOPICS = [
     "network",
     "fitting",
     "regression",
+    "panels",
     "tables",
     "reading",
     "startup",

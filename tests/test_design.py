@@ -87,6 +87,7 @@ MODELS = [
     lc.Scaled(GOMPERTZ, hazard=2, time=0.8),
     lc.Siler(0.1, 1.5, 1e-4, 0.1, 0.002),
     lc.StrehlerMildvan(0.94, 1, 0.102, lc.Uniform(8.874, 12.24)),
+    lc.Scaled(lc.Sullivan(lc.LifeTable([0, 1, 5], mx=[0.1, 0.02, 0.3]), [0, 0.2, 0.5]), hazard=2),
     lc.Thiele(0.05, 1.5, 0.002, 0.02, 22, 1e-4, 0.1),
     lc.TwoLine(0.001, 0.4, 14, 0.2),
     lc.Vitality(0.02, 0.02, 0.05, 0.2),

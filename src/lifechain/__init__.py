@@ -38,6 +38,8 @@ from lifechain.chain.chain import Chain
 from lifechain.chain.rewards.kinds import Bernoulli, ByTransition, Moments, Poisson
 from lifechain.data.cohorts import cohort_table
 from lifechain.data.health.panel import Panel
+from lifechain.data.health.sullivan import Sullivan
+from lifechain.data.health.transition_table import multistate
 from lifechain.data.life_table import LifeTable
 from lifechain.data.reading import Reading
 from lifechain.errors import (
@@ -106,7 +108,6 @@ from lifechain.models.shocks import (
     StrehlerMildvan,
 )
 from lifechain.models.stages import age_by_stage, vec_permutation
-from lifechain.models.transition_table import multistate
 from lifechain.models.vitality import Vitality, correct_vitality_bias
 
 __version__ = "0.1.0"
@@ -174,6 +175,7 @@ __all__ = [
     "Siler",
     "Statistics",
     "StrehlerMildvan",
+    "Sullivan",
     "Sum",
     "Thiele",
     "Total",

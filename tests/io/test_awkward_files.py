@@ -140,7 +140,7 @@ def test_a_select_table_of_the_society_of_actuaries():
 
 
 def test_a_panel_is_not_five_lives():
-    assert "5 visits of 2 individuals by 'id', with 1 dead" in refusal("panel.csv")
+    assert repr(lc.read(FILES / "panel.csv")).startswith("<Panel of 2 people, 5 visits")
     assert "is a panel" in refusal("id,age,dead\n1,70,0\n1,72,0\n1,74,1\n2,70,0\n2,73,0\n")
 
 

@@ -36,6 +36,7 @@ WHOLE = {
     "Frailty": lc.Frailty(LAW, lc.Gamma(0.2)),
     "LifeTable": TABLE,
     "Mixture": lc.Mixture({("f", 1): LAW, ("m", 1): TABLE}, [1, 2], by=("sex", "site")),
+    "Sullivan": lc.Sullivan(TABLE, {0: 0.1, 2: 0.4}),
     "Multistate": lc.Multistate({(1, 2): LAW, (2, "dead"): TABLE}, {2: 1}, first_age=3),
     "Scaled": lc.Scaled(LAW, time=2),
     "Sum": LAW + lc.Constant(0.01) + lc.Chain.from_rates([[0]], exits=0.1),

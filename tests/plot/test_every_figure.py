@@ -24,6 +24,8 @@ from lifechain.plot import style
 NAME = r"_$\frac{$ <b>"
 TABLE = lc.LifeTable(range(9), deaths=[20, 20, 40, 80, 160, 340, 170, 85, 85])
 FED = lc.Lifespans([1, 3, 4, 12], covariates={"x": ["A", "A", NAME, NAME]})
+ILLNESS = lc.Multistate({("well", NAME): 0.3, (NAME, "dead"): 0.2})
+VISITS = lc.Panel({"id": 1, "age": [0, 1, 2], "state": ["well", "well", NAME]})
 
 
 def chain(stay=0.2):
@@ -49,6 +51,7 @@ FIGURES = {
     "two_lines": lambda **k: plot.two_lines(TABLE, unit=NAME, **k),
     "residuals": lambda **k: plot.residuals(lc.fit(lc.Gompertz(), TABLE), label=NAME, **k),
     "coefficients": lambda **k: plot.coefficients(lc.fit(lc.Constant(), FED, covariates="x"), **k),
+    "prevalence": lambda **k: plot.prevalence(lc.fit(ILLNESS, VISITS), **k),
     "parameters": lambda **k: plot.parameters(pd.DataFrame({"b": [1, 2]}, [NAME, "x"]), "b", **k),
     "network": lambda **k: plot.network(nx.path_graph([NAME, "a", "b"]), **k),
 }

@@ -8,6 +8,7 @@ import lifechain as lc
 from lifechain.cli.answer import Answer, Section
 from lifechain.cli.estimation import USUAL, Estimation, as_data, inherited, read_model
 from lifechain.cli.groups import Covariates, by_of, logrank_of, read_groups
+from lifechain.cli.panels import model_for
 from lifechain.cli.source import Source
 from lifechain.cli.table import Csv
 from lifechain.data.covariates import Groups
@@ -15,6 +16,7 @@ from lifechain.errors import InputError, held_warnings
 
 _CANDIDATES = ("gompertz", "makeham", "siler", "weibull", "two-line", *USUAL)
 _BY_GROUP = ("gompertz",)
+_FOR_PANELS = ("constant", "gompertz", "weibull")
 _RANKS = ["parameters", "log_likelihood", "delta_aic", "bic", "rmse", "converged"]
 _TESTS = ["lr_against", "lr", "lr_p", "f_against", "f", "f_p"]
 _LEGEND = (
@@ -51,7 +53,11 @@ def compare(
         ranks, test = lc.compare(_by_group(named, groups, options)), logrank_of(groups)
     else:
         found = covariates.read(source)
-        ranks = lc.compare(named, as_data(source, found), **inherited(found, options))
+        if isinstance(data := as_data(source, found), lc.Panel) or estimation.moves:
+            laws = named if models else {text: read_model(text) for text in _FOR_PANELS}
+            named = {k: model_for(data, own, estimation.moves)[0] for k, own in laws.items()}
+            options |= covariates.options(next(iter(named.values())))
+        ranks = lc.compare(named, data, **inherited(found, options))
     by = "AIC" if ranks["aic"].notna().any() else "the error of survival"
     notes = ranks["notes"][ranks["notes"] != ""]
     remarks = [f"{', '.join(own.index)}: {note}" for note, own in notes.groupby(notes, sort=False)]

@@ -10,7 +10,7 @@ import lifechain as lc
 from lifechain.analysis.sensitivity.questions import STATISTICS
 from lifechain.analysis.tables import crossed
 from lifechain.cli.answer import Answer, Section
-from lifechain.cli.expressions import parse_ages
+from lifechain.cli.expressions import parse_ages, parse_value
 from lifechain.cli.sensitivity import Cause, Order, Share
 from lifechain.cli.source import AnySource
 from lifechain.cli.summary import Age
@@ -33,12 +33,18 @@ def contributions(
     by: Annotated[
         list[str] | None,
         Option(
-            metavar="age|cause", help="For life tables. Repeat it for both.", show_default=False
+            metavar="age|cause|move",
+            help="cause is for life tables, and move for health tables. Repeat it for two.",
+            show_default=False,
         ),
     ] = None,
     method: Annotated[
         str, Option(metavar="integral|ltre|arriaga", help="How the change is split.")
     ] = "integral",
+    state: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Count only the time in this state.", show_default=False),
+    ] = None,
     age: Age = None,
     ages: Ages = None,
     cause: Cause = None,
@@ -53,6 +59,7 @@ def contributions(
     """
     options: dict[str, Any] = {"method": method, "by": ",".join(by).split(",") if by else None}
     options |= {"age": age, "ages": parse_ages(ages), "cause": cause, "k": order, "p": share}
+    options |= {} if state is None else {"rewards": {parse_value(state): 1}}
     sides = _sides(source, first or [], second or [])
     for side in sides:
         side.protect(output, ".csv")
@@ -76,7 +83,8 @@ def contributions(
     if len(rows) > _MOST_SHOWN:
         notes = [*notes, f"These are the largest of {len(rows):,}. --output or --json gives all."]
         rows = rows.loc[rows.abs().sum(axis=1).nlargest(20).index]
-    title = f"Contributions to {of}" + ("" if change is None else f", {change:+.6g} in all")
+    title = f"Contributions to {of}" + f" time in {state}" * (state is not None)
+    title += "" if change is None else f", {change:+.6g} in all"
     return Answer(record, [Section(name), Section(title, rows, notes)])
 
 

@@ -55,6 +55,15 @@ class Estimation:
             show_default=False,
         ),
     ] = None
+    moves: Annotated[
+        str | None,
+        Option(
+            metavar="FROM:TO,...",
+            help="For a panel: the moves, each of which takes the model's law. By default, all "
+            "that are seen.",
+            show_default=False,
+        ),
+    ] = None
 
     def options(self) -> dict[str, Any]:
         return {"ages": parse_span(self.ages), "method": self.method, "n": self.n}
@@ -71,7 +80,7 @@ def inherited(found: Any, options: dict[str, Any]) -> dict[str, Any]:
 def as_data(source: Source, found: Any) -> Any:
     """The subject as something to fit. A saved fit gives the data that it holds."""
     found = found.data if isinstance(found, lc.Fit) else found
-    if not isinstance(found, lc.LifeTable | lc.Lifespans | dict):
+    if not isinstance(found, lc.LifeTable | lc.Lifespans | lc.Panel | dict):
         raise InputError(
             f"{source.subject} is a {'matrix' if isinstance(found, lc.Chain) else 'model'}, not "
             "data to fit. Name a file that holds a life table or lifespans, and any model with "

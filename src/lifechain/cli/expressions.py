@@ -16,7 +16,7 @@ from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, owners_in, placed, slots_of, snake_case
 
 _WORDS = {"unknown": UNKNOWN, "true": True, "false": False, "none": None}
-_NEEDS_PYTHON = ("Hazard", "LifeTable", "Mixture", "Multistate", "Scaled", "Sum")
+_NEEDS_PYTHON = ("Hazard", "LifeTable", "Mixture", "Multistate", "Scaled", "Sullivan", "Sum")
 _HYPHEN_IN_NAME = re.compile(r"""("[^"]*"|'[^']*')|(?<=[A-Za-z])-(?=[A-Za-z])""")
 _LITERAL = re.compile(r"""[-+]?[\d.]+([eE][-+]?\d+)?|[\[({"'].*""")
 _MOST_AGES = 100_000

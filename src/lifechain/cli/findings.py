@@ -8,6 +8,7 @@ import pandas as pd
 
 import lifechain as lc
 from lifechain.cli.answer import Answer, Section
+from lifechain.cli.panels import years_by_state
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.estimation import NO_COUNTS
 from lifechain.fitting.groups import thinned, usual_groups
@@ -42,7 +43,8 @@ def findings(best: lc.Fit, age: float | None, notes: list[str], **how: Any) -> A
     record |= {"level": how["level"], "interval_method": how["method"], "intervals": parameters}
     if regressed := isinstance(best.model, Regression):
         record["coefficients"] = best.coefficients
-    found = _NOTHING if is_on_a_ridge(best) else _consequences(best, age, how)
+    show = years_by_state if isinstance(best.data, lc.Panel) else _consequences
+    found = _NOTHING if is_on_a_ridge(best) else show(best, age, how)
     notes += found.record["notes"]
     scores = {name: record[name] for name in ("log_likelihood", "aic", "bic", "rmse", "converged")}
     sections = [

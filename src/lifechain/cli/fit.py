@@ -19,6 +19,7 @@ from lifechain.cli.estimation import (
 )
 from lifechain.cli.findings import findings
 from lifechain.cli.groups import Covariates
+from lifechain.cli.panels import USUAL_LAW, model_for
 from lifechain.cli.source import Source
 from lifechain.cli.workers import Workers
 from lifechain.errors import InputError, SeveralTables, unknown
@@ -58,7 +59,8 @@ def fit(
             "-m",
             metavar="MODEL",
             help='Such as siler, vitality+childhood or "Gompertz(b=0.1)", which holds b fixed. '
-            "By default, the best of gamma-gompertz, gamma-makeham and gamma-siler.",
+            "By default, the best of gamma-gompertz, gamma-makeham and gamma-siler; for a "
+            "panel, gompertz on each move.",
             show_default=False,
         ),
     ] = None,
@@ -95,9 +97,9 @@ def fit(
     source.protect(output, ".csv", *([] if every else [".json"]))
     options = estimation.options()
     if every:
-        if covariates != Covariates():
+        if covariates != Covariates() or estimation.moves:
             raise InputError(
-                "--all fits each table alone, with no covariates. Drop one or the other."
+                "--all fits each table alone, with no covariates or moves. Drop one or the other."
             )
         if joint or age is not None or uncertainty != Uncertainty():
             raise InputError(
@@ -110,7 +112,7 @@ def fit(
             "--restart needs --all, and --workers and --scheduler need --all or --intervals "
             "bootstrap. Add it, or leave them out."
         )
-    best, notes = _fit_one(source, model, options, covariates, joint)
+    best, notes = _fit_one(source, model, estimation, covariates, joint)
     if uncertainty.intervals != "delta" and real_size(best) is None:
         raise InputError(f"--intervals {uncertainty.intervals} needs real counts. Add --n.")
     as_csv = output is not None and output.suffix.lower() == ".csv"
@@ -127,21 +129,29 @@ def fit(
 
 
 def _fit_one(
-    source: Source, model: str | None, options: dict[str, Any], covariates: Covariates, joint: bool
+    source: Source, model: str | None, estimation: Estimation, covariates: Covariates, joint: bool
 ) -> tuple[lc.Fit, list[str]]:
-    options = options | covariates.options()
+    options, moves = estimation.options() | covariates.options(), estimation.moves
     try:
         found = dict(source.read_all()) if joint else covariates.read(source)
     except SeveralTables as error:
         raise InputError(f"{error} Or fit each of them, with --all.") from None
     if isinstance(found, lc.Fit):
-        if model is None and not any(value is not None for value in options.values()):
+        if (
+            model is None
+            and moves is None
+            and not any(value is not None for value in options.values())
+        ):
             return found, []
         model_used = unfitted(found) if model is None else read_model(model)
         if covariates.covariates and isinstance(model_used, Regression):
             model_used = model_used.baseline
-        return lc.fit(model_used, found.data, **inherited(found, options)), []
-    data = as_data(source, found)
+        model_used, notes = model_for(found.data, model_used, moves)
+        options = inherited(found, options | covariates.options(model_used))
+        return lc.fit(model_used, found.data, **options), notes
+    if isinstance(data := as_data(source, found), lc.Panel) or moves is not None:
+        model_used, notes = model_for(data, read_model(model or USUAL_LAW), moves)
+        return lc.fit(model_used, data, **options | covariates.options(model_used)), notes
     if joint and (model is None or not years_in(read_model(model))):
         raise InputError(
             "--joint needs a --model with a calendar trend, such as strehler-mildvan with "

@@ -15,6 +15,7 @@ from lifechain.cli.source import Source
 from lifechain.data.covariates import Groups, keys_as_covariates
 from lifechain.errors import DataWarning, InputError, SeveralTables, listing, warn
 from lifechain.models.regression.formulas import covariates_by_term
+from lifechain.models.regression.model import Regression, moves_by_name
 
 
 def _column(help: str) -> Any:
@@ -41,13 +42,16 @@ class Covariates:
         bool, Option("--complete", help="Leave out those who lack a value that the fit needs.")
     ] = False
 
-    def options(self) -> dict[str, Any]:
-        """Only those that were given."""
+    def options(self, model: lc.Model | None = None) -> dict[str, Any]:
+        """Only those that were given. A bare formula acts on each of any moves of the model."""
         formulas: dict[str, str] = {}
+        baseline = model.baseline if isinstance(model, Regression) else model
+        usual = (baseline and list(moves_by_name(baseline))) or ["hazard"]
         for text in self.covariates or []:
-            keyed = re.fullmatch(r"\s*(\w+)\s*[=~](?!=)(.*)", text, re.DOTALL)
-            key, formula = keyed.groups() if keyed else ("hazard", text)
-            formulas[key] = f"{formulas[key]} + {formula}" if key in formulas else formula.strip()
+            keyed = re.fullmatch(r"\s*([\w+]+)\s*[=~](?!=)(.*)", text, re.DOTALL)
+            keys, terms = ([keyed[1]], keyed[2]) if keyed else (usual, text)
+            for key in keys:
+                formulas[key] = f"{formulas[key]} + {terms}" if key in formulas else terms.strip()
         given = {name: getattr(self, name) for name in ("shared", "cluster", "weights")}
         return {k: value for k, value in ({"covariates": formulas} | given).items() if value}
 

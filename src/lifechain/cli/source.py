@@ -138,6 +138,11 @@ class Source:
         """A model or a chain that is ready for questions, and its name. `found` is as read."""
         found = self.complete(self.read() if found is None else found)
         found = grouped(found)
+        if isinstance(found, lc.Panel):
+            raise InputError(
+                f"{self.subject} holds a {repr(found).strip('<>')}. Fit its moves with lifechain "
+                "fit --output FILE.json, and ask about that."
+            )
         if isinstance(found, lc.Fit):  # the ages show which answers are extrapolations
             return found.model, f"{self.label()}: {title_of(found)}"
         return found, repr(found) if self.path is None else self.label()
@@ -253,13 +258,15 @@ def _option(name: str, text: str) -> Any:
     if name in ("start", "columns") and "=" in text and not text.startswith("{"):
         pairs = parse_pairs(text.split(","), name).items()
         return {k: None if v == "None" else parse_value(v) for k, v in pairs}
+    if name == "exact" and text.lower() == "none":
+        return []
     if name == "births" and not text.startswith(("[", "(")):
         marks = [
             [parse_value(stage.strip()) for stage in mark.split(":")] for mark in text.split(",")
         ]
         return [mark[0] if len(mark) == 1 else mark for mark in marks]
     if (
-        name in ("censored", "dead", "by", "causes")
+        name in ("censored", "dead", "by", "causes", "exact")
         and "," in text
         and not text.startswith(("[", "("))
     ):

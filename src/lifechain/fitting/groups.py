@@ -26,7 +26,7 @@ class Group(NamedTuple):
 
 def usual_groups(x: Any) -> list[str] | None:
     """The covariates by which a fit is shown when none are named."""
-    if not isinstance(x, Fit) or x._problem.years:
+    if not isinstance(x, Fit) or x._problem.years or x._problem.visits:
         return None
     if isinstance(x.data, Mapping):
         return list(keys_as_covariates(x.data))

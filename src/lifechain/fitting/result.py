@@ -195,7 +195,8 @@ class Fit(Result):
         """For a panel: each state's share of the living, as ``observed`` and ``expected``.
 
         Each of the ``visits`` after a person's first is predicted from that first state, the
-        covariates and being alive. ``standard_error`` is that of the gap between the two shares.
+        covariates and being alive. ``standard_error`` is that of the gap between the two shares,
+        and ``mean_age`` is that of the visits.
 
         Parameters
         ----------
@@ -468,7 +469,8 @@ def real_size(fit: Fit) -> float | None:
 
 
 def youngest_age(fit: Fit) -> float:
-    return min(float(sample.ages[0]) for sample in fit._problem.samples)
+    seen = min(float(sample.ages[0]) for sample in fit._problem.samples)
+    return max(float(np.floor(seen)), first_age(fit.model)) if fit._problem.visits else seen
 
 
 def is_on_a_ridge(fit: Fit) -> bool:

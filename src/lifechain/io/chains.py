@@ -9,6 +9,7 @@ import pandas as pd
 
 from lifechain.chain.chain import Chain
 from lifechain.chain.convert.checks import LooksLikeRates
+from lifechain.data.health.transition_table import multistate
 from lifechain.errors import InputError, choice, held_warnings, listing
 from lifechain.io.catalogue import chosen_parts
 from lifechain.io.detect.cells import is_number
@@ -23,7 +24,7 @@ from lifechain.io.matrices import (
     stored_matrix,
     warn_of_dead_stage,
 )
-from lifechain.io.moves import CHAIN_OPTIONS, as_matrix, moves_in, rates_by_age
+from lifechain.io.moves import CHAIN_OPTIONS, as_matrix, moves_in
 from lifechain.io.options import Options
 from lifechain.io.projections.births import fertility_in, is_named, marked, with_fertility
 from lifechain.io.projections.compadre import only_matrix
@@ -32,7 +33,6 @@ from lifechain.io.remedies import typed
 from lifechain.io.streaming import streamed
 from lifechain.models.life_cycle import LifeCycle
 from lifechain.models.multistate import Multistate
-from lifechain.models.transition_table import multistate
 
 _MATRIX_OPTIONS = tuple(name for name in CHAIN_OPTIONS if name not in ("start", "last"))
 
@@ -145,10 +145,10 @@ def _is_square(grid: Grid, options: Options) -> bool:
 
 
 def _by_age(moves: pd.DataFrame, place: str, own: dict[str, Any]) -> Chain | Multistate:
-    if stray := own.keys() - {"start", "last", "rounding"}:
+    if stray := own.keys() - {"start", "last", "rounding", "timing", "clock"}:
         raise InputError(f"{stray.pop()} is for matrices, and {place} is a table by age.")
     try:
-        return rates_by_age(moves, **own) if "rate" in moves else multistate(moves, **own)
+        return multistate(moves, **own)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 

@@ -9,9 +9,8 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.chain.convert.checks import ROUNDING
-from lifechain.data.life_table import LifeTable, changed
-from lifechain.data.within_interval import mean_of
-from lifechain.errors import InputError, listing, unknown
+from lifechain.data.health.transition_table import transition_columns
+from lifechain.errors import InputError, unknown
 from lifechain.io.detect.frames import decimal_of, numbers_in
 from lifechain.io.detect.grid import Grid
 from lifechain.io.detect.headers import Column
@@ -20,8 +19,6 @@ from lifechain.io.detect.layout import blocks_in
 from lifechain.io.detect.selection import matches
 from lifechain.io.detect.vocabulary import name_of, slug
 from lifechain.io.options import Options
-from lifechain.models.multistate import Multistate
-from lifechain.models.transition_table import transition_columns
 
 #: Keywords that go to the chain. Any other selects rows.
 CHAIN_OPTIONS: tuple[str, ...] = (
@@ -33,6 +30,7 @@ CHAIN_OPTIONS: tuple[str, ...] = (
     "orientation",
     "rounding",
     "clock",
+    "timing",
 )
 CHAIN_OPTIONS += ("births", "fertility", "births_included")
 _RATES = ("rate", "intensity", "hazard")
@@ -106,42 +104,6 @@ def _selected(rows: Array, labels: dict[str, Column], keywords: dict[str, Any]) 
             cells = by_slug[slug(name)].cells[rows]
             rows = rows[np.isin(cells, matches(name, wanted, pd.unique(cells)))]
     return rows
-
-
-def rates_by_age(moves: pd.DataFrame, start: Any = 0, **others: Any) -> Multistate:
-    """Each rate holds from its age to the next, and the last for ever."""
-    if others:
-        raise InputError(f"{next(iter(others))} is not for a table of rates. Leave it out.")
-    moves = moves[moves["from"] != moves["to"]]  # a generator's diagonal says nothing more
-    if (twice := moves.duplicated(["age", "from", "to"])).any():
-        age, source, target = moves[twice].iloc[0][["age", "from", "to"]]
-        raise InputError(
-            f"The move from {source!r} to {target!r} is listed twice at age {age:g}. Select one "
-            f"table by {listing(moves.columns.difference(['age', 'from', 'to', 'rate']))}."
-        )
-    ages, rates = np.unique(moves["age"]), {}
-    for (source, target), own in moves.groupby(["from", "to"], sort=False):
-        values = own.set_index("age")["rate"].reindex(ages).to_numpy()
-        if (wrong := ~(values >= 0)).any():
-            raise InputError(
-                f"The rate from {source!r} to {target!r} is missing or negative at age "
-                f"{ages[wrong][0]:g}. Give it at every age, with 0 where the move never happens."
-            )
-        rates[source, target] = values[0] if np.ptp(values) == 0 else _steps(ages, values)
-    return Multistate(rates, start, first_age=ages[0] if len(ages) else 0)
-
-
-def _steps(ages: Array, rates: Array) -> LifeTable:
-    """The life table whose hazard is constant within each interval."""
-    widths = np.diff(ages)
-    doses = rates[:-1] * widths
-    if doses.max() > 30:
-        raise InputError(
-            f"A rate of {rates[doses.argmax()]:g} leaves nobody for the next age. Correct it."
-        )
-    qx = np.append(-np.expm1(-doses), 1)
-    ax = np.append(widths * mean_of(doses), 1 / max(rates[-1], 1e-300))
-    return changed(LifeTable(ages, qx=qx, ax=ax, last="open"), remarks=())
 
 
 def as_matrix(moves: pd.DataFrame, place: str) -> pd.DataFrame:

@@ -9,15 +9,18 @@ from typing import Any
 
 import pandas as pd
 
+from lifechain.data.health.panel import Panel
 from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.lifespans import Lifespans
 from lifechain.data.reading import with_reading
 from lifechain.errors import InputError, choice
 from lifechain.io.catalogue import entries_in, frames_in
 from lifechain.io.causes import is_second_source
+from lifechain.io.detect.doubts import IsPanel
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.grid import NoTable, Part, parts_of
 from lifechain.io.options import Options
+from lifechain.io.panels import panel_in
 from lifechain.io.remedies import Adviser
 from lifechain.io.streaming import streamed
 from lifechain.io.tables import Entry, Tables, only
@@ -44,8 +47,8 @@ def read(
     dayfirst: bool | None = None,
     causes: Any = None,
     **selectors: Any,
-) -> LifeTable | Lifespans:
-    """Read one life table, or one sample of lifespans.
+) -> LifeTable | Lifespans | Panel:
+    """Read one life table, one sample of lifespans, or a panel of visits.
 
     The table is found among titles and notes, its columns are named from a vocabulary and checked
     against each other. The options settle what a file leaves open, and an error asks for each
@@ -61,7 +64,8 @@ def read(
         aside. The meanings are ``age``, ``qx mx px lx dx ax Lx Tx ex``, ``deaths``, ``exposure``,
         ``alive``, ``censored`` (counts), ``width``, ``status``, ``entry``, ``count``, ``year``,
         ``sex``, ``indicator``, ``value`` and ``last_alive``; and for dates, ``birth``, ``death``
-        and ``last_seen``. Individuals keep their other columns as covariates.
+        and ``last_seen``. Individuals keep their other columns as covariates. A `Panel` has ``id``,
+        ``age`` and ``state``, and takes its own ``exact`` and ``censored``.
     measure
         What the numbers are, such as ``"mx"``, where columns are headed only by years or groups;
         or ``"lifespans"`` if each row is one death.
@@ -162,8 +166,13 @@ def name_of_source(source: Any) -> str:
 
 def one_table(
     parts: list[Part], place: str, options: Options, exposure: Any, selectors: dict[str, Any]
-) -> LifeTable | Lifespans:
-    return only(_entries(parts, options, exposure, selectors, pooled=True), place).build()
+) -> LifeTable | Lifespans | Panel:
+    if "state" not in (options.columns or {}) and "exact" not in selectors:
+        with suppress(IsPanel):
+            return only(_entries(parts, options, exposure, selectors, pooled=True), place).build()
+    if exposure is not None:
+        raise InputError(f"{place} is a panel, which has no exposures. Leave them out.")
+    return panel_in(parts, options, selectors)
 
 
 def _frames_of_causes(source: Any, options: Options) -> list[Frame]:

@@ -13,7 +13,7 @@ from lifechain.models.diagram import Diagram, Move
 from lifechain.models.distributions.few_classes import classes_needed, few_classes
 from lifechain.models.distributions.standard import Classes
 from lifechain.models.mixture import Mixture
-from lifechain.models.model import Model, as_given, as_model
+from lifechain.models.model import Blend, Model, as_given, as_model
 from lifechain.models.outline import Guesses, Outline, together
 from lifechain.models.parameters import (
     UNKNOWN,
@@ -39,6 +39,7 @@ def first_age(x: Subject) -> float:
         raise InputError(f"Pass a model with its parameters, {x.__name__}(...), not the class.")
     remedy = " Pass its .model." if hasattr(x, "model") else " For a matrix, pass Chain(matrix)."
     remedy = " Pass its .life_table()." if hasattr(x, "life_table") else remedy
+    remedy = " Fit a Multistate to it, and pass that." if hasattr(x, "transitions") else remedy
     raise InputError(f"Expected a model or a chain, not a {type(x).__name__}.{remedy}")
 
 
@@ -77,6 +78,10 @@ def with_trial_values(model: Model) -> Model:
 
 def with_rates(model: Model, rates: Mapping[Move, Model]) -> Model:
     return model._with_rates(rates)
+
+
+def blend_of(before: Model, after: Model) -> Blend | None:
+    return before._blend(after)
 
 
 def frailty_classes(diagram: Diagram, count: int) -> tuple[Array, Array]:

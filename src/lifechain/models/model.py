@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,13 @@ from lifechain.models.parameters import (
     require_known,
     slots_of,
 )
+
+
+class Blend(NamedTuple):
+    """The models between two: `model` takes for each input a share of the way, from 0 to 1."""
+
+    labels: dict[str, Array]
+    model: Callable[[Array], Model]
 
 
 class Model(Parameterised):
@@ -251,6 +258,10 @@ class Model(Parameterised):
     def _with_rates(self, rates: Mapping[Move, Model]) -> Model:
         """With other hazards on some moves of its `_diagram`."""
         return as_model(self.build())._with_rates(rates)
+
+    def _blend(self, other: Model) -> Blend | None:
+        """The way to another of its kind, if they differ in inputs that are no parameters."""
+        return None
 
     def _rate(self, ages: Array) -> Array:
         """The hazard of a model that has `_one_hazard`."""

@@ -12,6 +12,7 @@ from lifechain.plot.life_cycles import life_cycle
 from lifechain.plot.lines import two_lines
 from lifechain.plot.networks import network
 from lifechain.plot.offspring import reproduction
+from lifechain.plot.panels import prevalence
 from lifechain.plot.reports import report
 from lifechain.plot.spreads import decompose, occupancy, remaining
 from lifechain.plot.stacks import composition, deaths
@@ -29,6 +30,7 @@ __all__ = [
     "network",
     "occupancy",
     "parameters",
+    "prevalence",
     "remaining",
     "report",
     "reproduction",

@@ -8,6 +8,7 @@ from typing import Any
 from lifechain.analysis.groups import mixture_of
 from lifechain.chain.chain import Chain
 from lifechain.data.covariates import Groups, keys_as_covariates
+from lifechain.data.health.panel import Panel
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans, joined
 from lifechain.errors import InputError, held_warnings
@@ -134,7 +135,7 @@ def _describe(x: Any) -> tuple[str, str]:
     if isinstance(x, Mapping):
         return "Groups", f"{len(x):,} groups"
     kinds = {LifeTable: "Life table", Lifespans: "Lifespans", Chain: "Markov chain"}
-    kind = (kinds | {LifeCycle: "Life cycle"}).get(type(x), "Model")
+    kind = (kinds | {LifeCycle: "Life cycle", Panel: "Panel"}).get(type(x), "Model")
     return kind, repr(x) if kind == "Model" else repr(x)[1:-1].replace("LifeTable", "Life table", 1)
 
 

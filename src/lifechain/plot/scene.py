@@ -13,11 +13,12 @@ from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array, numbers
 from lifechain.chain.chain import Chain
 from lifechain.data.checks import in_whole_cycles
+from lifechain.data.health.panel import Panel
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError
 from lifechain.fitting.groups import Group, in_groups, thinned, usual_groups
-from lifechain.fitting.result import Fit
+from lifechain.fitting.result import Fit, youngest_age
 from lifechain.models.access import Subject, first_age
 from lifechain.plot.style import in_units, plain, words
 
@@ -60,7 +61,7 @@ class Scene:
                 "that year's table as data."
             )
         if data is None and fits and all(fit.data == fits[0].data for fit in fits):
-            data = None if isinstance(fits[0].data, Mapping) else fits[0].data
+            data = None if isinstance(fits[0].data, Mapping | Panel) else fits[0].data
         if not isinstance(data, Data | None):
             raise InputError(
                 f"data is a {type(data).__name__}. Pass a LifeTable or Lifespans; read() makes one."
@@ -75,7 +76,8 @@ class Scene:
         ]
         shown = [item for _, item in subjects] + ([] if data is None else [data])
         windows = [fit.ages or (0, None) for fit in fits]
-        origin = max([_first_age(item) for item in shown] + [window[0] for window in windows])
+        starts = [youngest_age(fit) for fit in fits if isinstance(fit.data, Panel)]
+        origin = max([_first_age(item) for item in shown] + [own[0] for own in windows] + starts)
         if ages is None:
             last = max(map(_last_age, shown if data is None else [data]))
             last = min(last, max((window[1] or np.inf for window in windows), default=np.inf))

@@ -24,6 +24,7 @@ from lifechain.plot import curves, effects, fits, life_cycles, networks, spreads
 from lifechain.plot.group_sections import comparisons
 from lifechain.plot.offspring_sections import luck_parts, offspring_parts
 from lifechain.plot.page import figure, table
+from lifechain.plot.panels import panel_parts
 from lifechain.plot.scene import Scene, as_drawn, as_subject
 
 _MOST_TABLE_ROWS = 500
@@ -84,6 +85,7 @@ class Contents:
     def parts(self) -> Iterator[Item]:
         groups: dict[str, Callable[[], Iterator[tuple[str, Any]]]] = {
             "Model": self._model,
+            "Health": partial(panel_parts, self.x, self.age, self.unit),
             "Groups": partial(comparisons, self.groups or self.x, self.by, self.unit, self.age),
             "Survival and mortality": self._mortality,
             "Length of life": self._length_of_life,
@@ -129,6 +131,7 @@ class Contents:
         columns = {"estimate": fit.parameters, "standard error": fit.standard_errors}
         frame = pd.DataFrame(columns).dropna(axis="columns", how="all")
         quality = f"Survival is matched with a root mean square error of {fit.rmse:.3g}."
+        quality = quality if fit.rmse == fit.rmse else "The model's parameters."
         failed = "" if fit.converged else " The fit did not converge."
         return table(frame.rename_axis("parameter"), quality + failed)
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.sensitivity import entries, estimates, table_gradients, table_rates
+from lifechain.analysis.sensitivity import by_move, entries, estimates, table_gradients, table_rates
 from lifechain.analysis.sensitivity.questions import SPLITS, STATISTICS, Question
 from lifechain.analysis.sensitivity.table_pairs import aligned, arriaga, arriaga_by_cause
 from lifechain.analysis.sensitivity.table_path import TablePath
@@ -34,6 +34,8 @@ from lifechain.errors import (
 from lifechain.models.access import Subject
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, require_known
+
+_BY = ("age", "cause", "move", "source")
 
 
 class Line(NamedTuple):
@@ -70,8 +72,11 @@ def contributions(
         parts sum to the change. ``"ltre"`` takes the gradient at the midpoint alone, and sums to
         it only nearly. ``"arriaga"`` is Arriaga's (1984) method for life expectancy.
     by
-        For two life tables, ``"age"``, which is the default, ``"cause"``, or a list of both. For a
-        statistic that has a ``by`` of its own, that option.
+        For two life tables, ``"age"``, which is the default, ``"cause"``, or a list of both. For
+        two chains or `Multistate` models, ``"move"`` gives a part for each change of state and each
+        death, with staying as the rest; chains take ``["age", "move"]`` too. For two of
+        `Sullivan`'s tables, ``"source"``, which is mortality or prevalence, ``"age"``, or both. For
+        a statistic that has a ``by`` of its own, that option.
 
     Returns
     -------
@@ -92,13 +97,15 @@ def contributions(
     if not all(isinstance(name, str) for name in names):
         raise InputError(f"by is {by!r}. Name one or more axes.")
     has_own_by = of in ("deaths", "occupancy", "composition")
-    if has_own_by or (of in SPLITS and not {*names} <= {"age", "cause"}):
+    if has_own_by or (of in SPLITS and not {*names} <= {*_BY}):
         options, names = options | {"by": by}, []
-    names = read_by(names, ["age", "cause"]) if names else []
+    names = read_by(names, _BY) if names else []
     question, by_cause = Question.of_subject(before, of, options), "cause" in names
-    if method == "arriaga":
+    if method == "arriaga" and not {"move", "source"} & {*names}:
         return _summed(_by_arriaga(before, after, question, by_cause), names)
-    if _differ_in_a_table(before, after):
+    if in_health := _in_terms_of_health(before, after, question, names, method):
+        path, names = in_health, []
+    elif _differ_in_a_table(before, after):
         path = _between_tables(before, after, question, by_cause)  # type: ignore[arg-type]
     elif names:
         raise InputError(f"by is {by!r}, which needs two life tables. Leave it out for models.")
@@ -115,9 +122,8 @@ def contributions(
 
     if method == "integral" and path.integral:
         return shaped(None, path.integral())
-    if isinstance(before, Model) and estimates.is_simulated(
-        before.replace, before.parameters, before
-    ):
+    simulated = not in_health and isinstance(before, Model)
+    if simulated and estimates.is_simulated(before.replace, before.parameters, before):  # type: ignore[union-attr]
         if path.inputs.name != "parameter":
             raise InputError(
                 "A model measured on simulated lives has contributions by parameter only. Give "
@@ -193,6 +199,26 @@ def _summed(parts: Any, names: list[str]) -> Any:
     if names == ["cause", "age"]:
         return parts.swaplevel().iloc[np.argsort(parts.index.codes[1], kind="stable")]
     return parts
+
+
+def _in_terms_of_health(
+    before: Any, after: Any, question: Question, names: list[str], method: str
+) -> Line | None:
+    blend = by_move.own_blend(before, after)
+    if blend is None and not {"move", "source"} & {*names}:
+        return None
+    if method == "arriaga":
+        raise InputError('Arriaga\'s method splits only the "mean" of two life tables, by age.')
+    if blend is not None:
+        return Line(
+            *by_move.along_blend(blend, read_by(names or "source", [*blend.labels]), question)
+        )
+    if isinstance(before, Chain):
+        return _between_chains(before, after, question, read_by(names, ["age", "move"]))
+    read_by(names, ["move"])
+    return Line(
+        *by_move.along_blend(by_move.blend_of_rates(before, after), ["from", "to"], question)
+    )
 
 
 def _differ_in_a_table(before: Any, after: Any) -> bool:
@@ -313,7 +339,8 @@ def _between_tables(before: Model, after: Model, question: Question, by_cause: b
     return Line(inputs, lambda t: line(t).subject(t), slopes, integral if direct else None)
 
 
-def _between_chains(before: Chain, after: Any, question: Question) -> Line:
+def _between_chains(before: Chain, after: Any, question: Question, names: Any = None) -> Line:
+    """With `names`, by move: staying then takes up each change, where otherwise death does."""
     if not all(isinstance(x, Chain) and x.clock != "intervals" for x in (before, after)):
         raise InputError("Pass two models of one form, two life tables, or two matrices' chains.")
     old, new = (engine_of(x).transitions() for x in (before, after))
@@ -332,11 +359,13 @@ def _between_chains(before: Chain, after: Any, question: Question) -> Line:
     died = new.exits - base.exits
 
     # In steps, a single exit only takes up the change in the moves, so it has no row of its own.
-    causes = old.causes if base.in_rates or len(old.causes) > 1 else ()
+    causes = old.causes if names or base.in_rates or len(old.causes) > 1 else ()
     labels, starts = states.tolist(), np.flatnonzero(started)
     pairs = [(labels[j], labels[i]) for j, i in zip(pattern.sources, pattern.targets, strict=True)]
     pairs += [(state, cause) for cause in causes for state in labels]
     pairs += [("start", labels[j]) for j in starts]
+
+    stays = by_move.staying(old.axes, pattern) & bool(names) & (not base.in_rates)
 
     def subject(t: float) -> Chain:
         moves = pattern.weighted((1 - t) * pattern.weights.real + t * pattern.weights.imag)
@@ -348,9 +377,16 @@ def _between_chains(before: Chain, after: Any, question: Question) -> Line:
         chain, rows = engine.transitions(), []
         for gradient in entries.all_gradients(question, engine, chain):
             exits = gradient.exits - (0 if chain.in_rates else entries.of_death(chain, gradient))
-            by_move = entries.by_entry(chain, gradient, "exit")[0] * moved
+            by_entry = entries.by_entry(chain, gradient, "exit")[0]
+            of_staying = np.bincount(pattern.sources[stays], by_entry[stays], pattern.size)
+            by_entry, exits = (by_entry - of_staying[pattern.sources]) * moved, exits - of_staying
             by_start = entries.by_start(chain, gradient)[0][starts] * started[starts]
-            rows.append(np.concatenate([by_move, (exits * died)[: len(causes)].ravel(), by_start]))
+            rows.append(np.concatenate([by_entry, (exits * died)[: len(causes)].ravel(), by_start]))
         return np.array(rows)
 
-    return Line(pd.MultiIndex.from_tuples(pairs, names=["from", "to"]), subject, slopes)
+    if not names:
+        return Line(pd.MultiIndex.from_tuples(pairs, names=["from", "to"]), subject, slopes)
+    dying = (base.exits + new.exits).ravel() > 0
+    kept = np.concatenate([~stays, dying, np.ones(len(starts), bool)])
+    inputs, total = by_move.summed(old.axes, pattern, causes, starts, kept, names)
+    return Line(inputs, subject, lambda t: total(slopes(t)))

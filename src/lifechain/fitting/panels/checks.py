@@ -45,6 +45,7 @@ def prevalence_table(model: Model, visits: Visits, ages: Any, by: Any) -> pd.Dat
     gaps = pd.DataFrame(weights * (observed - expected)).groupby([cell, people]).sum()
     columns = {
         "visits": np.bincount(cell)[:, None].repeat(living, axis=1),
+        "mean_age": (total(weights * records.ages[ends, None]) / total(weights)).repeat(living, 1),
         "observed": total(weights * observed) / total(weights),
         "expected": total(weights * expected) / total(weights),
         "standard_error": (gaps**2).groupby(level=0).sum().to_numpy() ** 0.5 / total(weights),

@@ -14,6 +14,20 @@ _WHO = "person|patient|participant|subject|individual|animal|mouse"
 _ID = rf"({_WHO}|respondent|case|rat|fly|pat|pt|p|u?subj)?(id|idno|num|no)|({_WHO})(number)?|hhidpn"
 
 
+#: The headings of a panel's states.
+STATES = ("state", "stage", "health", "healthstate", "healthstatus")
+
+
+class IsPanel(InputError):
+    """The rows are visits, with a column of states. `read` then gives a `Panel`."""
+
+
+def state_column(columns: list[Column]) -> Column | None:
+    """A column of fates counts if it tells more than the living from the dead."""
+    fates = (c for c in columns if c.role == "status" and len({*map(slug, c.sample())}) > 2)
+    return next((c for c in columns if slug(c.heading) in STATES), next(fates, None))
+
+
 def id_column(columns: list[Column]) -> Column | None:
     return next((column for column in columns if re.fullmatch(_ID, slug(column.heading))), None)
 
@@ -21,8 +35,8 @@ def id_column(columns: list[Column]) -> Column | None:
 def check_not_panel(columns: list[Column], age: Column, place: str) -> None:
     """Rows that follow individuals from visit to visit are not one life each."""
     ids = id_column(columns)
-    state = next((c for c in columns if slug(c.heading) in ("state", "stage")), None)
-    fate = next((c for c in columns if c.role in ("status", "flag")), None)
+    state = state_column(columns)
+    fate = next((c for c in columns if c.role in ("status", "flag") and c is not state), None)
     marks = fate or state
     if ids is None or marks is None or any(c.role == "entry" for c in columns):
         return
@@ -39,12 +53,15 @@ def check_not_panel(columns: list[Column], age: Column, place: str) -> None:
         visits = visits and (earlier.mean() > 0.3 and set(rows["mark"][earlier]) != {"1"})
     else:
         visits = earlier.any()
+        if marks.role == "status":  # or these are codes of causes, and the ids are used again
+            visits = earlier.mean() > 0.3 and dead.any() and not dead[earlier].any()
     if visits:
         deaths = f", with {dead.sum():,} dead" if dead.any() else ""
-        raise InputError(
+        raise (InputError if fate else IsPanel)(
             f"{place} is a panel: {len(rows):,} visits of {(~earlier).sum():,} individuals by "
-            f"{quoted(ids.heading)}{deaths}. For lifespans, give each one row, with entry, "
-            'lifespan and status. If the rows are separate lives, pass columns={"id": None}.'
+            f"{quoted(ids.heading)}{deaths}. To fit its moves, read() it with the states, "
+            'death among them, as columns={"state": ...}. For lifespans, give each one row, with '
+            'entry, lifespan and status. If the rows are separate lives, pass columns={"id": None}.'
         )
 
 

@@ -48,7 +48,7 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     age = _age_column(columns, block)
     indicator = next((column for column in columns if column.role == "indicator"), None)
     settle_fates(columns, age, options, block.body.place)
-    if options.measure != "lifespans" and "id" not in (options.columns or {}):
+    if options.measure != "lifespans" and (options.columns or {}).get("id", "") is not None:
         check_not_panel(columns, age, block.body.place)
     if with_role(columns, "status", "flag"):
         _check_time(columns, age, block.body.place)

@@ -1,4 +1,4 @@
-"""A multistate chain from a table of transition probabilities by age."""
+"""A multistate chain from a table of transition probabilities, or rates, by age."""
 
 import re
 from collections.abc import Sequence
@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array, number, numbers, ratio
-from lifechain.chain.chain import Chain, as_chain, engine_of
+from lifechain.chain.chain import as_chain, engine_of
 from lifechain.chain.convert import checks
 from lifechain.chain.matrix.engine import Matrix
+from lifechain.chain.moves import Moves
+from lifechain.data.health.rates_by_age import rates_by_age
 from lifechain.errors import InputError, choice, listing, quoted, unknown
 from lifechain.models.stages import age_by_stage
 
 _PAIR = re.compile(r"(?:p_?)?([A-Z0-9])([A-Z0-9])|(.+?)\s*(?:->|→|_to_| to )\s*(.+)")
-_VALUES = ("probability", "p", "prob", "value")
+_VALUES = ("probability", "p", "prob", "value", "rate")
 
 
 def multistate(
@@ -24,8 +26,10 @@ def multistate(
     *,
     last: Literal["closed", "open"] = "closed",
     rounding: float = checks.ROUNDING,
+    timing: Literal["end", "mid"] = "end",
+    clock: Literal["steps", "rates"] | None = None,
     **selectors: Any,
-) -> Chain:
+) -> Any:
     """A chain by age and stage, from the chances of each transition at each age.
 
     A state that is entered and never left is a cause of death. Living transitions are used as
@@ -42,6 +46,13 @@ def multistate(
     last
         With ``"closed"``, those who survive the last row live one more step. With ``"open"``, the
         last row repeats.
+    timing
+        With ``"end"``, each step counts whole in the state in which it begins, the step of death
+        too. With ``"mid"``, moves and deaths fall at the middle of the step, and the chain goes in
+        half steps.
+    clock
+        ``"rates"`` if the table holds rates, as it does under a column ``rate``. The result is then
+        a `Multistate`. Each rate holds until the next age, and the last for ever.
     selectors
         Values of other columns that pick one table, such as ``sex="f"``.
 
@@ -53,12 +64,23 @@ def multistate(
     ... )
     >>> round(lc.accumulate(lc.multistate(table, start="H"), {"H": 1}).mean, 6)
     2.21
+    >>> round(lc.accumulate(lc.multistate(table, start="H", timing="mid"), {"H": 1}).mean, 6)
+    1.71
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError("multistate takes a pandas DataFrame. For a file, use read_chain().")
     choice("last", last, ("closed", "open"))
     rounding = number(rounding, "rounding")
-    chances = _wide(_picked(table, selectors))
+    choice("timing", timing, ("end", "mid"))
+    table = _picked(table, selectors)
+    choice("clock", clock, (None, "steps", "rates"))
+    if clock == "rates" or _value_in(table) == "rate":
+        if (last, rounding, timing) != ("closed", checks.ROUNDING, "end") or clock == "steps":
+            raise InputError(
+                "last, rounding and timing are not for a table of rates. Leave it out."
+            )
+        return rates_by_age(_wide(table, np.nan), start)
+    chances = _wide(table, 0.0)
     living = list(dict.fromkeys(source for source, _ in chances))
     causes = list(dict.fromkeys(target for _, target in chances if target not in living))
     fates = _fates(chances, living, causes, rounding)
@@ -68,13 +90,26 @@ def multistate(
         fates = np.concatenate([fates, fates[-1:]])
     options: dict[str, Any] = {"start": start, "last": last, "rounding": rounding}
     chain = age_by_stage(fates[:, :size], ages=ages, states=living, **options)
-    if not causes:
-        return chain
+    notes = chain.notes
+    if timing == "mid":
+        # A half step in which all moves are made, and then one in which nothing happens.
+        count = 2 * len(ages) - (last == "closed")
+        fates = np.stack([fates, 0 * fates + np.eye(*fates.shape[1:])], axis=1)
+        fates, half = fates.reshape(-1, *fates.shape[2:])[:count], chain.step / 2
+        ages = ages[0] + half * np.arange(count)
+        chain = age_by_stage(fates[:, :size], ages=ages, states=living, step=half, **options)
+        notes += ("Moves and deaths fall at the middle of each of the table's steps.",)
     engine: Any = engine_of(chain)
-    dying = fates[:, size:].transpose(1, 0, 2).reshape(len(causes), -1)
-    exits = engine.exits * ratio(dying, dying.sum(axis=0), 1 / len(causes))
-    parts = engine.moves, exits, engine.start, engine.axes, tuple(causes)
-    return as_chain(Matrix.of(*parts, step=engine.step), chain.notes)
+    moves = engine.moves
+    if timing == "mid" and last == "open":  # the last two halves repeat in turn
+        again = moves.sources >= moves.size - size
+        moves = Moves(
+            moves.bounds, moves.targets - size * again.astype(moves.targets.dtype), moves.weights
+        )
+    dying = fates[:, size:].transpose(1, 0, 2).reshape(len(causes), moves.size)
+    exits = engine.exits * (ratio(dying, dying.sum(axis=0), 1 / len(causes)) if causes else 1)
+    parts = moves, exits, engine.start, engine.axes, tuple(causes) or engine.causes
+    return as_chain(Matrix.of(*parts, step=engine.step), notes)
 
 
 def transition_columns(columns: Sequence[Any]) -> dict[Any, tuple[str, str]]:
@@ -90,6 +125,8 @@ def _picked(table: pd.DataFrame, selectors: dict[str, Any]) -> pd.DataFrame:
         if table.index.name != "age":
             raise InputError(f"The table has no column 'age', only {listing(table.columns)}.")
         table = table.reset_index()
+    if not len(table):
+        raise InputError("The table has no rows. Give one for each age.")
     for name, wanted in selectors.items():
         if name.lower() not in table:
             raise unknown("column", name, [column for column in table if column not in pairs])
@@ -108,12 +145,20 @@ def _picked(table: pd.DataFrame, selectors: dict[str, Any]) -> pd.DataFrame:
     return table
 
 
-def _wide(table: pd.DataFrame) -> pd.DataFrame:
+def _value_in(table: pd.DataFrame) -> str | None:
+    """The column of chances or rates, in a table with a row for each transition."""
+    return next((name for name in _VALUES if {name, "from", "to"} <= set(table)), None)
+
+
+def _wide(table: pd.DataFrame, absent: float) -> pd.DataFrame:
     """A row an age, and a column for each (source, target)."""
-    value = next((name for name in _VALUES if name in table), None)
-    if value and {"from", "to"} <= set(table):
+    if value := _value_in(table):
         order = pd.MultiIndex.from_frame(table[["from", "to"]].drop_duplicates())
-        return table.set_index(["age", "from", "to"])[value].unstack([1, 2], fill_value=0)[order]
+        return (
+            table.set_index(["age", "from", "to"])[value]
+            .unstack([1, 2], fill_value=absent)[order]
+            .sort_index()
+        )
     if not (pairs := transition_columns(list(table))):
         raise InputError(
             "No column names a transition. Name them as 'HU' or 'healthy->ill', or give the "
