@@ -116,7 +116,7 @@ def _check_survival(given: dict[str, Measure]) -> None:
             "add a first row in which everyone is.",
             [{"columns": {"px": lx.heading}}] * ("alive" not in given),
         )
-    if lx and len(given) == 1 and np.mean((rises := np.diff(lx.values)) > 0) > 0.5:
+    if lx and len(given) == 1 and np.sum((rises := np.diff(lx.values)) > 0) > len(rises) / 2:
         raise Unsettled(
             f"{quoted(lx.heading)} was taken for survivors, but rises {np.sum(rises > 0)} times.",
             ({"measure": name} for name in ("qx", "mx")),

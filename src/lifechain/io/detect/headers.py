@@ -67,7 +67,8 @@ class Column:
 
     def first_numbers(self) -> Array:
         """The first cells with either decimal mark, for a rough look. Text is NaN."""
-        return np.array([number_in(x.replace(",", "."), ".") for x in self.cells[:300]], float)
+        found = np.array([number_in(x.replace(",", "."), ".") for x in self.cells[:300]], float)
+        return found.clip(-1e100, 1e100)
 
     def mostly(self, test: Any) -> bool:
         sample = self.sample()
