@@ -1,9 +1,11 @@
 """Reading takes time and memory in proportion to the file, or to the rows that are selected."""
 
+import gc
 import gzip
 import tempfile
 import time
 from pathlib import Path
+from timeit import Timer
 
 import numpy as np
 import pandas as pd
@@ -120,10 +122,11 @@ def scaling(folder: Path, name: str, write, separator: str, **selectors) -> None
 
 
 def all_years(folder: Path) -> None:
-    """The two take turns, so that a busy machine slows both."""
+    """The two take turns, and only their own CPU time counts, so a busy machine matters little."""
     path = SWEDEN if SWEDEN.exists() else like_sweden(folder / "years")
     calls = lambda: read_everything(path), lambda: pd.read_csv(path, sep=r"\s+", skiprows=2)
-    ours, bare = np.min([[seconds(call, budget=0.1) for call in calls] for _ in range(10)], axis=0)
+    timers = [Timer(call, "gc.enable()", time.process_time, {"gc": gc}) for call in calls]
+    ours, bare = np.min([[timer.timeit(1) for timer in timers] for _ in range(30)], axis=0)
     name = "the Swedish file" if path == SWEDEN else "a file like Sweden's"
     report(f"All 270 tables of {name}, over pandas.read_csv", ours / bare, at_most=10)
 

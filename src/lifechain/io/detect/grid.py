@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -174,13 +175,15 @@ def assemble(
     trimmed: bool = False,
 ) -> Grid:
     """Work in batches, so that equal cells share one string and memory stays near the file's."""
-    cells, lines = np.empty((0, 1), object), []
+    cells = np.empty((0, 1), object)
+    lines: list[int] = []
     lengths: set[int] = set()
     shared: dict[str, str] = {}
     rows, width = iter(rows), _BATCH
     while taken := list(islice(rows, _BATCH // max(width, 10) + 1)):  # the next may be wider
-        if batch := [row for _, row in taken if row]:
-            lines += [line for line, row in taken if row]
+        if taken := list(filter(itemgetter(1), taken)):
+            numbers, batch = zip(*taken, strict=True)
+            lines += numbers
             lengths.update(map(len, batch))
             width = max(lengths)
             _check_shape(len(lines), width, place)
@@ -206,7 +209,7 @@ def _appended(cells: Array, block: Array) -> Array:
     return cells
 
 
-def _rectangle(rows: list[list[str]], shared: dict[str, str] | None, trimmed: bool) -> Array:
+def _rectangle(rows: Sequence[list[str]], shared: dict[str, str] | None, trimmed: bool) -> Array:
     width = max(lengths := set(map(len, rows)))
     if len(lengths) > 1:
         rows = [row + [""] * (width - len(row)) for row in rows]

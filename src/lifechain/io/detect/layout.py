@@ -174,7 +174,8 @@ def _aligned(headings: list[str], body: Grid, width: int) -> list[str]:
     longer = numbered and all(_width(row) == width + 1 for row in sample)
     if body.separator in (" ", "\t") and longer:
         headings, width = ["", *headings[:-1]], width + 1
-    slipped = cells[:, width:].astype(bool).any(axis=1)
+    beyond = cells[:, width : width + 1] if body.separator == " " else cells[:, width:]
+    slipped = beyond.astype(bool).any(axis=1)
     if body.separator == " ":
         short = np.flatnonzero(cells[:, width - 1] == "")
         slipped[short] |= cells[short, min(1, width - 1)] != ""

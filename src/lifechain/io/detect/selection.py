@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -181,7 +182,8 @@ def split(frame: Frame, by: Sequence[str] | None) -> Iterator[tuple[dict[str, st
         across.setdefault(tuple(sorted(column.keys.items())), []).append(column)
     shared = across.pop((), [])
     order = np.argsort(groups, kind="stable")
-    for rows in np.split(frame.rows[order], np.flatnonzero(np.diff(groups[order])) + 1):
+    ordered, cuts = frame.rows[order], np.flatnonzero(np.diff(groups[order])) + 1
+    for rows in (ordered[a:b] for a, b in pairwise([0, *cuts.tolist(), None])):
         labels = {name: frame.labels[name].cells[rows[0]] for name in names}
         for columns in across.values() or [[]]:
             keys = columns[0].keys if columns else {}

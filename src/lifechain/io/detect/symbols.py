@@ -37,7 +37,7 @@ def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:
         counted = has_deaths and (capital or not _could_be_expectancy(measure.values, ages))
         settled.append(("exposure" if counted else "ex", measure))
     settled += _deaths(found["d"], dict(settled))
-    annuities = [m for m in found["a"] if (m.values[:-1] > widths).sum() > len(widths) / 2]
+    annuities = [m for m in found["a"] if _mostly_above(m.values[:-1], widths)]
     mixed_case = any(m.name.letter.islower() for m in measures)
     if not (annuities and tabled):  # beside an annuity, A(x) is an insurance
         settled += [("ax", m) for m in found["a"] if m.name.letter == "a" or not mixed_case]
@@ -58,7 +58,7 @@ def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:
     return chosen
 
 
-def _mostly_above(values: Array, bound: float) -> bool:
+def _mostly_above(values: Array, bound: float | Array) -> bool:
     return np.count_nonzero(values > bound) > np.count_nonzero(values <= bound)
 
 
