@@ -71,7 +71,7 @@ def with_ages_from_dates(block: Block, options: Options) -> Block:
 
 
 def _date_columns(block: Block, told: Mapping[str, object]) -> dict[str, int]:
-    found = {}
+    found: dict[str, int] = {}
     for role, words in (DATES | {"entry": r"entry|enrol|recruit"}).items():
         for j, heading in enumerate(block.headings):
             if role in told:

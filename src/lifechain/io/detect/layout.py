@@ -175,7 +175,7 @@ def _aligned(headings: list[str], body: Grid, width: int) -> list[str]:
     if body.separator in (" ", "\t") and longer:
         headings, width = ["", *headings[:-1]], width + 1
     beyond = cells[:, width : width + 1] if body.separator == " " else cells[:, width:]
-    slipped = beyond.astype(bool).any(axis=1)
+    slipped = np.asarray(beyond.astype(bool).any(axis=1))
     if body.separator == " ":
         short = np.flatnonzero(cells[:, width - 1] == "")
         slipped[short] |= cells[short, min(1, width - 1)] != ""

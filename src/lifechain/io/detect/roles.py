@@ -55,8 +55,8 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     elif options.measure != "lifespans":
         _name_values(columns, block, options.measure)
     kind = _kind(columns, age, block, options.measure)
-    wanted = ("status", "flag", "entry", "count") if kind == "individuals" else _CARRIED
-    wanted += ("last_alive",)
+    carried = ("status", "flag", "entry", "count") if kind == "individuals" else _CARRIED
+    wanted = (*carried, "last_alive")
     series = with_role(columns, *wanted)
     for column in with_role(series, "qx", "mx"):
         column.scale = column.scale or (scale_in(block.title) if len(series) == 1 else None)

@@ -59,7 +59,7 @@ def by_role(measures: list[Measure], ages: Array) -> dict[str, Measure]:
 
 
 def _mostly_above(values: Array, bound: float | Array) -> bool:
-    return np.count_nonzero(values > bound) > np.count_nonzero(values <= bound)
+    return bool(np.count_nonzero(values > bound) > np.count_nonzero(values <= bound))
 
 
 def _survivors(found: list[Measure], widths: Array) -> list[tuple[str, Measure]]:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from io import BufferedReader, BytesIO, RawIOBase
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from lifechain.errors import InputError
 
@@ -57,7 +57,7 @@ class LargeFile(NamedTuple):
     place: str
     facts: dict[str, str]
     head: bytes
-    stream: BufferedReader
+    stream: IO[bytes]
 
 
 def large_stream(source: Any, head: int) -> LargeFile | None:
