@@ -113,3 +113,28 @@ def test_the_sensitivity_of_a_discounted_total():
 def test_refusals(call, words):
     with pytest.raises(lc.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("every", [None, 1])
+def test_cover_that_starts_after_all_deaths_is_worth_nothing(every):
+    value = lc.insurance(STANDARD, deferred=200, discount=FORCE, every=every)
+    assert (value.mean, value.variance, value.median) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("every", [None, 1])
+def test_a_sum_that_is_sure_to_be_paid_has_no_variance(every):
+    value = lc.insurance(STANDARD, 1000, every=every)
+    assert (value.mean, value.variance) == (1000, 0)
+    assert value.distribution().to_dict() == pytest.approx({1000: 1})
+
+
+def test_in_steps_a_sum_is_paid_at_the_end_of_the_step_whenever_cover_starts():
+    chain, worth = lc.Chain([[0.9]], step=5), np.exp(-5 * FORCE)
+    from_birth = 0.1 * worth / (1 - 0.9 * worth)
+    assert lc.insurance(chain, discount=FORCE, deferred=2).mean == pytest.approx(from_birth)
+    assert lc.insurance(chain, discount=FORCE, age=2).mean == pytest.approx(from_birth * 1.05**2)
+
+
+def test_an_endless_annuity_is_refused_with_the_reason():
+    with pytest.raises(lc.InputError, match=r"never dies\. Pass a discount or a term"):
+        lc.annuity(lc.Gompertz(0.05, -0.1))

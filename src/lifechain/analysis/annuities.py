@@ -1,7 +1,7 @@
 """Annuities and insurances: payments whose present value depends on length of life alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,10 +16,11 @@ from lifechain.analysis.rewards import Total, read_discount
 from lifechain.analysis.subject import engine_for, read_age, survivors
 from lifechain.arrays import Array, finite, number, ratio
 from lifechain.chain.engine import Engine
+from lifechain.chain.lifetime import whole_steps
 from lifechain.chain.moments import mixture
 from lifechain.chain.quadrature.gauss import nodes_between
 from lifechain.errors import InputError
-from lifechain.models.access import Subject
+from lifechain.models.access import Subject, first_age
 
 _MOST_DATES = 1_000_000
 #: After this many times one over the discount, a payment is worth nothing that a float can add.
@@ -92,8 +93,12 @@ def insurance(
     >>> round(lc.insurance(law, age=65, discount=np.log(1.05), every=1).mean, 5)
     0.35477
     """
-    every = engine_for(x).step if every is None else number(every, "every", above=0)
-    return _total(x, age, _Terms.read(amount, discount, every, deferred, term), _at_death)
+    period = engine_for(x).step if every is None else number(every, "every", above=0)
+    terms = _Terms.read(amount, discount, period, deferred, term)
+    if period and every is None:  # cover may begin within a step
+        begins = read_age(x, age)[0] + terms.first - first_age(x)
+        terms = replace(terms, early=begins - period * float(whole_steps(begins, period)))
+    return _total(x, age, terms, _at_death)
 
 
 @dataclass(frozen=True)
@@ -103,6 +108,8 @@ class _Terms:
     every: float
     first: float
     last: float
+    #: How long before the end of each period a death in it is paid for.
+    early: float = 0.0
 
     @classmethod
     def read(cls, amount: Any, discount: Any, every: float, deferred: Any, term: Any) -> "_Terms":
@@ -122,7 +129,7 @@ def _while_alive(terms: _Terms, dates: Array) -> Array:
 
 
 def _at_death(terms: _Terms, dates: Array) -> Array:
-    ends = terms.first + terms.every * np.arange(1, len(dates))
+    ends = terms.first + terms.every * np.arange(1, len(dates)) - terms.early
     return np.array([0, *np.exp(-terms.discount * ends), 0])
 
 
@@ -158,6 +165,13 @@ class _Value:
         log_survival = curve_at(self.engine, self.age + np.append(0, times))[0]
         return np.exp(log_survival[1:] - log_survival[0])
 
+    def _covered(self, times: Array) -> Array:
+        """Survival, with none left at the last time if the cover is for life and all die."""
+        alive = self._alive(times)
+        if self.terms.last == np.inf and self.engine.tail.index and not self.terms.discount:
+            alive[-1] = 0
+        return alive
+
     @cached_property
     def _end(self) -> float:
         """The time after which nothing counts."""
@@ -171,14 +185,18 @@ class _Value:
     def _atoms(self) -> tuple[Array, Array]:
         """Values and their chances. A continuous value is taken at Gauss's nodes."""
         terms, end = self.terms, self._end
+        if end == terms.first:  # deferred past all deaths
+            return np.zeros(1), np.ones(1)
         if terms.every:
             if (count := (end - terms.first) / terms.every) > _MOST_DATES:
+                reason = self.engine.tail.reason
+                remedy = "a discount or a term" if reason else "a term, or a longer time for every"
                 raise InputError(
-                    f"There would be {count:.3g} dates of payment, and the limit is "
-                    f"{_MOST_DATES:,}. Pass a discount, a term, or a longer time for every."
+                    f"There would be more than {_MOST_DATES:,} dates of payment"
+                    f"{f', because {reason}' * bool(reason)}. Pass {remedy}."
                 )
             dates = np.append(terms.first + terms.every * np.arange(np.ceil(count - 1e-9)), end)
-            alive = np.concatenate([[1], self._alive(dates), [0]])
+            alive = np.concatenate([[1], self._covered(dates), [0]])
             return terms.amount * self.payments(terms, dates), np.maximum(-np.diff(alive), 0)
         cuts = np.linspace(terms.first, end, 1 + int(2 * terms.discount * (end - terms.first)))
         cuts = np.union1d(cuts, np.clip(self.engine.panels(self.age) - self.age, terms.first, end))
@@ -186,13 +204,15 @@ class _Value:
         density = self._alive(times.ravel()) * np.nan_to_num(
             curve_at(self.engine, self.age + times.ravel())[1]
         ).sum(axis=1)
-        masses, alive = density.reshape(times.shape) * weights, self._alive(cuts)
+        masses, alive = density.reshape(times.shape) * weights, self._covered(cuts)
         masses *= ratio(-np.diff(alive), masses.sum(axis=1))[:, None]
         values = terms.amount * np.exp(-terms.discount * times)
         return np.append(0, values), np.append(1 - alive[0] + alive[-1], masses)
 
     def moments(self, order: int) -> Array:
         values, chances = self._atoms
+        values, which = np.unique(values, return_inverse=True)  # so a sure sum has no variance
+        chances = np.bincount(which, chances)
         return mixture(np.eye(order, 1) * values, chances / chances.sum())
 
     def chances(self, most: float | None) -> pd.Series:

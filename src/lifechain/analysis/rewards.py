@@ -124,8 +124,8 @@ def accumulate(
 def read_discount(discount: Any) -> float:
     if (rate := number(discount, "discount")) < 0:
         raise InputError(
-            f"discount is {rate:g}. It must be 0 or more; give a reward that grows as a function "
-            "of age."
+            f"discount is {rate:g}. It must be 0 or more. For payments that outgrow interest, give "
+            "accumulate a function of age."
         )
     return rate
 
