@@ -5,9 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from lifechain.errors import InputError
+from lifechain.errors import InputError, quoted
 
 Row = dict[str, Any]
+
+
+class _Named(dict[Any, Any]):
+    """The values of a Series, with the `names` of its index."""
+
+    def __init__(self, series: pd.Series) -> None:
+        super().__init__(series.to_dict())
+        self.names = series.index.names
 
 
 def keyed(given: Any, name: str) -> Mapping[Any, Any]:
@@ -18,7 +26,10 @@ def keyed(given: Any, name: str) -> Mapping[Any, Any]:
             "such as read_all() gives."
         )
     if isinstance(given, pd.Series):
-        given = given.to_dict()
+        if given.index.has_duplicates:
+            twice = quoted(given.index[given.index.duplicated()].tolist()[0])
+            raise InputError(f"{name} has the label {twice} more than once. Give each its own.")
+        given = _Named(given)
     found = given if isinstance(given, Mapping) else dict(enumerate(given))
     if not len(found):
         raise InputError(f"{name} is empty. Pass at least one.")
@@ -30,6 +41,13 @@ def as_table(rows: Mapping[Any, Row], names: Any = None) -> pd.DataFrame:
     if names is not None and len(names) == index.nlevels:
         index = index.set_names(list(names))
     return pd.DataFrame(list(rows.values()), index)
+
+
+def not_sent(error: Exception) -> InputError:
+    return InputError(
+        f"It could not be sent to a worker ({error}). Define its functions at the top of a module, "
+        "with no lambda, or use no executor."
+    )
 
 
 def reason_for(error: Exception) -> str:

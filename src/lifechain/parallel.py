@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager
+from pickle import PicklingError
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -20,11 +21,13 @@ def run_all(
     executor: Executor | None = None,
     progress: bool | None = None,
     label: str = "Working",
+    lost: Callable[[int, Exception], Result] | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Yield each task's position and ``function(*task)``, in the order that they finish.
 
     A task carries its own seed, so results do not depend on where it runs. Leaving the loop early,
-    or Ctrl-C, cancels the tasks that have not started.
+    or Ctrl-C, cancels the tasks that have not started. For a function that reports its own
+    failures, `lost` gives the result of a task that could not be sent to a worker.
     """
     with progress_bar(len(tasks), label, progress) as advance:
         if executor is None:
@@ -36,7 +39,13 @@ def run_all(
         futures = {executor.submit(function, *task): k for k, task in enumerate(tasks)}
         try:
             for future in as_completed(futures):
-                yield futures[future], future.result()
+                try:
+                    result = future.result()
+                except (PicklingError, AttributeError, TypeError) as error:  # all from pickle
+                    if lost is None:
+                        raise
+                    result = lost(futures[future], error)
+                yield futures[future], result
                 advance(1)
         finally:
             for future in futures:

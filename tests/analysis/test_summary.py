@@ -1,7 +1,8 @@
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -112,3 +113,37 @@ def test_inequality_is_missing_where_nobody_is_alive():
     rows = lc.inequality(lc.LifeTable([0, 1, 2], lx=[1, 0.5, 0]), ages=[1, 3])
     assert rows.loc[1, "gini"] == pytest.approx(1 / 3)
     assert rows.loc[3].isna().all()
+
+
+def test_inequality_at_an_age_that_almost_nobody_reaches():
+    # The hazard there is so high that life is over before it can change.
+    law, hazard = lc.Gompertz(1e-4, 0.09), 1e-4 * np.exp(0.09 * 160)
+    expected = pytest.approx([1 / hazard, 1, 0.5, 1 - np.euler_gamma, np.log(3) / hazard], 2e-3)
+    assert list(lc.inequality(law, 160).to_dict().values()) == expected
+    assert lc.inequality(law, ages=[160]).iloc[0].tolist() == expected
+    assert lc.summary(law, NAMES[-5:], age=160).iloc[0].tolist()[:-1] == expected
+
+
+def test_a_matrix_in_any_form_is_a_subject():
+    matrix = np.array([[0.2, 0], [0.4, 0.5]])
+    forms = [pd.DataFrame(matrix, ["a", "b"], ["a", "b"]), tuple(map(tuple, matrix))]
+    assert lc.summary(forms, "mean")["mean"].tolist() == pytest.approx([2.25, 2.25])
+    assert lc.summary(matrix, "mean")["mean"].tolist() == pytest.approx([2.25])
+
+
+def test_a_series_keeps_the_names_of_its_index_and_loses_no_row():
+    laws = [lc.Constant(0.1), lc.Constant(0.2)]
+    years = pd.Index([1900, 2000], name="year")
+    assert lc.summary(pd.Series(laws, years), "mean").index.name == "year"
+    with pytest.raises(lc.InputError, match="label 1900 more than once"):
+        lc.summary(pd.Series(laws, [1900, 1900]))
+
+
+def test_a_subject_that_does_not_pickle_is_a_row_with_its_reason():
+    class Local(lc.Constant):
+        pass
+
+    with ProcessPoolExecutor(1) as pool:
+        rows = lc.summary([Local(0.1), lc.Constant(0.1)], "mean", executor=pool)
+    assert "could not be sent to a worker" in rows["error"][0]
+    assert rows["mean"][1] == pytest.approx(10)

@@ -18,7 +18,7 @@ from lifechain.analysis.results import COLUMNS, columns
 from lifechain.analysis.subject import engine_for, read_age
 from lifechain.analysis.survival_rule import Rule
 from lifechain.arrays import number
-from lifechain.batches import Row, as_table, keyed, reason_for
+from lifechain.batches import Row, as_table, keyed, not_sent, reason_for
 from lifechain.chain.chain import Chain
 from lifechain.data.life_table import LifeTable
 from lifechain.data.table_stack import stack_of
@@ -72,7 +72,9 @@ def summary(
     """
     names = _read_names(of)
     age = None if age is None else number(age, "age")
-    subjects = keyed([subjects] if isinstance(subjects, Model | Chain) else subjects, "subjects")
+    alone = isinstance(subjects, Model | Chain) or len(getattr(subjects, "shape", ())) == 2
+    alone &= not isinstance(subjects, pd.DataFrame)  # as likely a table that was never read
+    subjects = keyed([subjects] if alone else subjects, "subjects")
     rows: dict[Any, Row] = dict.fromkeys(subjects, {})  # noqa: RUF024
     ready = {}
     for key in rows:
@@ -83,7 +85,13 @@ def summary(
     groups = list(_alike(ready))
     tasks = [([ready[key] for key in keys], names, age) for keys in groups]
     warnings: dict[Any, list[HeldWarning]] = dict.fromkeys(rows, [])  # noqa: RUF024
-    for k, found in run_all(_rows, tasks, executor=executor, progress=progress, label="Summing up"):
+
+    def lost(k: int, error: Exception) -> list[tuple[Row, list[HeldWarning]]]:
+        return [(_failed(names, not_sent(error)), [])] * len(groups[k])
+
+    for k, found in run_all(
+        _rows, tasks, executor=executor, progress=progress, label="Summing up", lost=lost
+    ):
         for key, (row, held) in zip(groups[k], found, strict=True):
             rows[key], warnings[key] = row, held
     _warn_once(warnings)
@@ -136,7 +144,8 @@ def _row(
     answers = partial(_statistics, names=names, age=age)
     try:
         with held_warnings() as held:
-            x = Chain(x) if isinstance(x, np.ndarray | list) or hasattr(x, "tocsc") else x
+            bare = isinstance(x, np.ndarray | pd.DataFrame | list | tuple) or hasattr(x, "tocsc")
+            x = Chain(x) if bare else x
             row = row or answers(x)
             TailCheck(x, answers, age or 0.0).ask()
     except Exception as error:

@@ -18,7 +18,8 @@ _NEAR_TO_NODES = _NEAR_WEIGHTS[:, None] * interpolation(_NEAR)
 
 def graded(lifetime: Lifetime, panels: Array) -> Array:
     """Halve the panels, and close in where ``x log x`` bends: at the start and the last death."""
-    last = (lifetime.curve(panels)[0].real > -700).sum() - 1
+    log_survival = lifetime.curve(panels)[0].real
+    last = (log_survival - log_survival[0] > -700).sum() - 1
     lo, hi = panels[max(last - 1, 0) : last + 2][-2:]
     ends = panels[0] + (panels[1] - panels[0]) * CLOSING, hi - (hi - lo) * CLOSING
     return np.unique(np.concatenate([panels, (panels[:-1] + panels[1:]) / 2, *ends]))
