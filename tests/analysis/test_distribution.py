@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from scipy import stats
@@ -130,3 +131,18 @@ def test_the_first_rows_under_a_heavy_tail():
     assert lc.accumulate(STAGES, [1, 50]).distribution(most=2).tolist() == pytest.approx(
         [0, 0.4, 0.08]
     )
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("as_series", [False, True])
+@pytest.mark.parametrize("x", [G, lc.Frailty(G, lc.Gamma(0.2))])
+def test_earnings_up_to_retirement_follow_length_of_life(x, as_series, sign):
+    def wage(age):
+        return sign * ((age >= 20) & (age < 65))
+
+    rewards = pd.Series({0: 0, 20: sign, 65: 0}) if as_series else wage
+    shares = np.array([0.001, 0.05, 0.2, 0.5, 0.9])
+    times = lc.longevity(x, 10).quantile(shares if sign > 0 else 1 - shares)
+    exact = sign * (np.exp(-0.3) - np.exp(-0.03 * times.clip(10, 55))) / 0.03
+    found = lc.accumulate(x, rewards, age=10, discount=0.03).quantile(shares)
+    np.testing.assert_allclose(found, exact, 1e-6, 1e-9)

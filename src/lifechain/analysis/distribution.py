@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.quantiles import quantiles
+from lifechain.analysis.quantiles import curve_at, quantiles
 from lifechain.arrays import Array
 from lifechain.chain.engine import Engine
+from lifechain.chain.functions import OfAxes
+from lifechain.chain.quadrature.gauss import nodes_between
 from lifechain.chain.quadrature.romberg import romberg
 from lifechain.chain.request import TOLERANCE
 from lifechain.chain.rewards.counting import Counting
 from lifechain.chain.rewards.earnings import Earnings
 from lifechain.chain.rewards.fourier import Transform, chances_within, quantiles_within
-from lifechain.chain.rewards.kinds import undiscounted
+from lifechain.chain.rewards.kinds import ByTransition, Random, undiscounted
+from lifechain.chain.rewards.values import cumulants_by_state, series_by_age, steps_in
 from lifechain.errors import AccuracyWarning, InputError, warn
 
 MOST_TOTALS = 1_000_000
@@ -55,6 +58,8 @@ class Distribution:
         rewards, discount = undiscounted(self.rewards)
         if isinstance(rewards, int | float | np.number):
             return self._of_life(float(rewards), discount, shares)
+        if (found := self._of_age_alone(rewards, discount, shares)) is not None:
+            return found
         if (unit := self._first.unit) is None or self._is_too_wide(unit):
             return self._refined(shares)
         first, found, _ = self._tabulated(unit, None, shares.max())
@@ -71,6 +76,39 @@ class Distribution:
                 np.expm1(-discount * step) / step if step else -discount
             )
         return rate * times if rate else 0 * shares
+
+    def _of_age_alone(self, rewards: Any, discount: float, shares: Array) -> Array | None:
+        """So does that of a fixed reward by age, in continuous time, if it keeps one sign."""
+        engine = self.engine
+        if engine.step or isinstance(rewards, Random | ByTransition):
+            return None
+        function = OfAxes.of(rewards) if callable(rewards) else None
+        if function and tuple(function.names) == ("age",):
+            jumps = function.jumps_on("age", engine.panels(self.age), {})
+        elif series_by_age(rewards, engine) is not None:
+            jumps = steps_in(rewards, engine)
+        else:
+            return None
+
+        def gains_between(ages: Array) -> tuple[Array, Array]:
+            nodes, weights = nodes_between(ages)
+            rates = cumulants_by_state(engine, {"age": nodes.ravel()}, rewards, 1)
+            worth = np.exp(-discount * (nodes - self.age))
+            return nodes, rates.reshape(nodes.shape) * weights * worth
+
+        ages = np.union1d(engine.panels(self.age), np.maximum(jumps, self.age))
+        nodes, gains = gains_between(ages)
+        log_survival = curve_at(engine, np.append(self.age, nodes))[0]
+        mean = gains.ravel() @ np.exp(log_survival[1:] - log_survival[0])
+        # The mean shows whether these ages follow the reward closely enough, and far enough.
+        followed = np.isfinite(mean) and abs(mean - self.moments[0]) <= TOLERANCE * abs(mean)
+        if not followed or gains.min() < 0 < gains.max():
+            return None
+        deaths = self.age + quantiles(engine, self.age, shares if mean > 0 else 1 - shares)
+        if not (deaths <= ages[-1]).all():
+            return None
+        ages = np.union1d(ages, deaths)
+        return np.append(0, gains_between(ages)[1].sum(axis=1).cumsum())[ages.searchsorted(deaths)]
 
     @cached_property
     def _first(self) -> Earnings:
