@@ -63,7 +63,11 @@ class Model(Parameterised):
     """
 
     def build(self) -> Model | Chain:
-        """A model of your own, as a chain or as any other model, made from its parameters."""
+        """A model of your own, as a chain or as any other model, made from its parameters.
+
+        The result is kept, so it must depend on the model's fields alone: a variable outside the
+        model is read only once.
+        """
         raise InputError(
             f"{type(self).__name__} has no build(). Call chain() for a model's chain; in a model "
             "of your own, write build() to return a chain or a model."
