@@ -146,3 +146,10 @@ def test_earnings_up_to_retirement_follow_length_of_life(x, as_series, sign):
     exact = sign * (np.exp(-0.3) - np.exp(-0.03 * times.clip(10, 55))) / 0.03
     found = lc.accumulate(x, rewards, age=10, discount=0.03).quantile(shares)
     np.testing.assert_allclose(found, exact, 1e-6, 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:These quantiles are good")
+def test_quantiles_on_both_sides_of_an_atom():
+    shares, force = [0.39, 0.41, 0.67, 0.69], np.log(1.05)
+    total, exact = lc.accumulate(STAGES, [1, 1], discount=force), lc.annuity(STAGES, discount=force)
+    np.testing.assert_allclose(total.quantile(shares), exact.quantile(shares), 0, 2e-3 * total.sd)

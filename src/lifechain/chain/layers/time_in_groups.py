@@ -34,7 +34,7 @@ def time_in_groups(grid: AgeGrid, groups: Array, ages: Array, order: int) -> Arr
     def from_matrix(grid: AgeGrid, chain: Transitions) -> Array:
         shares, each = np.zeros(chain.size), rows(grid.breaks[:-1]).ravel()
         shares[grid.states_at(ages[0])] = start
-        return time_by_group(chain, shares, each, width, order, blend=len(ages) == 1)
+        return time_by_group(chain, shares, each, width, order, blend=process.size)
 
     if steps is not None:
         if width * len(grid.breaks) * (len(steps.targets) + steps.size) > 3e6:
@@ -44,7 +44,7 @@ def time_in_groups(grid: AgeGrid, groups: Array, ages: Array, order: int) -> Arr
         ).value
     elif process.drifting and not process.step:
         affordable = is_affordable(assemble(grid), 7 * width)  # the intervals are halved twice
-        return extrapolated(grid, from_matrix, 1 + (len(ages) == 1)).value if affordable else None
+        return extrapolated(grid, from_matrix, 2).value if affordable else None
     else:
         moves = process.transfer(grid.breaks[-3:-1][:1], grid.breaks[-3:][1:2]).moves or [None]
         entries = 0 if moves[0] is None else as_sparse(moves[0]).nnz

@@ -82,7 +82,8 @@ def quantiles_within(
     waves = np.fft.irfft(np.append(0, 1j * series[1:] / (2 * np.pi * turns[1:])).conj(), points)
     totals = np.linspace(low, high, points, endpoint=False)
     below = series[0].real * (totals - low) / period + points * (waves - waves[0])
-    below, negative = np.maximum.accumulate(below), np.interp(0, totals, below) * (low < 0)
+    below.sort()  # the overshoot beside an atom is narrow, so this moves a quantile very little
+    negative = np.interp(0, totals, below) * (low < 0)
     found = np.interp(np.where(shares > negative, shares - nothing, shares), below, totals)
     return np.where((negative < shares) & (shares <= negative + nothing), 0.0, found)
 

@@ -33,8 +33,11 @@ class Gains(NamedTuple):
     flows: Array | None = None
 
     @classmethod
-    def by_state(cls, chain: Transitions, cumulants: Array, blend: bool = False) -> Gains:
-        """From cumulants per unit of time. With `blend`, a mover spends half in each state."""
+    def by_state(cls, chain: Transitions, cumulants: Array, blend: int = 0) -> Gains:
+        """From cumulants per unit of time.
+
+        Given the size of an age layer as `blend`, a mover spends half an interval in each state.
+        """
         moves = chain.moves
         if chain.in_rates:
             nothing = np.zeros((len(cumulants), 1))
@@ -42,13 +45,13 @@ class Gains(NamedTuple):
         sources = moves.sources
         rates = cumulants[:, sources]
         if blend:
-            rates = (rates + cumulants[:, moves.targets]) / 2
+            rates = (rates + cumulants[:, sources // blend * blend + moves.targets % blend]) / 2
         durations = np.broadcast_to(chain.durations, chain.size)
         at_death = cumulants[:, None, None] * (chain.fractions[:, None] * durations)
         return cls(from_cumulants(rates * durations[sources]), from_cumulants(at_death))
 
     @classmethod
-    def by_age(cls, chain: Transitions, cumulants: Array, blend: bool = False) -> Gains:
+    def by_age(cls, chain: Transitions, cumulants: Array, blend: int = 0) -> Gains:
         """As `by_state`, from cumulants at each of Gauss's nodes within an age interval."""
         at_death = integration(chain.fractions) @ cumulants * chain.durations
         whole = cls.by_state(chain, WEIGHTS @ cumulants, blend)
@@ -101,7 +104,7 @@ def total_moments(chain: Transitions, gains: Gains, discount: float = 0.0) -> Ar
 
 
 def time_by_group(
-    chain: Transitions, start: Array, groups: Array, count: int, order: int, blend: bool = False
+    chain: Transitions, start: Array, groups: Array, count: int, order: int, blend: int = 0
 ) -> Array:
     """Moments of the time that a life spends in each group of states. Each takes its own solves."""
     gains = (Gains.by_state(chain, np.eye(order, 1) * (groups == k), blend) for k in range(count))

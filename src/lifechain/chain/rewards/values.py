@@ -45,7 +45,7 @@ def gains_of(states: States, chain: Transitions, rewards: Any, order: int) -> Ga
     if on_transitions(rewards):
         return gains_on_transitions(chain, rewards, order)
     if states.clock == "intervals" and functions_in(rewards):
-        return Gains.by_age(chain, _at_nodes(states, chain, rewards, order), states.drifting)
+        return Gains.by_age(chain, _at_nodes(states, chain, rewards, order), _blend(states))
     if outlasts_open_age(states, chain, rewards):
         raise InputError(
             f"The reward changes after age {chain.axes['age'].max():g}, but the chain has one open "
@@ -56,7 +56,7 @@ def gains_of(states: States, chain: Transitions, rewards: Any, order: int) -> Ga
         # One draw for each whole unit of time, and one that counts in proportion for the rest.
         whole, rest = np.divmod(chain.durations, 1)
         found = found * (whole + rest ** np.arange(1, order + 1)[:, None]) / chain.durations
-    return Gains.by_state(chain, found, states.drifting)
+    return Gains.by_state(chain, found, _blend(states))
 
 
 def discounted_gains(
@@ -70,11 +70,15 @@ def discounted_gains(
     inside = worth_of(discount, starts + chain.fractions[:, None] * spans, order)
     if states.clock == "intervals" and not on_transitions(rewards):
         return Gains.by_age(
-            chain, _at_nodes(states, chain, rewards, order) * inside, states.drifting
+            chain, _at_nodes(states, chain, rewards, order) * inside, _blend(states)
         )
     gains = gains_of(states, chain, rewards, order)
     at_ends = worth_of(discount, starts + spans, order)[:, chain.moves.sources]
     return Gains(gains.moves * at_ends, gains.exits * inside[:, None])
+
+
+def _blend(states: States) -> int:
+    return len(states.start) if states.drifting else 0
 
 
 def _at_nodes(states: States, chain: Transitions, rewards: Any, order: int) -> Array:
