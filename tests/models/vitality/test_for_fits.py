@@ -38,6 +38,7 @@ def test_curves_and_slopes_are_the_chains(model):
     [
         {"initial_sd": 0.4},  # the hazard is unbounded at birth
         {"spread": 0.0011, "initial_sd": 0},
+        {"spread": 0.00105},  # just past the chain's limit
         {"challenge_size": lc.Uniform(0, 0.5)},
         {"jump": 0.1, "jump_age": 50},
         {"decline": lc.Gompertz(0.01, 0.01)},
@@ -66,3 +67,17 @@ def test_slopes_reach_the_right_parameters_where_names_clash():
     table = lc.LifeTable(range(111), lx=lc.survival(truth, range(111)))
     unknown = HELIGMAN_POLLARD.replace(a=lc.UNKNOWN, g=lc.UNKNOWN) + lc.Gompertz(b=-0.05)
     assert lc.fit(unknown, table).parameters == pytest.approx(truth.parameters, rel=1e-5)
+
+
+def test_a_fit_that_ends_at_a_models_limit_says_so():
+    class Slow(lc.Gompertz):
+        def hazard(self, age):
+            if np.real(self.b) > 0.08:
+                raise lc.InputError("b is past 0.08.")
+            return super().hazard(age)
+
+    table = lc.LifeTable(range(101), lx=lc.survival(lc.Gompertz(1e-4, 0.1), range(101)))
+    with pytest.warns(lc.AccuracyWarning):
+        best = lc.fit(Slow(), table, start={"a": 1e-3, "b": 0.05})
+    assert not best.converged
+    assert "It stopped at a limit of the model. b is past 0.08." in best.notes

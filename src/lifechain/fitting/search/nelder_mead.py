@@ -23,6 +23,8 @@ def finished_without_gradient(objective: Objective, stalled: Optimum) -> Optimum
     under_way = stalled.steps >= MOST_STEPS
     if stalled.converged or under_way or stalled.point.grids or not _peaked(stalled):
         return stalled
+    if refusal := _refusal_ahead(objective, stalled):
+        return stalled._replace(notes=(f"It stopped at a limit of the model. {refusal}",))
     from scipy.optimize import Bounds, minimize
 
     space, position = stalled.coordinates, stalled.position
@@ -40,6 +42,14 @@ def finished_without_gradient(objective: Objective, stalled: Optimum) -> Optimum
     gradient, information = objective.slopes(point, space.units(position))
     ended = Optimum(point, space, position, gradient, information, True, stalled.steps, (_CORNER,))
     return ended if found.success and _peaked(ended) else ended._replace(converged=False, notes=())
+
+
+def _refusal_ahead(objective: Objective, stalled: Optimum) -> str:
+    """Why the model refuses a small step downhill in some parameter. Such a limit is no corner."""
+    space = stalled.coordinates
+    ahead = stalled.position - _SIZES[-1] * np.diag(np.sign(stalled.gradient))
+    points = (objective.at(space.values(at)) for at in np.clip(ahead, space.low, space.high))
+    return next((point.failure for point in points if point.failure), "")
 
 
 def _peaked(optimum: Optimum) -> bool:

@@ -22,7 +22,7 @@ from lifechain.derivatives import COMPLEX_STEP
 from lifechain.errors import InputError
 from lifechain.models.vitality.elements import Elements
 from lifechain.models.vitality.forces import DOMAINS, Forces
-from lifechain.models.vitality.meshing import choose_mesh
+from lifechain.models.vitality.meshing import MOST_SHARPNESS, choose_mesh
 
 _FEWEST_STEPS, _LEVELS = 128, 3
 _MOST_NODES = 500
@@ -48,6 +48,8 @@ def stepped_form(
     values = {name: getattr(forces, name) for name in DOMAINS} | {"initial_sd": initial_sd}
     constant = forces.steady and all(isinstance(value, float) for value in values.values())
     if not constant or not 0 < (oldest := float(ages.max())) < np.inf:
+        return None
+    if forces.spread**2 * MOST_SHARPNESS < forces.decline:  # the chain's limit holds for a fit too
         return None
     *rounded, sd = (_rounded(value, _CELLS.get(name, 2)) for name, value in values.items())
     grid = _checked_grid(Forces(*rounded), sd, oldest)
