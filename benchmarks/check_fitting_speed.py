@@ -1,10 +1,10 @@
 """Two slow fits against an earlier version of the library, each in a process of its own.
 
-    git archive 34bf250 src | tar -x -C release
+    mkdir release && git archive 34bf250 src | tar -x -C release
     python benchmarks/check_fitting_speed.py release/src [--file fltper_1x1.txt]
 
 Each table is fitted once in a process, after a warm-up on another. The versions take turns, and
-each table's best processor time counts. By default the tables are the shipped ones.
+each table's best processor time counts. By default the tables are the shipped ones of women.
 """
 
 import argparse
@@ -24,14 +24,14 @@ MODELS = {
     "exact vitality": lc.Vitality() + lc.Childhood(),
     "Heligman-Pollard": lc.HeligmanPollard(),
 }
-PERIODS = ("1949-1951", "1969-1971", "1999-2001")
-TURNS = 3
+PERIODS = ("1949-1951", "1959-1961", "1969-1971", "1979-1981", "1989-1991", "1999-2001")
+TURNS = 2
 
 
 def tables_in(file: str | None) -> list[lc.LifeTable]:
     if file:
         return list(lc.read_all(file).values())[::-40]
-    return [lc.example(period=own, sex=sex) for own in PERIODS for sex in ("female", "male")]
+    return [lc.example(period=own, sex="female") for own in PERIODS]
 
 
 def fit_each(file: str | None) -> dict[str, list[tuple[float, float]]]:
