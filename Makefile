@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test conformance lint docs bench
 
 demo: .venv/installed
 	$(BIN)/lifechain demo
 
 test: .venv/group-test
 	$(BIN)/pytest --quiet --numprocesses auto
+
+conformance: .venv/group-test
+	PYTHONPATH=tests $(BIN)/python -m conformance $(CELLS)
 
 lint: .venv/group-lint
 	$(BIN)/ruff check .
