@@ -6,3 +6,5 @@
 | A question | A generator of checks with ``@question`` in `lifetimes`, `totals` or `changes` |
 | A cell that the library refuses | A line in `refusals`, with the reason |
 """
+
+from conformance import changes, families, laws, lifetimes, totals, with_states  # noqa: F401

@@ -12,7 +12,6 @@ from unittest.mock import patch
 import numpy as np
 
 import lifechain as lc
-from conformance import changes, families, laws, lifetimes, totals, with_states  # noqa: F401
 from conformance.cases import Draw, make
 from conformance.questions import QUESTIONS
 from conformance.refusals import REFUSALS

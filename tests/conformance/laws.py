@@ -40,6 +40,7 @@ def scaled(d, own):
         truth,
         exits=lambda x: factor * speed * own.truth.exits(on_its_clock(x)),
         moves=truth.moves and (lambda x: speed * own.truth.moves(on_its_clock(x))),
+        moves=truth.moves and (lambda x: speed * own.truth.moves(on_its_clock(x))),
         kinks=truth.first + (np.array(truth.kinks) - truth.first) / speed,
     )
     return Case(lc.Scaled(own.x, hazard=factor, time=speed), truth, own.axis, own.test)
@@ -244,8 +245,8 @@ def life_table(d):
     """Each ax is that of a constant hazard."""
     ages = d.unit * (d.choice([0, 30]) + np.array([0.0, 1, *range(5, 65, 5)]))
     rates = d.rate(1e-3, 3e-3, len(ages)) * np.geomspace(1, 100, len(ages))
-    widths = np.diff(ages, append=inf)
-    lived = 1 / rates - np.nan_to_num(widths / np.expm1(rates * widths))
+    widths = np.diff(ages)
+    lived = 1 / rates - np.append(widths / np.expm1(rates[:-1] * widths), 0)
     table = lc.LifeTable(ages, mx=rates, ax=lived)
 
     def hazard(x):
@@ -270,8 +271,8 @@ def life_table_by_cause(d):
 
 @case(in_years=True)
 def cohort_table(d):
-    ages, fall = np.arange(12.0), d(0.01, 0.1)
-    rates = d(0.02, 0.4, 12) * exp(-fall * ages[:, None])
+    ages, fall = np.arange(12.0), d(0.005, 0.02)
+    rates = d(0.3, 1, 12) * exp(-fall * ages[:, None])
     lived = 1 / rates - np.where(ages < 11, 1 / np.expm1(rates), 0)
     periods = {1900 + k: lc.LifeTable(ages, mx=rates[k], ax=lived[k]) for k in range(12)}
 

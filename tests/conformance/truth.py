@@ -1,4 +1,4 @@
-"""A cohort followed by plain quadrature and SciPy's Runge-Kutta. It shares no code with the library."""
+"""A cohort followed by plain quadrature and SciPy's Runge-Kutta, with no code of the library's."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
