@@ -59,6 +59,12 @@ BAD = {
     "unfinished model": lc.Gompertz(),
     "chain": CHAIN,
 }
+#: What goes into a ``**`` argument, by its name. That name itself is tried as an unknown option.
+OPTIONS = {
+    "options": ["age", "ages", "by", "cause", "order", "rewards"],
+    "keywords": ["clock", "last", "orientation", "sex", "sheet", "step"],
+    "selectors": ["sex", "sheet", "year"],
+}
 
 
 @cache
@@ -169,7 +175,9 @@ def places():
         name, _, rest = line.partition("(")
         argument = rest.partition(": ")[2].split(" =")[0].removesuffix(")")
         if argument not in ("", "self") and name not in ("Law.hazard", "Law.cumulative_hazard"):
-            found.setdefault((getattr(own := public(name), "__func__", own), argument), name)
+            function = getattr(own := public(name), "__func__", own)
+            for each in argument, *(OPTIONS.get(argument, ()) if rest.startswith("**") else ()):
+                found.setdefault((function, each), name)
     return [(name, argument) for (_, argument), name in found.items()]
 
 
@@ -183,8 +191,8 @@ def good_arguments(name):
             given = {"ages": own.ages}
     given |= good().get(name, {}) if isinstance(good().get(name), dict) else {}
     for key, own in parameters.items():
-        required = own.default is own.empty and own.kind not in (own.VAR_POSITIONAL, own.VAR_KEYWORD)
-        if key not in given and (required or key == "draws"):
+        starred = own.kind in (own.VAR_POSITIONAL, own.VAR_KEYWORD)
+        if key not in given and not starred and (own.default is own.empty or key == "draws"):
             is_self = key == "self"
             given[key] = example(public(name.rpartition(".")[0])) if is_self else good().get(key)
     return given

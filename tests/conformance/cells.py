@@ -1,6 +1,7 @@
 """Put one question to one model, and judge the answer."""
 
 import re
+import signal
 import time
 import traceback
 import warnings
@@ -18,6 +19,7 @@ from conformance.refusals import REFUSALS
 
 #: The truths are no better than this, so a smaller error cannot be seen.
 NOISE = 1e-11
+PATIENCE = 30
 
 case_for = lru_cache(maxsize=2)(make)
 
@@ -29,7 +31,7 @@ class Cell:
     model: str
     question: str
     seed: int
-    known: bool
+    known: bool = False
     verdict: str = "right"
     details: list = field(default_factory=list)
     #: The true error, and the stated one, of each answer that states one and has a known truth.
@@ -39,6 +41,29 @@ class Cell:
 
     def __str__(self):
         return f"{self.model} {self.question} --seed {self.seed}: {'; '.join(self.details)}"
+
+
+class TooSlow(BaseException):
+    """No `except` of the library's takes it."""
+
+
+@contextmanager
+def patience(seconds):
+    """Give up after so much CPU time, where the system can count it."""
+
+    def give_up(*_):
+        raise TooSlow(f"No answer in {seconds:g} s")
+
+    if not hasattr(signal, "setitimer"):
+        yield
+        return
+    before = signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, before)
 
 
 @contextmanager
@@ -60,17 +85,18 @@ def run(model, question, seed):
     """None if the model has nothing of what the question is about."""
     with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
         warnings.simplefilter("always")
-        case, ask = case_for(model, seed), QUESTIONS[question]
-        if not ask.when(case):
-            return None
-        case.quantiles  # noqa: B018 (the first cell is not to pay for all)
-        caught.clear()
-        cell = Cell(model, question, seed, case.known)
-        listed = next((own for own in REFUSALS if own.covers(case, question)), None)
+        ask, cell, listed = QUESTIONS[question], Cell(model, question, seed), None
         try:
-            with timed(ask.functions, cell):
+            case = case_for(model, seed)
+            if not ask.when(case):
+                return None
+            case.quantiles  # noqa: B018 (their warnings are not this cell's)
+            caught.clear()
+            cell.known = case.known
+            listed = next((own for own in REFUSALS if own.covers(case, question)), None)
+            with timed(ask.functions, cell), patience(PATIENCE):
                 checks = list(ask(case, Draw(model, question, seed, unit=case.unit)))
-        except Exception as error:
+        except (Exception, TooSlow) as error:
             refused = isinstance(error, lc.InputError) and listed
             if refused and re.search(listed.message, str(error)):
                 cell.verdict, cell.details = "refused", [listed.reason]

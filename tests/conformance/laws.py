@@ -40,7 +40,6 @@ def scaled(d, own):
         truth,
         exits=lambda x: factor * speed * own.truth.exits(on_its_clock(x)),
         moves=truth.moves and (lambda x: speed * own.truth.moves(on_its_clock(x))),
-        moves=truth.moves and (lambda x: speed * own.truth.moves(on_its_clock(x))),
         kinks=truth.first + (np.array(truth.kinks) - truth.first) / speed,
     )
     return Case(lc.Scaled(own.x, hazard=factor, time=speed), truth, own.axis, own.test)

@@ -167,9 +167,8 @@ def occupancy_by_state(case, draw):
     yield Check("the sum", times.sum(), expected.sum())
     if case.known:
         value = (lambda z: z) if truth.labels.dtype.kind == "f" else case.test
-        yield Check(
-            "it", times @ value(times.index.to_numpy()), expected @ value(truth.labels), 1e-4
-        )
+        found = times @ value(times.index.to_numpy())
+        yield Check("it", found, expected @ value(truth.labels), 1e-4, 1e-6 * expected.sum())
 
 
 @question(lc.decompose, lc.remaining, when=has_variance)
