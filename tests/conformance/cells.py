@@ -7,7 +7,7 @@ import traceback
 import warnings
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 from unittest.mock import patch
 
 import numpy as np
@@ -68,16 +68,19 @@ def patience(seconds):
 
 @contextmanager
 def timed(functions, cell):
-    def call(function, *arguments, **options):
-        began = time.process_time()
-        try:
-            return function(*arguments, **options)
-        finally:
-            cell.seconds = max(cell.seconds, time.process_time() - began)
+    def watched(function):
+        def call(*arguments, **options):
+            began = time.process_time()
+            try:
+                return function(*arguments, **options)
+            finally:
+                cell.seconds = max(cell.seconds, time.process_time() - began)
+
+        return call
 
     with ExitStack() as stack:
         for function in functions:
-            stack.enter_context(patch.object(lc, function.__name__, partial(call, function)))
+            stack.enter_context(patch(f"lifechain.{function.__qualname__}", watched(function)))
         yield
 
 

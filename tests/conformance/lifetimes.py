@@ -5,6 +5,7 @@ from scipy import stats
 from scipy.special import xlogy
 
 import lifechain as lc
+from conformance.cases import CASES
 from conformance.questions import LOOSE, Check, has_axis, has_variance, moments, question
 
 
@@ -26,7 +27,7 @@ def longevity_by_cause(case, draw):
     yield from moments("life", life, case.truth.life(age, cause))
 
 
-@question(lc.longevity)
+@question(lc.longevity, lc.Longevity.quantile)
 def quantiles(case, draw):
     truth, age = case.truth, case.age(draw)
     shares = draw(0.01, 0.99, 3) * (1 - truth.never(age))
@@ -86,19 +87,39 @@ def deaths_by_age_and_cause(case, draw):
     yield Check("shares", lc.deaths(case.x, ["age", "cause"], ages=ages), expected, scale=0.01)
 
 
-@question(lc.inequality, when=has_variance)
-def inequality(case, draw):
-    truth, age = case.truth, draw.choice([case.truth.first, case.age(draw)])
+INDICES = ["disparity", "entropy", "gini", "theil"]
+
+
+def indices(truth, age):
     (ages, weights), (lives, chances) = truth.nodes(age), truth.deaths(age)
     alive = truth.survival(ages) / truth.survival(age)
     mean, disparity = weights @ alive, -weights @ xlogy(alive, alive)
     theil = chances.sum(axis=(1, 2)) @ xlogy(lives / mean, lives / mean)
+    return [disparity, disparity / mean, 1 - weights @ alive**2 / mean, theil]
+
+
+@question(lc.inequality, when=has_variance)
+def inequality(case, draw):
+    age = draw.choice([case.truth.first, case.age(draw)])
     found = lc.inequality(case.x, age)
-    yield Check(
-        "indices",
-        [found.disparity, found.entropy, found.gini, found.theil],
-        [disparity, disparity / mean, 1 - weights @ alive**2 / mean, theil],
-    )
+    yield Check("indices", [getattr(found, name) for name in INDICES], indices(case.truth, age))
+
+
+@question(lc.inequality, when=has_variance)
+def inequality_by_age(case, draw):
+    ages = case.ages(draw, 2)
+    found = lc.inequality(case.x, ages=ages)[INDICES]
+    yield Check("indices", found, [indices(case.truth, age) for age in ages])
+
+
+@question(lc.summary, when=has_variance)
+def summary(case, draw):
+    """Twice over, since subjects that are alike are taken together."""
+    truth, age = case.truth, draw.choice([case.truth.first, case.age(draw)])
+    subjects = [case.x] * (1 if CASES[case.name].slow else 2)
+    found = lc.summary(subjects, age=age).iloc[-1]
+    expected = [*truth.life(age)[:2], *indices(truth, age)]
+    yield Check("the row", found[["mean", "variance", *INDICES]], expected)
 
 
 @question(lc.plateau)

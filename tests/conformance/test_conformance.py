@@ -2,6 +2,7 @@
 
 import inspect
 import random
+import re
 
 import pytest
 
@@ -32,7 +33,7 @@ def test_every_exported_question_is_asked():
         for name, own in PUBLIC.items()
         if inspect.isfunction(own)
     }
-    questions = {name for name, own in first.items() if own.startswith("x:") or "Subject" in own}
+    questions = {name for name, own in first.items() if re.match("x:|subjects:|.*Subject", own)}
     asked = {own.__name__ for ask in QUESTIONS.values() for own in ask.functions}
     assert questions - asked == NO_QUESTIONS
 

@@ -32,7 +32,7 @@ def between_steps(case, ages):
 
 
 @question(lc.accumulate)
-def annuity(case, draw):
+def reward_that_fades(case, draw):
     age = draw.choice([case.truth.first, case.age(draw)])
     _, reward = discount(case, draw, age)
     yield from moments("it", lc.accumulate(case.x, reward, age=age), case.truth.total(reward, age))
@@ -199,3 +199,17 @@ def decomposition_of_a_reward(case, draw):
     yield Check(
         "the total", split.total, case.truth.total(reward, case.truth.first)[1], error=split.error
     )
+
+
+@question(lc.luck, when=has_variance)
+def luck_by_age(case, draw):
+    """What chance has yet to settle at an age is the survivors' variance within their states."""
+    truth = case.truth
+    ages = np.append(truth.first, case.ages(draw, 2))
+    if case.known and len(truth.start) == 1:
+        within = [truth.life(age)[1] for age in ages]
+    else:
+        within = [lc.decompose(case.x, age=age).within for age in ages]
+    unsettled = truth.survival(ages) * within
+    found = lc.luck(case.x, ages=ages)
+    yield Check("it", found, -np.diff(unsettled, append=0), scale=unsettled[0])
