@@ -109,7 +109,7 @@ def run(model, question, seed):
                 cell.details = [f"{error!r:.300} in {place.name}, line {place.lineno}"]
             checks = []
         _judge(cell, checks, [str(w.message) for w in caught if w.category is lc.AccuracyWarning])
-    if listed and cell.verdict == "right":
+    if listed and listed.always and cell.verdict == "right":
         cell.verdict, cell.details = "fault", ["It is listed as refused, but was answered."]
     return cell
 

@@ -28,7 +28,8 @@ def vitality_without_challenges(d):
     decline, spread, *_ = vitality_rates(d)
     known = stats.invgauss(spread**2 / decline, scale=spread**-2)
     plateau = decline**2 / spread**2 / 2
-    return laws.of_distribution(lc.Vitality(decline, spread, 0), known, plateau)
+    own = laws.of_distribution(lc.Vitality(decline, spread, 0), known, plateau)
+    return replace(own, truth=own.truth + Truth.law(lambda x: 0))
 
 
 @case(slow=True)

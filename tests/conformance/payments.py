@@ -63,11 +63,8 @@ def quantile_of_a_total(case, draw):
 
 @question(lc.accumulate, lc.Total.distribution, when=has_variance)
 def distribution_of_a_count(case, draw):
-    truth = case.truth
-    (lives, chances), rate = (
-        truth.deaths(truth.first),
-        draw(0.5, 3) / (case.age(draw) - truth.first),
-    )
+    lives, chances = case.truth.deaths(case.truth.first)
+    rate = discount(case, draw, case.truth.first)[0]
     expected = stats.poisson.pmf(np.arange(6)[:, None], rate * lives) @ chances.sum(axis=(1, 2))
     found = lc.accumulate(case.x, lc.Poisson(rate)).distribution(most=5)
     yield Check("the chances", found, expected, scale=1)

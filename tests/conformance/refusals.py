@@ -11,12 +11,36 @@ class Refusal(NamedTuple):
     cases: Any
     message: str
     reason: str
+    #: False if it depends on the ages or the statistic drawn.
+    always: bool = True
 
     def covers(self, case, question):
         own = self.cases(case) if callable(self.cases) else re.fullmatch(self.cases, case.name)
         return bool(own and re.fullmatch(self.questions, question))
 
 
+BY_AGE = "reward_that_fades|discounted_reward_by_state|decomposition_of_a_reward"
+
 REFUSALS = [
     Refusal("saved_and_loaded", lambda case: not case.saves, "", "A file holds no code."),
+    Refusal(
+        "saved_and_loaded",
+        "chain_in_intervals|caswells_steps",
+        "Save the model",
+        "A chain that computes its ages from a model is saved as that model.",
+    ),
+    Refusal(
+        f"{BY_AGE}|window_of_age|quantile_of_a_total|derivative_of_a_curve",
+        "age_by_stage|table_of_transitions",
+        "one open age",
+        "An open last age does not tell its ages apart, so a reward may not change there.",
+        always=False,
+    ),
+    Refusal(
+        f"{BY_AGE}|window_of_age|quantile_of_a_total|derivative_of_a_curve",
+        "le_bras_from_gamma",
+        "at most 300 states",
+        "A reward by age on a chain in rates takes at most 300 states.",
+        always=False,
+    ),
 ]

@@ -67,17 +67,14 @@ def window_of_age(case, draw):
 
 @question(lc.accumulate, when=has_variance)
 def random_reward(case, draw):
-    """Its cumulants grow in proportion to the time spent."""
+    """Its variance grows with the time spent. In a step, a part of a unit scales one draw."""
     chance, (mean, variance, *_) = draw(0.1, 0.9), case.truth.life(case.truth.first)
-    reward, spread = draw.choice(
-        [
-            (lc.Poisson(chance), chance),
-            (lc.Bernoulli(chance), chance * (1 - chance)),
-            (lc.Moments(chance, 2.0), 2 - chance**2),
-        ]
-    )
-    if isinstance(reward, lc.Bernoulli) and min(case.truth.step or 1, mean) < 1:
-        reward, spread = lc.Poisson(chance), chance
+    whole, part = divmod(step := case.truth.step or 1, 1)
+    draws = (whole + part**2) / step
+    choices = [(lc.Poisson(chance), chance), (lc.Moments(chance, 2.0), draws * (2 - chance**2))]
+    if case.truth.step or mean > 1:
+        choices.append((lc.Bernoulli(chance), draws * chance * (1 - chance)))
+    reward, spread = draw.choice(choices)
     total = lc.accumulate(case.x, reward)
     expected = [chance * mean, spread * mean + chance**2 * variance]
     yield Check("it", [total.mean, total.variance], expected, error=total.error)
