@@ -64,3 +64,12 @@ def test_a_jump_in_a_sum_and_under_a_multiplied_hazard():
     assert lc.survival(stepped, ages) == pytest.approx(expected, abs=2e-4)
     doubled = lc.longevity(model.replace(challenge_rate=0.2)).mean
     assert lc.longevity(lc.Scaled(model, hazard=2)).mean == pytest.approx(doubled, rel=1e-6)
+
+
+@pytest.mark.parametrize("age", [0, AGE])
+def test_totals_and_passage_take_the_jump(age):
+    model = UNCHALLENGED.replace(jump=-0.3)
+    life, total = lc.longevity(model, age), lc.accumulate(model, lambda age: age**0, age=age)
+    assert (total.mean, total.variance) == pytest.approx((life.mean, life.variance), rel=2e-6)
+    reached = lc.passage(model, {"age": lambda at: at >= 20}).probability
+    assert reached == pytest.approx(lc.survival(model, 20), rel=2e-6)

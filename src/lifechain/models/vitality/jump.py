@@ -1,6 +1,6 @@
 """A jump in everyone's vitality at one age (Li's 7.2.1). A fall to zero or below kills at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -38,6 +38,10 @@ class JumpProcess(VitalityProcess):
 
     def kinks(self, lo: float, hi: float) -> Array:
         return np.concatenate([super().kinks(lo, hi), [self._age], self._after])
+
+    def moves(self, lo: Array, hi: Array) -> Sequence[Any]:
+        """For those who follow the rates, the jump comes at the end of its sliver."""
+        return [self.elements.shifted(self.forces.jump) if age == self._age else None for age in lo]
 
     def follow(self, ages: Array) -> Iterator[tuple[Array, Array]]:
         """Within the sliver, the hazard is the one whose integral is the jump's deaths."""
