@@ -19,7 +19,7 @@ from conformance.refusals import REFUSALS
 
 #: The truths are no better than this, so a smaller error cannot be seen.
 NOISE = 1e-11
-PATIENCE = 30
+PATIENCE = 20
 
 case_for = lru_cache(maxsize=2)(make)
 

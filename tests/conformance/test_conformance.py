@@ -15,15 +15,29 @@ from lifechain.models.parameters import Parameterised, owners_in
 SEED = 0
 #: What takes a model or a number as `x`, and asks nothing.
 NO_QUESTIONS = {"exprel"}
+#: They make what other cases make, from a file.
+READERS = {"example", "read_chain"}
 PUBLIC = {name: getattr(lc, name) for name in lc.__all__}
 
 
 def test_every_exported_model_has_a_case():
     models = [recipe(Draw(name)).x for name, recipe in CASES.items()]
     parts = [part for x in models if not isinstance(x, lc.Chain) for _, part in owners_in(x)]
-    seen = {kind for part in parts for kind in type(part).__mro__}
+    seen = {kind for part in [*models, *parts] for kind in type(part).__mro__}
     kinds = (own for own in PUBLIC.values() if isinstance(own, type))
-    assert {kind for kind in kinds if issubclass(kind, Parameterised)} - seen == set()
+    assert {kind for kind in kinds if issubclass(kind, Parameterised | lc.Chain)} - seen == set()
+
+
+def test_every_exported_maker_of_models_has_a_case():
+    written = "".join(map(inspect.getsource, CASES.values()))
+    makers = {
+        name
+        for name, own in PUBLIC.items()
+        if inspect.isfunction(own)
+        and re.search(r"(Chain|Model|LifeTable)'?>?$", str(own.__annotations__.get("return")))
+    }
+    asked = {own.__name__ for ask in QUESTIONS.values() for own in ask.functions}
+    assert {name for name in makers - asked if f"lc.{name}(" not in written} == READERS
 
 
 def test_every_exported_question_is_asked():
@@ -33,7 +47,9 @@ def test_every_exported_question_is_asked():
         for name, own in PUBLIC.items()
         if inspect.isfunction(own)
     }
-    questions = {name for name, own in first.items() if re.match("x:|subjects:|.*Subject", own)}
+    questions = {
+        name for name, own in first.items() if re.match("x:|chain:|subjects:|.*Subject", own)
+    }
     asked = {own.__name__ for ask in QUESTIONS.values() for own in ask.functions}
     assert questions - asked == NO_QUESTIONS
 

@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 import lifechain as lc
 from conformance.questions import Check, has_axis, has_variance, moments, question
@@ -210,3 +211,24 @@ def luck_by_age(case, draw):
     unsettled = truth.survival(ages) * within
     found = lc.luck(case.x, ages=ages)
     yield Check("it", found, -np.diff(unsettled, append=0), scale=unsettled[0])
+
+
+def is_a_known_matrix(case):
+    return case.known and has_axis(case) and case.chain.clock != "intervals"
+
+
+@question(lc.reproduction, when=is_a_known_matrix)
+def reproduction(case, draw):
+    """By the equation of Euler and Lotka. In steps, offspring arrive as their step ends."""
+    truth, net_rate, unit = case.truth, draw(1.1, 3), case.truth.step or 1
+    ages, weights = truth.nodes(truth.first)
+    births = weights / unit * (truth.alive(ages) @ np.where(case.test(truth.labels), 1, 0.2))
+    scale, times = net_rate / births.sum(), (ages + truth.step - truth.first) / unit
+    most = 50 / np.average(times, weights=births)
+    rate = optimize.brentq(lambda r: scale * births @ np.exp(-r * times) - 1, 0, most, xtol=1e-15)
+    found = lc.reproduction(case.chain, on_axis(case, scale, 0.2 * scale))
+    yield Check(
+        "it",
+        [found.net_rate, np.log(found.growth_rate), found.generation_time, found.offspring.mean],
+        [net_rate, rate, np.log(net_rate) / rate, net_rate],
+    )

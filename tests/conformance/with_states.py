@@ -360,3 +360,21 @@ def caswells_steps(d):
 
     chain = own.x.chain(scheme="steps", step=d.unit, ages=260)
     return replace(own, x=chain, truth=replace(own.truth, exits=exits, moves=moves, step=d.unit))
+
+
+@case
+def life_cycle(d):
+    own = chain_in_steps(d)
+    return replace(own, x=lc.LifeCycle(own.x, {"c": d(0.5, 2)}))
+
+
+@case
+def in_environment(d):
+    (good, _, start), (bad, *_), (up, down) = chances(d), chances(d), d(0.1, 0.6, 2)
+    switching = np.array([[1 - up, down], [up, 1 - down]])
+    moves = np.kron(switching, np.eye(3)) @ linalg.block_diag(good, bad)
+    years = {"good": good, "bad": bad}
+    chains = {name: lc.Chain(own, start, states=STAGES, step=d.unit) for name, own in years.items()}
+    exits, labels = [1 - moves.sum(axis=0)], np.repeat([*years], 3)
+    truth = Truth.matrix(moves, exits, np.kron([down, up], start), labels=labels, step=d.unit)
+    return Case(lc.in_environment(chains, switching), truth, "environment", lambda e: e == "bad")
