@@ -1,11 +1,13 @@
 """Write age layers out as one matrix, for the questions that are about single transitions."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from lifechain.arrays import normalised
 from lifechain.chain.axes import product
 from lifechain.chain.layers.grid import AgeGrid
-from lifechain.chain.moves import Moves, check_entries
+from lifechain.chain.moves import MAX_ENTRIES, Moves, check_entries
 from lifechain.chain.processes.process import as_sparse
 from lifechain.chain.transitions import Transitions
 
@@ -15,6 +17,8 @@ def assemble(grid: AgeGrid) -> Transitions:
     process, ages = grid.process, grid.breaks[:-1]
     size = process.size
     check_entries(grid.size * len(process.nodes) * len(process.causes))
+    if process.moving and not process.drifting and grid.size * size > MAX_ENTRIES:
+        _count_moves(grid)
     counts, targets, weights, exits = [], [], [], []
     entries = 0
     for block, outcome in grid.outcomes():
@@ -57,3 +61,13 @@ def assemble(grid: AgeGrid) -> Transitions:
         product([{"age": ages}, process.axes], [len(ages), size]),
         process.causes,
     )
+
+
+def _count_moves(grid: AgeGrid) -> None:
+    """Refuse too many before any is stored. Ages often share one matrix, which is counted once."""
+    entries, last, own = 0, None, 0
+    for lo, hi in pairwise(grid.breaks[:-1, None]):
+        moves = (grid.process.moves(lo, hi) or [None])[0]
+        if moves is not None:
+            own, last = own if moves is last else as_sparse(moves).nnz, moves
+            check_entries(entries := entries + own)
