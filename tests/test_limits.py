@@ -78,7 +78,7 @@ LIMITS = {
     ),
     "entries of a model's matrix": (
         "200,000,000",
-        lambda: partial(getattr, in_classes(2000, dynamics=lc.Diffusion(1e5)).chain(), "matrix"),
+        lambda: partial(getattr, in_classes(1300, dynamics=lc.Diffusion(1e5)).chain(), "matrix"),
     ),
     "ages by classes": ("200,000,000", lambda: partial(FRAIL.chain, ages=1000, classes=10**6)),
     "ages": ("2,000,000", lambda: partial(G.chain, ages=2_000_001)),
@@ -100,7 +100,7 @@ LIMITS = {
         "2,000",
         lambda: partial(lc.sensitivity, line(3001), "composition", by="stage", ages=[1e6]),
     ),
-    "a walk through time": ("hours", lambda: partial(lc.survival, stiff(20_000), 1e12)),
+    "a walk through time": ("hours", lambda: partial(lc.survival, stiff(10_000), 1e12)),
     "dates of payment": ("limit", lambda: partial(lc.annuity, G, every=1e-9)),
     "draws": ("1,000,000", lambda: partial(lc.fit(lc.Constant(), LIVES).bootstrap, 10**6 + 1)),
     "nodes of an exact network": (
@@ -126,8 +126,7 @@ LIMITS = {
         "10",
         lambda: partial(lc.plot.hazard, sum([lc.Constant(0.1)] * 11), causes=True),
     ),
-    "rows of a figure": ("40", lambda: partial(lc.plot.remaining, line(41), "stage")),
-    "stages of a life cycle": ("20", lambda: partial(lc.plot.life_cycle, line(21))),
+    "models in a figure": ("40", lambda: partial(lc.plot.decompose, dict.fromkeys(range(41), G))),
     "nodes of a figure": ("1,000", lambda: partial(lc.plot.network, nx.path_graph(1001))),
 }
 

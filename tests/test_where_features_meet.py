@@ -49,6 +49,11 @@ VALUES = {
         0.680650e-4,
     ),
     "a rare cause": (lambda: mean(G + lc.Childhood(1e-9, 50), cause="childhood"), 1 / 50.0001),
+    "its variance": (
+        lambda: lc.longevity(G + lc.Childhood(1e-9, 50), cause="childhood").variance,
+        1 / 50.0001**2,
+    ),
+    "no variance to speak of": (lambda: mean(lc.Frailty(G, lc.Gamma(1e-300))), 69.257909),
     "an annuity": (lambda: mean(V, lambda age: np.exp(-0.03 * age)), 28.091275),
     "an instant": (lambda: mean(lc.Gompertz(1e-3, 0.3), age=130), 1e3 * np.exp(-39)),
     "loc": (
@@ -174,6 +179,40 @@ def test_a_derivative_is_that_of_the_users_number(model, name, of, options):
     value = model.parameters[name]
     expected = (answer(1.001 * value) - answer(0.999 * value)) / (0.002 * value)
     assert lc.sensitivity(model, of, wrt=[name], **options).item() == approx(expected, rel=1e-4)
+
+
+def test_survival_by_the_spread_at_birth():
+    found = lc.sensitivity(V.replace(initial_sd=0.1), "survival", ages=[70], wrt=["initial_sd"])
+    expected = slope(lambda sd: lc.survival(V.replace(initial_sd=sd), 70), 0.1, 0.003)
+    assert found.to_numpy().item() == approx(expected, rel=1e-4)
+
+
+def test_a_fit_with_classes_at_quantiles():
+    model, ages = FRAIL.replace(spacing="quantile", classes=20), np.arange(0, 125, 5.0)
+    table = lc.LifeTable(ages, lx=lc.survival(model, ages))
+    fitted = lc.fit(model.replace(variance=lc.UNKNOWN), table)
+    assert fitted.parameters["variance"] == approx(0.2, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: lc.Chain(np.eye(3) / 2, states=3), "states is 3. List a label"),
+        (lambda: FRAIL.replace(effect=["a"]), "Unknown effect"),
+        (lambda: lc.Gompertz(10**400, 0.1), "a is inf"),
+        (lambda: lc.age_by_stage([np.eye(2) / 2, np.eye(3) / 2]), "regular shape"),
+        (lambda: lc.Hazard(lambda: 0.1), "must be a function of age"),
+        (lambda: lc.occupancy(AS_CHAIN, moments="no"), "Pass True or False"),
+        (lambda: lc.Gompertz(b=0.1).hazard(50), "no value for 'a'"),
+    ],
+)
+def test_refusals_that_were_pythons_own_errors(call, message):
+    with pytest.raises(lc.InputError, match=message):
+        call()
+
+
+def test_a_law_takes_a_list_of_ages():
+    assert G.hazard([0, 10]) == approx([1e-4, 1e-4 * np.exp(0.9)])
 
 
 def test_a_parameter_may_move_the_first_age():

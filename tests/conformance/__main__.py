@@ -1,4 +1,7 @@
-"""Run every cell with random parameters: ``python -m conformance [models [questions]]``."""
+"""Run every cell with random parameters: ``python -m conformance [models [questions]]``.
+
+With no pattern, it then tries every bad argument on every public name.
+"""
 
 import argparse
 import random
@@ -9,6 +12,7 @@ from collections import Counter
 from conformance.cases import CASES
 from conformance.cells import NOISE, run
 from conformance.questions import QUESTIONS
+from lifechain import InputError
 
 SLOW = 2.0
 
@@ -47,6 +51,20 @@ def report(cells):
     return bool(by_verdict["fault"]) or share < 0.99
 
 
+def bad_arguments():
+    from conformance.arguments import BAD, places, raised
+
+    tried = [(name, argument, bad) for name, argument in places() for bad in BAD]
+    errors = ((case, raised(case[0], {case[1]: BAD[case[2]]})) for case in tried)
+    others = [
+        f"{name}({argument}={bad}): {error!r:.150}"
+        for (name, argument, bad), error in errors
+        if not isinstance(error, InputError | None)
+    ]
+    listed(f"Of {len(tried):,} calls with a bad argument, other errors than InputError", others)
+    return bool(others)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="?", default=".*", help="a pattern for their names")
@@ -69,7 +87,8 @@ def main():
         if given.verbose:
             errors = " ".join(f"{true:.0e}/{stated:.0e}" for true, stated in cell.errors)
             print(f"{cell.verdict:7} {cell.seconds:5.2f} s {cell} {errors}", flush=True)
-    return report(done)
+    failed = report(done)
+    return (given.models == ".*" and bad_arguments()) or failed
 
 
 if __name__ == "__main__":

@@ -80,6 +80,7 @@ def examples():
         *(LAW, CHAIN, table, lives, lc.fit(lc.Gompertz(), lives), lc.Poisson(1), lc.Bernoulli(0.5)),
         *(lc.Vitality(0.05, 0.1, 0.05, 0.2), lc.Network(5, 0.01, 3, 2, 2)),
         *(lc.longevity(LAW), lc.accumulate(CHAIN, 1), lc.passage(CHAIN, "b")),
+        lc.reproduction(CHAIN, [0, 2]),
         lc.StrehlerMildvan(1, 1, 0.1, 8),
     ]
     return [*own, *parts]
@@ -95,6 +96,9 @@ def good():
     table, lives, fit = map(example, (lc.LifeTable, lc.Lifespans, lc.Fit))
     by_sex = lc.fit(lc.Gompertz(), lives, covariates="sex")
     frail = lc.Frailty(LAW, lc.Classes([1, 2]))
+    illness = lc.Multistate({("well", "ill"): 0.3, ("ill", "dead"): 0.2})
+    panel = lc.simulate(illness, 30, seed=0, visits=[0, 2, 4])
+    by_state = lc.fit(illness.replace(well_ill_rate=lc.UNKNOWN), panel)
     return {
         **dict.fromkeys(["x", "before", "law", "baseline"], LAW),
         **dict.fromkeys(["age", "k", "number", "rewards", "mean", "first"], 2),
@@ -109,6 +113,7 @@ def good():
         "model": lc.Gompertz(),
         "n": 20,
         "p": 0.5,
+        "subjects": [LAW, CHAIN],
         "path": "table.csv",
         "values": [1, 2],
         "Bernoulli": {"mean": 0.5},
@@ -120,6 +125,7 @@ def good():
         "Chain.from_tensor": {"tensor": CHAIN.to_tensor()},
         "Fit.at": {"self": by_sex, "sex": "f"},
         "Frailty": {"distribution": lc.Gamma(0.1)},
+        "LifeCycle": {"chain": CHAIN, "fertility": [0, 2]},
         "LifeTable": {"ages": [0, 1], "mx": [0.1, 0.5]},
         "LifeTable.close": {"law": lc.Gompertz()},
         "Lifespans.dropna": {"covariates": "sex"},
@@ -128,6 +134,9 @@ def good():
         "Network": {"mortality_nodes": None, "lives": None},
         "Network.gompertz_line": {"self": lc.Network(None, 1e-3, 10, 6, 1.5)},
         "Network.mean_field": {"self": lc.Network(None, 1e-3, 10, 6, 1.5)},
+        "Fit.expectancies": {"self": by_state, "age": 1},
+        "Fit.prevalence": {"self": by_state},
+        "Panel": {"frame": panel.frame},
         "StrehlerMildvan.from_gompertz": {"challenge_rate": 1},
         "TwoLine.regress": {"table": lc.LifeTable(range(9), lx=lc.survival(LAW, 8 * np.arange(9)))},
         "Vitality.density": {"vitality": [0.5]},
@@ -139,8 +148,10 @@ def good():
         "correct_vitality_bias": {"model": lc.Vitality(0.012, 0.01, 0.08, 0.2, approximate=True)},
         "decompose": {"x": frail},
         "example": {"year": 2000, "sex": "male"},
+        "expectancies": {"x": CHAIN},
         "exprel": {"x": 1},
         "fit_many": {"tables": {2000: table}},
+        "in_environment": {"chains": {"wet": U, "dry": U}, "switching": "cycle"},
         "latent_classes": {"model": lc.Constant(), "data": lives, "most": 2},
         "load": {"path": "law.json"},
         "logrank": {"by": "sex"},
@@ -155,6 +166,7 @@ def good():
         "plot.report": {"x": CHAIN, "path": "report.html"},
         "plot.two_lines": {"data": lc.LifeTable(range(9), lx=lc.survival(LAW, 8 * np.arange(9)))},
         "read_chain": {"path": "moves.csv"},
+        "reproduction": {"fertility": [0, 2]},
         "save": {"path": "saved.json"},
         "standard_error": {"covariance": 1e-8 * np.eye(2)},
         "vec_permutation": {"sizes": 2},
@@ -184,11 +196,9 @@ def places():
 def good_arguments(name):
     function, parameters = public(name), inspect.signature(public(name)).parameters
     given = {}
-    if dataclasses.is_dataclass(function) and function is not lc.LifeTable:
+    if dataclasses.is_dataclass(function) and function.__dataclass_params__.init:
         own = next((own for own in examples() if type(own) is function), None)
         given = {key: getattr(own, key) for key in parameters if hasattr(own, key)}
-        if function is lc.Lifespans:
-            given = {"ages": own.ages}
     given |= good().get(name, {}) if isinstance(good().get(name), dict) else {}
     for key, own in parameters.items():
         starred = own.kind in (own.VAR_POSITIONAL, own.VAR_KEYWORD)

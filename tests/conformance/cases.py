@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 import lifechain as lc
 from conformance.truth import Cohort, Truth
@@ -74,16 +75,9 @@ class Case:
     def chain(self):
         return self.x if isinstance(self.x, lc.Chain) else self.x.chain()
 
-    @cached_property
-    def quantiles(self):
-        """Near enough to choose ages by: the shares dead, among all who die, and their ages."""
-        lives, chances = self.truth.deaths(self.truth.first)
-        dead = np.cumsum(chances.sum(axis=(1, 2)))
-        return dead / dead[-1], self.truth.first + lives
-
     def ages(self, draw, count=1):
         """Distinct ages after the first, among the bulk of deaths; in steps, where steps begin."""
-        ages = np.interp(np.sort(draw.random.uniform(0.02, 0.98, count)), *self.quantiles)
+        ages = np.interp(np.sort(draw.random.uniform(0.02, 0.98, count)), *self.truth.quantiles)
         if step := self.truth.step:
             steps = np.maximum((ages - self.truth.first) // step, 1)
             order = np.arange(count)
@@ -104,9 +98,16 @@ class Asked(Cohort):
 
     @cached_property
     def edges(self):
-        last = self.first + lc.longevity(self.case.x).quantile(1 - 1e-14)
-        spans = self._spans[(self._spans < last) & (self._spans > self.first + 1e-9 * self.unit)]
-        return np.r_[self.first, spans, last]
+        """At quantiles too, since in some models most deaths come within weeks."""
+        ages = self.quantiles[1]
+        spans = np.union1d(self._spans[::3], self.kinks)
+        spans = spans[(spans < ages[-1]) & (spans > self.first + 1e-9 * self.unit)]
+        return np.unique(np.r_[self.first, spans, ages])
+
+    @cached_property
+    def quantiles(self):
+        shares = special.expit(np.r_[-6:6:0.4, 6:33:2.0])
+        return shares, self.first + lc.longevity(self.case.x).quantile(shares)
 
     def alive(self, ages):
         return self._remembered(lc.survival, ages)[:, None]

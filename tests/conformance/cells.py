@@ -93,7 +93,7 @@ def run(model, question, seed):
             case = case_for(model, seed)
             if not ask.when(case):
                 return None
-            case.quantiles  # noqa: B018 (their warnings are not this cell's)
+            case.truth.quantiles  # noqa: B018 (their warnings are not this cell's)
             caught.clear()
             cell.known = case.known
             listed = next((own for own in REFUSALS if own.covers(case, question)), None)

@@ -59,7 +59,7 @@ def vitality_that_varies(d):
     return by_vitality(own.replace(decline=lc.Gompertz(own.decline, d.rate(0.002, 0.01))))
 
 
-@case
+@case(slow=True)
 def vitality_as_a_true_chain(d):
     return by_vitality(vitality(d).x.chain(scheme="rates", classes=150))
 

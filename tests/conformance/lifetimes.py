@@ -178,6 +178,17 @@ def simulation(case, draw):
     yield Check("survivors and causes", found, np.clip(found, *bounds))
 
 
+@question(
+    lc.simulate, when=lambda case: case.known and "ill" in np.ravel(case.truth.labels).tolist()
+)
+def simulation_of_a_panel(case, draw):
+    truth, count, age = case.truth, 4000, case.age(draw)
+    visits = lc.simulate(case.x, count, seed=case.seed, visits=[truth.first, age]).frame
+    found = [(visits["state"][visits["age"] == age] == name).sum() for name in truth.labels]
+    bounds = stats.binom.interval(1 - 1e-7, count, truth.alive(np.array([age]))[0])
+    yield Check("those seen", found, np.clip(found, *bounds))
+
+
 @question(lc.composition, lc.deaths, when=has_axis)
 def states_among_the_living_and_dead(case, draw):
     """A continuous axis is held by its mean, since a threshold would fall between its classes."""

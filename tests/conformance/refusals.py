@@ -31,13 +31,6 @@ REFUSALS = [
     ),
     Refusal(
         f"{BY_AGE}|window_of_age|quantile_of_a_total|derivative_of_a_curve",
-        "age_by_stage|table_of_transitions",
-        "one open age",
-        "An open last age does not tell its ages apart, so a reward may not change there.",
-        always=False,
-    ),
-    Refusal(
-        f"{BY_AGE}|window_of_age|quantile_of_a_total|derivative_of_a_curve",
         "le_bras_from_gamma",
         "at most 300 states",
         "A reward by age on a chain in rates takes at most 300 states.",

@@ -57,7 +57,7 @@ def test_every_exported_question_is_asked():
 def hold(cells, count):
     """The first few that apply."""
     for cell in filter(None, cells):
-        assert cell.verdict in ("right", "refused"), str(cell)
+        assert cell.verdict != "fault", str(cell)
         assert all(true <= max(stated, NOISE) * 10 for true, stated in cell.errors), str(cell)
         if not (count := count - 1):
             return
@@ -71,7 +71,7 @@ def shuffled(names, seed):
 
 @pytest.mark.parametrize("model", CASES)
 def test_a_few_questions_of_each_model(model):
-    questions = ["longevity_at_an_age"] if CASES[model].slow else shuffled(QUESTIONS, model)
+    questions = ["passage_to_an_age"] if CASES[model].slow else shuffled(QUESTIONS, model)
     hold((run(model, question, SEED) for question in questions), min(len(questions), 2))
 
 

@@ -232,3 +232,18 @@ def reproduction(case, draw):
         [found.net_rate, np.log(found.growth_rate), found.generation_time, found.offspring.mean],
         [net_rate, rate, np.log(net_rate) / rate, net_rate],
     )
+
+
+def has_named_states(case):
+    return case.known and has_axis(case) and case.truth.labels.dtype.kind == "U"
+
+
+@question(lc.expectancies, when=has_named_states)
+def expectancies(case, draw):
+    truth, age = case.truth, case.age(draw)
+    names, alive = np.unique(truth.labels), truth.alive(np.array([age]))[0]
+    commonest = truth.labels[alive.argmax()]
+    cohorts = [truth.from_age(age), truth.from_age(age, truth.labels == commonest)]
+    expected = np.array([own.time_in(age) @ (truth.labels[:, None] == names) for own in cohorts])
+    found = lc.expectancies(case.x, age, by=case.axis).loc[["all", commonest], names]
+    yield Check("it", found, expected, scale=1e-3 * expected.sum())

@@ -73,6 +73,13 @@ class Cohort:
         chances = self.dying(ages) * weights[:, None, None] / self.survival(age)
         return ages + self.step - age, chances
 
+    @cached_property
+    def quantiles(self):
+        """Near enough to choose ages by: the shares dead, among all who die, and their ages."""
+        lives, chances = self.deaths(self.first)
+        dead = np.cumsum(chances.sum(axis=(1, 2)))
+        return dead / dead[-1], self.first + lives
+
     def never(self, age):
         return 0 if self.finite >= 0 else (self.survival(self.edges[-1]) / self.survival(age))[0]
 

@@ -143,7 +143,7 @@ def le_bras(d):
     return Case(lc.LeBras(*rates), truth, "frailty", lambda z: z > 2, rates[0] + rates[2])
 
 
-@case
+@case(slow=True)
 def le_bras_from_gamma(d):
     return Case(
         le_bras(d).x.replace(initial=lc.Gamma(d(0.1, 1))), None, "initial_frailty", lambda z: z > 1
