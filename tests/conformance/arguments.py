@@ -164,8 +164,10 @@ def good():
         "plot.occupancy": {"x": CHAIN},
         "plot.parameters": {"fits": lc.fit_many(lc.Gompertz(), {2000: table}), "name": "b"},
         "plot.report": {"x": CHAIN, "path": "report.html"},
+        "plot.reproduction": {"fertility": [0, 2]},
         "plot.two_lines": {"data": lc.LifeTable(range(9), lx=lc.survival(LAW, 8 * np.arange(9)))},
         "read_chain": {"path": "moves.csv"},
+        "read_compadre": {"path": Path(__file__).parents[1] / "io/projections/list.RData"},
         "reproduction": {"fertility": [0, 2]},
         "save": {"path": "saved.json"},
         "standard_error": {"covariance": 1e-8 * np.eye(2)},
@@ -211,10 +213,10 @@ def good_arguments(name):
 def call(name, given):
     """What only holds its arguments is also put to use."""
     function, listed, given = public(name), [], dict(given)
-    for key, own in inspect.signature(function).parameters.items():
-        if own.kind is own.VAR_POSITIONAL and key in given:
-            before = list(inspect.signature(function).parameters)
-            listed = [given.pop(each) for each in before[: before.index(key) + 1]]
+    parameters = inspect.signature(function).parameters
+    for count, (key, own) in enumerate(parameters.items(), 1):
+        if own.kind in (own.POSITIONAL_ONLY, own.VAR_POSITIONAL) and key in given:
+            listed += [given.pop(each) for each in [*parameters][len(listed) : count]]
     made = function(*listed, **given)
     if isinstance(function, type):
         if isinstance(made, lc.Model | lc.Chain):

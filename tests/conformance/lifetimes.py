@@ -178,9 +178,11 @@ def simulation(case, draw):
     yield Check("survivors and causes", found, np.clip(found, *bounds))
 
 
-@question(
-    lc.simulate, when=lambda case: case.known and "ill" in np.ravel(case.truth.labels).tolist()
-)
+def has_illness(case):
+    return case.known and "ill" in np.ravel(case.truth.labels).tolist()
+
+
+@question(lc.simulate, when=has_illness)
 def simulation_of_a_panel(case, draw):
     truth, count, age = case.truth, 4000, case.age(draw)
     visits = lc.simulate(case.x, count, seed=case.seed, visits=[truth.first, age]).frame

@@ -30,6 +30,13 @@ REFUSALS = [
         "A chain that computes its ages from a model is saved as that model.",
     ),
     Refusal(
+        "distribution_of_a_count",
+        lambda case: case.plateau == 0,
+        "too wide to tabulate",
+        "Where the hazard falls to 0, the last intervals of age hold too many events to tabulate.",
+        always=False,
+    ),
+    Refusal(
         f"{BY_AGE}|window_of_age|quantile_of_a_total|derivative_of_a_curve",
         "le_bras_from_gamma",
         "at most 300 states",
