@@ -148,7 +148,7 @@ def decompose(
         homogeneous,
         parts,
         notes,
-        error + engine.error,
+        float(error + engine.error),
     )
 
 

@@ -94,6 +94,9 @@ class Statistics(Result):
     error: float = field(default=np.nan, kw_only=True)
     _tail: TailCheck | None = field(default=None, kw_only=True)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "error", float(self.error))
+
     def _asked(self, name: str, value: Any) -> float:
         if self._tail is not None:
             self._tail.ask(name)
