@@ -113,7 +113,10 @@ def statistics(values, chances):
 
 
 def integral(function, first, ages, cuts):
-    """From `first` to each age."""
+    """From `first` to each age. Where the ages lie close, a few nodes between them are enough."""
+    if len(ages) > 200 and (youngest := ages.min()) > first:
+        before = integral(function, first, np.array([youngest]), cuts)
+        return before + integral(function, youngest, ages, cuts)
     edges = np.unique(np.r_[first, ages, [cut for cut in cuts if first < cut < ages.max()]])
     nodes, weights = gauss(edges, 4 if len(ages) > 200 else 12)
     values = function(nodes.ravel())
