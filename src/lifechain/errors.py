@@ -125,3 +125,9 @@ def check_call(function: Callable[..., Any], name: str, /, *arguments: str, **op
         raise InputError(f"{name} must be {wanted}: {error}.") from None
     except ValueError:  # compiled functions may not state their arguments
         pass
+
+
+def check_options(function: Callable[..., Any], options: Iterable[str]) -> None:
+    """Refuse an option that the function it is handed on to does not have."""
+    for name in options:
+        choice("option", name, list(inspect.signature(function).parameters)[1:])

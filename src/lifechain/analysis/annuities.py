@@ -198,6 +198,8 @@ class _Value:
             dates = np.append(terms.first + terms.every * np.arange(np.ceil(count - 1e-9)), end)
             alive = np.concatenate([[1], self._covered(dates), [0]])
             return terms.amount * self.payments(terms, dates), np.maximum(-np.diff(alive), 0)
+        if end == terms.first:  # nothing is left by the time that cover starts
+            return np.zeros(1), np.ones(1)
         cuts = np.linspace(terms.first, end, 1 + int(2 * terms.discount * (end - terms.first)))
         cuts = np.union1d(cuts, np.clip(self.engine.panels(self.age) - self.age, terms.first, end))
         times, weights = nodes_between(cuts)

@@ -13,6 +13,7 @@ from lifechain.analysis import quantiles
 from lifechain.analysis.assumed_tails import NEGLIGIBLE_SHARE, TailCheck
 from lifechain.analysis.results import Statistics, columns
 from lifechain.analysis.subject import (
+    check_cause,
     engine_for,
     nobody_alive,
     read_age,
@@ -94,8 +95,7 @@ def longevity(x: Subject, age: float | None = None, *, cause: Hashable | None = 
       ...
     """
     ages = read_age(x, age)
-    if not isinstance(cause, Hashable):
-        raise InputError(f"cause is {cause!r}. Name one cause of death.")
+    check_cause(cause)
     lifetime, moments, error = _solve(x, ages, cause, 4)
     tail = TailCheck(x, partial(_columns, age=ages, cause=cause), ages[0])
     more = partial(_moments, x, ages, cause)

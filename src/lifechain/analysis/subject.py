@@ -70,6 +70,12 @@ def read_by(by: str | Sequence[str], choices: Sequence[str]) -> list[str]:
     return names  # type: ignore[return-value]
 
 
+def check_cause(cause: Any) -> None:
+    """Before there is an engine to say which causes there are."""
+    if not isinstance(cause, Hashable):
+        raise InputError(f"cause is {cause!r}. Name one cause of death.")
+
+
 def read_cause(engine: Engine, cause: Hashable) -> int:
     choice("cause", cause, engine.causes)
     return engine.causes.index(cause)

@@ -21,6 +21,7 @@ from lifechain.data.health.panel import Panel
 from lifechain.errors import (
     AccuracyWarning,
     InputError,
+    check_options,
     choice,
     held_warnings,
     listing,
@@ -339,6 +340,8 @@ class Fit(Result):
         model = self.model if at is None else self._individual(at)
         by = shares.factors_of(model) or None if by is None else by
         resampling = {name: options.pop(name) for name in _RESAMPLING if name in options}
+        check_options(decompose, options)
+        choice("interval", interval, ("delta", "profile", "bootstrap"))
         parts = decompose(model, by, **options).parts
         if interval == "delta" and (real_size(self) is None or not self.estimated):
             found = (parts / parts.sum()).to_frame("estimate").reindex(columns=intervals.COLUMNS)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from lifechain.analysis.luck import luck as luck_of
-from lifechain.errors import InputError
+from lifechain.errors import InputError, check_options
 from lifechain.plot.many_states import MOST_ROWS, curve, heat_map
 from lifechain.plot.scene import as_subject, unit_of
 from lifechain.plot.stacks import pooled, stack
@@ -50,6 +50,7 @@ def luck(
     ['survival', 'stage', 'reward']
     """
     subject = as_subject(x)
+    check_options(luck_of, options)
     parts = luck_of(subject, rewards, by=by, **options)
     if not parts.any():
         raise InputError("Nothing is left to chance, so there is no luck to draw.")

@@ -13,7 +13,7 @@ from lifechain.analysis.decompose import decompose as decomposition_of
 from lifechain.analysis.occupancy import occupancy as occupancy_of
 from lifechain.analysis.subject import chain_of
 from lifechain.chain.chain import Chain
-from lifechain.errors import InputError
+from lifechain.errors import InputError, check_options
 from lifechain.plot.many_states import MOST_ROWS, curve
 from lifechain.plot.scene import Data, Scene, as_subject
 from lifechain.plot.style import (
@@ -138,6 +138,7 @@ def decompose(
             f"{len(named):,} models are too many to name in a figure; the limit is {MOST_ROWS}. "
             "Draw some of them at a time."
         )
+    check_options(decomposition_of, options)
     splits = [decomposition_of(as_subject(item), by, **options) for item in named.values()]
     for name, split in zip(named, splits, strict=True):
         if not 0 < split.total < np.inf:

@@ -20,6 +20,7 @@ from lifechain.analysis.quantiles import moving_mode, quantiles
 from lifechain.analysis.results import COLUMNS, MAX_ORDER, raw_moment, statistic
 from lifechain.analysis.rewards import discounted, needs_of, reward_moments
 from lifechain.analysis.subject import (
+    check_cause,
     engine_for,
     nobody_alive,
     read_age,
@@ -91,6 +92,7 @@ class Question:
             given["rewards"] = own
         if "rewards" in given and "cause" in given:
             raise InputError("A total of rewards cannot be conditioned on a cause. Pass only one.")
+        check_cause(given.get("cause"))
         age = given.pop("age", None)
         return cls(of, read_age(x, age), from_start=age is None, **given)._completed(x)
 

@@ -157,7 +157,10 @@ def _listed(states: Any) -> tuple[Hashable, ...] | None:
     if states is None:
         return None
     several = isinstance(states, Iterable) and not isinstance(states, str)
-    return tuple(pd.Index(list(states) if several else [states], tupleize_cols=False).tolist())
+    listed = list(states) if several else [states]
+    if not all(isinstance(state, Hashable) for state in listed):
+        raise InputError(f"{states!r:.80} is no state. Pass one label, or a list of them.")
+    return tuple(pd.Index(listed, tupleize_cols=False).tolist())
 
 
 def _read_frame(given: Any, names: dict[str, str]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """A model and its data, checked against each other and ready to fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,6 +102,9 @@ def read_problem(
     columns: Columns = Columns(),  # noqa: B008
 ) -> Problem:
     model, options = read_model(model), (window, method, n)
+    for name, column in columns._asdict().items():
+        if not isinstance(column, Hashable):
+            raise InputError(f"{name} is a {type(column).__name__}. Pass the name of a covariate.")
     if isinstance(data, Panel):
         model, visits, deaths = read_panel_fit(model, data, options, covariates, columns)
         return Problem(*unknowns(model), (deaths,), visits=visits)

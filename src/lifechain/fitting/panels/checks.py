@@ -11,7 +11,7 @@ from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array, normalised, numbers, ratio
 from lifechain.chain.propagate.forward_backward import chances_by_step
 from lifechain.data.covariates import groups_of
-from lifechain.errors import InputError, unknown
+from lifechain.errors import InputError, choice
 from lifechain.fitting.panels.grid import Hidden, choose_grid, on_threads
 from lifechain.fitting.panels.rates import VisitRates
 from lifechain.fitting.panels.steps import Steps
@@ -103,10 +103,11 @@ def _edges(visits: Visits, ages: Any) -> Array:
 
 
 def _groups(visits: Visits, rows: Array, by: Any) -> pd.DataFrame:
-    panel, names = visits.panel, [by] if isinstance(by, str) else list(by or ())
+    panel = visits.panel
+    names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
     choices = [name for name in panel.frame if name not in (panel.age, panel.state, "age", "stage")]
-    for name in (name for name in names if name not in choices):
-        raise unknown("covariate", name, choices)
+    for name in names:
+        choice("covariate", name, choices)
     return panel.frame[names].groupby(panel.people).ffill().iloc[rows].reset_index(drop=True)
 
 

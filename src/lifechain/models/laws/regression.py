@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lifechain.arrays import Array, count, number, ratio
+from lifechain.arrays import Array, count, number, ratio, shape_of
 from lifechain.errors import InputError
 from lifechain.models.law import Law
 from lifechain.models.laws.classical import Constant
@@ -67,7 +67,7 @@ def regress(law: Any, table: Any, trim: float, transition: Any, ages: Any, lines
 def _read_range(ages: Any) -> tuple[float, float]:
     if ages is None:
         return -np.inf, np.inf
-    if np.shape(ages) != (2,):
+    if shape_of(ages, "ages") != (2,):
         raise InputError(f"ages is {ages!r}. Pass a first and a last age, as in (45, None).")
     first, last = (None if age is None else number(age, "ages") for age in ages)
     return -np.inf if first is None else first, np.inf if last is None else last
