@@ -163,6 +163,7 @@ def good():
         "plot.network": {"x": example(lc.Network)},
         "plot.occupancy": {"x": CHAIN},
         "plot.parameters": {"fits": lc.fit_many(lc.Gompertz(), {2000: table}), "name": "b"},
+        "plot.prevalence": {"fit": by_state},
         "plot.report": {"x": CHAIN, "path": "report.html"},
         "plot.reproduction": {"fertility": [0, 2]},
         "plot.two_lines": {"data": lc.LifeTable(range(9), lx=lc.survival(LAW, 8 * np.arange(9)))},

@@ -19,7 +19,7 @@ class Refusal(NamedTuple):
         return bool(own and re.fullmatch(self.questions, question))
 
 
-BY_AGE = "reward_that_fades|discounted_reward_by_state|decomposition_of_a_reward"
+BY_AGE = "window_of_age|reward_that_fades|discounted_reward_by_state|decomposition_of_a_reward"
 
 REFUSALS = [
     Refusal("saved_and_loaded", lambda case: not case.saves, "", "A file holds no code."),
@@ -30,17 +30,10 @@ REFUSALS = [
         "A chain that computes its ages from a model is saved as that model.",
     ),
     Refusal(
-        "distribution_of_a_count",
-        lambda case: case.plateau == 0,
-        "too wide to tabulate",
-        "Where the hazard falls to 0, the last intervals of age hold too many events to tabulate.",
-        always=False,
-    ),
-    Refusal(
-        f"{BY_AGE}|window_of_age|quantile_of_a_total|derivative_of_a_curve",
+        f"{BY_AGE}|quantile_of_a_total|derivative_of_a_curve|passage_to_an_age",
         "le_bras_from_gamma",
         "at most 300 states",
-        "A reward by age on a chain in rates takes at most 300 states.",
+        "A reward or a test by age on a chain in rates takes at most 300 states.",
         always=False,
     ),
 ]

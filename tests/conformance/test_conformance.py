@@ -15,8 +15,8 @@ from lifechain.models.parameters import Parameterised, owners_in
 SEED = 0
 #: What takes a model or a number as `x`, and asks nothing.
 NO_QUESTIONS = {"exprel"}
-#: They make what other cases make, from a file.
-READERS = {"example", "read_chain"}
+#: They make what other cases make: from a file, or by changing a model's parameters.
+SAME_AS_OTHERS = {"example", "correct_vitality_bias"}
 PUBLIC = {name: getattr(lc, name) for name in lc.__all__}
 
 
@@ -37,7 +37,7 @@ def test_every_exported_maker_of_models_has_a_case():
         and re.search(r"(Chain|Model|LifeTable)'?>?$", str(own.__annotations__.get("return")))
     }
     asked = {own.__name__ for ask in QUESTIONS.values() for own in ask.functions}
-    assert {name for name in makers - asked if f"lc.{name}(" not in written} == READERS
+    assert {name for name in makers - asked if f"lc.{name}(" not in written} == SAME_AS_OTHERS
 
 
 def test_every_exported_question_is_asked():

@@ -130,14 +130,15 @@ class Truth(Cohort):
     """A model written out afresh.
 
     `exits` gives rates by age, cause and state. `moves` gives a matrix of rates at one age, from
-    column to row; in steps, both give chances. `jump` is a matrix applied at each of `kinks`.
-    `labels` are the states' places on the one axis that the questions ask about.
+    column to row; in steps, both give chances. `jump` is a matrix applied at each of `kinks`, or
+    only at `jump_age`. `labels` are the states' places on the axis that the questions ask about.
     """
 
     exits: Any
     start: Any = (1.0,)
     moves: Any = None
     jump: Any = None
+    jump_age: float | None = None
     labels: Any = None
     first: float = 0.0
     step: float = 0.0
@@ -209,7 +210,8 @@ class Truth(Cohort):
             span = lo, np.nextafter(hi, 0)
             run = integrate.solve_ivp(change, span, alive, "DOP853", **options)
             pieces.append(run.sol)
-            alive = run.y[:, -1] if self.jump is None else self.jump @ run.y[:, -1]
+            still = self.jump is None or self.jump_age not in (None, hi)
+            alive = run.y[:, -1] if still else self.jump @ run.y[:, -1]
             if run.status:
                 break
         return pieces

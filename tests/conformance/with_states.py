@@ -378,3 +378,19 @@ def in_environment(d):
     exits, labels = [1 - moves.sum(axis=0)], np.repeat([*years], 3)
     truth = Truth.matrix(moves, exits, np.kron([down, up], start), labels=labels, step=d.unit)
     return Case(lc.in_environment(chains, switching), truth, "environment", lambda e: e == "bad")
+
+
+@case
+def sullivan(d):
+    """The prevalence changes once, at the table's second age, where states are drawn anew."""
+    table, first, later = laws.life_table(d), d(0.05, 0.2), d(0.3, 0.6)
+    model = lc.Sullivan(table.x, pd.Series([first, later], pd.Index(table.x.ages[:2], name="age")))
+    truth = replace(
+        table.truth,
+        exits=lambda x: table.truth.exits(x).repeat(2, axis=2),
+        start=[1 - first, first],
+        jump=np.outer([1 - later, later], [1, 1]),
+        jump_age=table.x.ages[1],
+        labels=np.array(["healthy", "unhealthy"]),
+    )
+    return Case(model, truth, "stage", lambda stage: stage == "unhealthy", table.plateau)
