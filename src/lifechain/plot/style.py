@@ -122,7 +122,11 @@ def next_line(ax: Axes, *styles: Mapping[str, Any]) -> dict[str, Any]:
     colour, dashes = LINE_COLOURS[k % len(LINE_COLOURS)], DASHES[k % len(DASHES)]
     look = {"color": colour, "linestyle": dashes, "linewidth": 1.8}
     for style in styles:
-        look |= normalize_kwargs(dict(style), Line2D)
+        try:
+            look |= normalize_kwargs(dict(style), Line2D)
+            Line2D([], [], **look)
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(f"No line has the style {dict(style)!r:.200}: {error}") from None
     return look
 
 
