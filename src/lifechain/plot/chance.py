@@ -21,6 +21,7 @@ from lifechain.plot.style import (
     name_rows,
     per_unit,
     plain,
+    read_text,
 )
 
 #: The ages drawn hold at least this share of the luck.
@@ -56,7 +57,7 @@ def luck(
         raise InputError("Nothing is left to chance, so there is no luck to draw.")
     names = list(parts.index.names)
     if "age" in names and len(parts.index.unique("age")) > 1:
-        return _by_age(_table(parts, ["age"]), unit or unit_of([subject]), ax)
+        return _by_age(_table(parts, ["age"]), read_text(unit, "unit") or unit_of([subject]), ax)
     states = [name for name in names if name != "source"] or names
     table = _table(parts, states)
     if len(table) > MOST_ROWS:

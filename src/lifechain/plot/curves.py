@@ -14,7 +14,7 @@ from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
-from lifechain.errors import InputError
+from lifechain.errors import InputError, flag
 from lifechain.fitting.groups import usual_groups
 from lifechain.models.access import Subject
 from lifechain.plot.risk import mark_censored, numbers_at_risk
@@ -100,7 +100,7 @@ def survival(
         _observed_survival(ax, scene.data, scene, INK, "data")
         samples.append(("data", scene.data, INK))
     counted: list[Any] = [row for row in samples if isinstance(row[1], Lifespans)]
-    if at_risk and not counted:
+    if flag(at_risk, "at_risk") and not counted:
         raise InputError("Numbers at risk need Lifespans. Leave at_risk out.")
     if counted and (grouped if at_risk is None else at_risk):
         numbers_at_risk(ax, counted)
@@ -137,7 +137,7 @@ def hazard(
     ['all causes', 'gompertz', 'constant']
     """
     scene, beneath, _ = _staged(x, by, data, ages, unit, label)
-    if causes:
+    if flag(causes, "causes"):
         scene.only("the hazard by cause")
     found = [
         curve for name, item in scene.subjects for curve in _hazards(name, item, scene, causes)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from lifechain.errors import InputError, choice, unknown
+from lifechain.errors import InputError, choice
 from lifechain.fitting.result import Fit
 from lifechain.plot.scene import unit_of
 from lifechain.plot.style import (
@@ -21,6 +21,7 @@ from lifechain.plot.style import (
     name_rows,
     next_line,
     plain,
+    read_text,
     signed,
 )
 
@@ -62,7 +63,7 @@ def residuals(
         raise InputError(f"Residuals need what fit() returns, not a {type(fit).__name__}.")
     table = fit.residuals()
     counted = table.deviance_residual.notna().any()
-    of = of or ("deviance" if counted else "log_rate")
+    of = ("deviance" if counted else "log_rate") if of is None else of
     choice("residual", of, _RESIDUALS)
     if of == "deviance" and not counted:
         raise InputError("Deviance needs real counts. Fit with n=, or pass of='log_rate'.")
@@ -78,7 +79,9 @@ def residuals(
     ax.axhline(0, color=GREY, linewidth=0.8)
     if of == "deviance":
         ax.axhspan(-1.96, 1.96, color=GREY, alpha=0.15, linewidth=0)
-    return finish(ax, in_units("Age", unit or unit_of([fit.data])), _RESIDUALS[of])
+    return finish(
+        ax, in_units("Age", read_text(unit, "unit") or unit_of([fit.data])), _RESIDUALS[of]
+    )
 
 
 def coefficients(fit: Fit, of: str | None = None, *, ax: Axes | None = None, **style: Any) -> Axes:
@@ -100,8 +103,7 @@ def coefficients(fit: Fit, of: str | None = None, *, ax: Axes | None = None, **s
         raise InputError(f"Coefficients need what fit() returns, not a {type(fit).__name__}.")
     table = fit.coefficients.query("term != 'Intercept'").replace([-np.inf, np.inf], np.nan)
     if of is not None:
-        if of not in (keys := table.index.unique("parameter")):
-            raise unknown("parameter with a formula,", of, keys)
+        choice("parameter with a formula,", of, table.index.unique("parameter"))
         table = table.loc[[of]]
     if not 0 < len(table) <= _MOST_COEFFICIENTS:
         raise InputError(
@@ -142,8 +144,7 @@ def parameters(
     if not isinstance(fits, pd.DataFrame) or fits.empty:
         raise InputError(f"Pass the table that fit_many() returns, not {type(fits).__name__}.")
     numeric = fits.select_dtypes("number").columns
-    if name not in numeric:
-        raise unknown("column", name, numeric)
+    choice("column", name, numeric)
     along = int(np.argmax([len(fits.index.unique(k)) for k in range(fits.index.nlevels)]))
     keys = fits.index.unique(along)
     dated = keys.dtype.kind in "iuf"

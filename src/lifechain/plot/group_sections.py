@@ -1,6 +1,6 @@
 """The part of a report that compares groups."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,7 @@ def comparisons(x: Any, by: Any, unit: str | None, age: float) -> Iterator[tuple
     split = "The variance due to differences between groups, and that due to chance."
     if by is not None:
         given = isinstance(x, Mapping)
-        names = [by] if isinstance(by, str) else list(by)
+        names = list(by) if isinstance(by, Iterable) and not isinstance(by, str) else [by]
         data = Groups(x if given else {k: own.data for k, own in in_groups(x, by).items()}, names)
         counted = all(isinstance(own, Lifespans) for own in data.values())
         lines, options = " Lines are the fit." * isinstance(x, Fit), {} if given else {"by": by}

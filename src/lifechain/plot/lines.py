@@ -16,6 +16,7 @@ from lifechain.plot.style import (
     finish,
     in_units,
     log_scale,
+    read_text,
     signed,
 )
 
@@ -69,4 +70,6 @@ def two_lines(
         ax.plot(ends, line, color=colour, linestyle=dashes, linewidth=1.6, label=label)
     if "transition" in values:
         ax.axvline(turn, color=GREY, linewidth=0.8, linestyle=":")
-    return finish(ax, in_units("Age", unit or unit_of([table])), "Share of the cohort")
+    return finish(
+        ax, in_units("Age", read_text(unit, "unit") or unit_of([table])), "Share of the cohort"
+    )

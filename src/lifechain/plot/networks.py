@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from lifechain.arrays import Array
+from lifechain.arrays import Array, numbers, shape_of
 from lifechain.errors import InputError, quoted, unknown
 from lifechain.models.network.graph import Graph
 from lifechain.models.network.model import Network
@@ -46,8 +46,10 @@ def network(
     model = x if isinstance(x, Network) else Network(x)
     graph = _graph_of(model)
     hurt = np.zeros(len(graph.nodes), bool)
+    if not isinstance(damaged, Iterable | None):
+        raise InputError(f"damaged is {damaged!r:.80}. List the damaged nodes.")
     for node in () if damaged is None else damaged:
-        if node not in graph.positions:
+        if not isinstance(node, Hashable) or node not in graph.positions:
             raise unknown("node", node, graph.nodes)
         hurt[graph.positions[node]] = True
     places = _places(graph, positions)
@@ -110,6 +112,6 @@ def _places(graph: Graph, positions: Mapping[Hashable, Any] | None) -> Array:
             nx.circular_layout(drawn) if graph.is_complete else nx.spring_layout(drawn, seed=1)
         )
     for node in graph.nodes:
-        if np.shape(positions.get(node, ())) != (2,):
+        if not hasattr(positions, "get") or shape_of(positions.get(node), "positions") != (2,):
             raise InputError(f"positions has no (x, y) for the node {quoted(node)}. Give each one.")
-    return np.array([positions[node] for node in graph.nodes], float)
+    return numbers([positions[node] for node in graph.nodes], "positions")

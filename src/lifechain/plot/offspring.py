@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from lifechain.analysis.reproduction import chance_of_none
 from lifechain.analysis.reproduction import reproduction as reproduction_of
 from lifechain.analysis.rewards import Total
-from lifechain.errors import unknown
+from lifechain.errors import choice
 from lifechain.models.life_cycle import as_life_cycle
 from lifechain.plot.effects import draw_by_entry, draw_values
 from lifechain.plot.style import BLUE, axes, finish
@@ -45,8 +45,7 @@ def reproduction(
     """
     from scipy import sparse
 
-    if of not in _TITLES:
-        raise unknown("part", of, _TITLES)
+    choice("part", of, _TITLES)
     cycle = as_life_cycle(chain, fertility)
     found = getattr(reproduction_of(cycle), of)
     if isinstance(found, Total):

@@ -20,7 +20,7 @@ from lifechain.models.life_cycle import LifeCycle, with_births
 from lifechain.plot.page import document
 from lifechain.plot.scene import Data, Scene, unit_of
 from lifechain.plot.sections import Contents
-from lifechain.plot.style import words
+from lifechain.plot.style import read_text, words
 
 
 def report(
@@ -68,7 +68,10 @@ def report(
     ...     "<h1>A cohort</h1>" in path.read_text("utf-8")
     True
     """
-    notes = [notes] if isinstance(notes, str) else list(notes)
+    several = isinstance(notes, Iterable) and not isinstance(notes, str)
+    notes = [read_text(note, "A note") or "" for note in (notes if several else [notes])]
+    title, unit = read_text(title, "title"), read_text(unit, "unit")
+    source = read_text(os.fspath(source) if isinstance(source, os.PathLike) else source, "source")
     with held_warnings() as warned, atomic_write(path) as file:
         if isinstance(x, Mapping):
             contents, note = _of_groups(x, data, by, unit)

@@ -20,7 +20,7 @@ from lifechain.errors import InputError
 from lifechain.fitting.groups import Group, in_groups, thinned, usual_groups
 from lifechain.fitting.result import Fit, youngest_age
 from lifechain.models.access import Subject, first_age
-from lifechain.plot.style import in_units, plain, words
+from lifechain.plot.style import in_units, plain, read_text, words
 
 Data: TypeAlias = LifeTable | Lifespans
 Drawable: TypeAlias = Subject | Lifespans
@@ -84,7 +84,7 @@ class Scene:
             first, last = origin, last if last > origin else origin + 1
         else:
             first, last = _read_range(ages, origin)
-        return cls(subjects, data, origin, first, last, unit or unit_of(shown))
+        return cls(subjects, data, origin, first, last, read_text(unit, "unit") or unit_of(shown))
 
     @classmethod
     def of_groups(

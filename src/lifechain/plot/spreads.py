@@ -63,7 +63,7 @@ def remaining(
     """
     title = "Remaining life, mean ± sd"
     staged = isinstance(x, Chain) and "age" not in x.axes and ages is None and data is None
-    if by != "age" and (by is not None or staged):
+    if not (isinstance(by, str) and by == "age") and (by is not None or staged):
         return _by_state(longevity.remaining(as_subject(x), by), in_units(title, unit), ax)
     scene = Scene.of(x, data, ages, unit, label)
     subjects = [(name, as_subject(item)) for name, item in scene.subjects]
@@ -110,7 +110,8 @@ def occupancy(
     'Time spent, mean ± sd (years)'
     """
     subject = as_subject(x)
-    names = by or [name for name in chain_of(subject).axes if name != "age"] or "age"
+    if (names := by) is None:
+        names = [name for name in chain_of(subject).axes if name != "age"] or "age"
     if len(means := occupancy_of(subject, names, moments=False)["mean"]) > MOST_ROWS:
         return curve(means, in_units("Mean time spent", unit), ax)
     return _by_state(occupancy_of(subject, names), in_units("Time spent, mean ± sd", unit), ax)

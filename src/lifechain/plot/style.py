@@ -108,8 +108,14 @@ def signed(value: float, form: str = ".3g") -> str:
     return format(value, form).replace("-", "\N{MINUS SIGN}")
 
 
+def read_text(text: Any, name: str) -> str | None:
+    if not isinstance(text, str | None):
+        raise InputError(f"{name} is {text!r:.80}. Pass text.")
+    return text
+
+
 def in_units(title: str, unit: str | None) -> str:
-    return title if unit is None else f"{title} ({plain(unit)})"
+    return title if read_text(unit, "unit") is None else f"{title} ({plain(unit)})"
 
 
 def per_unit(title: str, unit: str | None) -> str:
