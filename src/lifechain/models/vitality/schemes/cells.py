@@ -18,13 +18,13 @@ _MOST_NODES, _MOST_FINE_NODES = 1500, 4500
 
 
 class Cells(NamedTuple):
-    """`count` levels of vitality up to `top`, which nobody reaches.
+    """`size` levels of vitality up to `top`, which nobody reaches.
 
     In steps, `resolution` is the top over the smallest standard deviation of one `step`, and the
     challenges alternate with the diffusion `parts` times within it. In rates, `step` is 0.
     """
 
-    count: int
+    size: int
     top: float
     timescale: float
     step: float = 0.0
@@ -62,7 +62,7 @@ def _for_rates(cells: Cells, forces: Forces, request: Request) -> Cells:
             f"classes is {count:,}, and cells so wide would need negative rates at this decline "
             f"and spread. Pass classes={needed} or more."
         )
-    return cells._replace(count=count, top=count / int(count / cells.top))
+    return cells._replace(size=count, top=count / int(count / cells.top))
 
 
 def _for_steps(cells: Cells, forces: Forces, path: FreePath, request: Request) -> Cells:
@@ -90,4 +90,4 @@ def _for_steps(cells: Cells, forces: Forces, path: FreePath, request: Request) -
         )
     most = max(int((_MOST_FINE_NODES / (NODES_TO_AN_SD * resolution)) ** 2 / 2), 1)
     parts = min(3**request.level * (4 if forces.jump else 1), most)  # a jump leaves a sharp edge
-    return cells._replace(count=count, step=step, resolution=resolution, parts=parts)
+    return cells._replace(size=count, step=step, resolution=resolution, parts=parts)

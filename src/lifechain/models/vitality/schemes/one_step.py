@@ -35,7 +35,7 @@ class OneStep(Kernels):
         self._forces, self._cells, self.timescale = forces, cells, cells.timescale
         self._initial_sd = initial_sd
         self.span, self.steady, self.tail = cells.step, forces.steady, forces.tail()
-        levels, weights = _nodes(cells.count, cells.top)
+        levels, weights = _nodes(cells.size, cells.top)
         if initial_sd.real * cells.resolution > cells.top:
             start = weights * np.exp(-(((levels - 1) / initial_sd) ** 2) / 2)
         else:
