@@ -74,3 +74,10 @@ def test_refusals():
         area(5000).intervals("mode")
     with pytest.raises(lc.InputError, match="level is 95"):
         area(5000).intervals(level=95)
+
+
+def test_graduating_around_ages_with_no_deaths_does_not_narrow_an_interval():
+    deaths = [0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 1, 1, 2, 7, 6, 6, 11, 32]
+    town = lc.LifeTable(AGES, deaths=deaths, exposure=area(5000).exposure, last="open")
+    graduated = town.intervals(lambda table: lc.longevity(table.graduate()).sd)
+    assert graduated.to_numpy() == approx(town.intervals("sd").to_numpy(), abs=0.1)

@@ -87,11 +87,16 @@ def _delta(values: _OfCounts, level: float) -> Array:
     def at(rows: Any) -> Array:
         return values(np.reshape(rows, (-1, *values.counts.deaths.shape)))
 
-    cells, steps = np.arange(len(seen)), 1e-3 * np.sqrt(seen + 1)
-    blocks = np.array_split(cells, len(cells) // _BATCH + 1)
-    moved = np.vstack([at(seen + steps * (own[:, None] == cells)) for own in blocks])
-    slopes = (moved - at(seen)).T / steps
-    signed, padded = np.vstack([-slopes, slopes]), seen + _ADDED_DEATHS / len(seen)
+    def slopes_at(counts: Array) -> Array:
+        cells, steps = np.arange(len(seen)), 1e-3 * np.sqrt(seen + 1)
+        blocks = np.array_split(cells, len(cells) // _BATCH + 1)
+        moved = np.vstack([at(counts + steps * (own[:, None] == cells)) for own in blocks])
+        return (moved - at(counts)).T / steps
+
+    slopes, padded = slopes_at(seen), seen + _ADDED_DEATHS / len(seen)
+    # A function may jump at an age's first death, as graduating on a log scale does.
+    guide = slopes if values.question or seen.all() else slopes_at(padded)
+    signed = np.vstack([-guide, guide])
     signed = ratio(signed, np.abs(signed).max(axis=1, keepdims=True))
     # Each count is divided by 1 - t * slope. The largest t is just short of the first pole.
     low, high = np.zeros(len(signed)), 1 / np.maximum(signed.max(axis=1), 1e-6)
