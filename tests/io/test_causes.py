@@ -115,3 +115,10 @@ def test_england_and_wales_against_the_us(data):
     parts = lc.contributions(tables["US"], tables["England and Wales"], by="cause")
     assert parts.sum() == approx(1.57, abs=0.005)
     assert parts.tolist() == approx([-0.16, 0.04, -0.19, -0.06, 1.10, 0.84], abs=0.02)
+
+
+@pytest.mark.parametrize("size", [100, 3000])
+def test_real_deaths_from_a_second_source_need_not_match_a_radix(size):
+    rows = lc.life_table(PLAIN, ages=AGES).reset_index()
+    printed = rows[["age", "qx", "ex"]].assign(dx=(1e5 * rows.dx).round())
+    assert lc.read(printed, causes=size * DEATHS).causes.to_numpy() == approx(SHARES.to_numpy())

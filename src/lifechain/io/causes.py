@@ -168,8 +168,10 @@ def _check_against(rows: ByAge, causes: pd.DataFrame, counts_only: bool) -> None
         return  # read_causes has more to say
     ages, parts = causes.index.to_numpy(), causes.to_numpy()
     totals: list[Array] = []
+    # A table's dx is on its own radix, which another source's deaths have no reason to match.
+    counts = ("deaths",) if counts_only else ("deaths", "dx")
     for measure in rows.measures:
-        if measure.name.role in ("deaths", "dx") and not (counts_only and (parts % 1).any()):
+        if measure.name.role in counts and not (counts_only and (parts % 1).any()):
             totals.append(np.add.reduceat(measure.values, np.searchsorted(rows.ages, ages)))
         elif measure.name.role == "mx" and len(ages) == len(rows.ages) and not counts_only:
             totals.append(measure.values)
