@@ -9,7 +9,7 @@ AGES = np.arange(4)
 
 def period(year, **options):
     deaths = 100 + 50 * AGES + year
-    causes = {"a": AGES + 1, "b": np.full(4, 1 + year)}
+    causes = {"a": (AGES + 1) / 100, "b": np.full(4, 1 + year) / 100}
     causes = dict(reversed(causes.items())) if year % 2 else causes
     return lc.LifeTable(AGES, deaths=deaths, exposure=500, causes=causes, **options)
 

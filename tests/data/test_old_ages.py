@@ -1,6 +1,7 @@
 """Graduation, closing by a law, and the warning about an assumed tail."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -160,3 +161,33 @@ def test_sweden_abridged_graduated_and_closed(data, year):
     assert lc.longevity(again).sd == approx(lc.longevity(table).sd, abs=0.05)
     assert lc.inequality(again).disparity == approx(lc.inequality(table).disparity, abs=0.1)
     assert lc.longevity(again).quantile(0.99) == approx(lc.longevity(table).quantile(0.99), abs=1)
+
+
+def by_cause():
+    rates = lc.life_table(LAW, ages=ABRIDGED).mx.to_numpy()
+    causes = {"heart": 0.6 * rates, "other": 0.4 * rates}
+    parts = {name: lc.LifeTable(ABRIDGED, mx=mx, last="open") for name, mx in causes.items()}
+    return lc.LifeTable(ABRIDGED, mx=rates, causes=causes, last="open"), parts
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_competing_tables_are_judged_by_the_tail_of_their_sum(named):
+    whole, parts = by_cause()
+    moves = {("alive", name): part for name, part in parts.items()}
+    both = lc.Multistate(moves) if named else sum(parts.values())
+    assert lc.longevity(both).mean == approx(lc.longevity(whole).mean, abs=0.05)
+    with pytest.warns(lc.DataWarning, match="Make one table with causes=") as caught:
+        lc.summary([both], "disparity")
+    share, moved = re.search(r"(\d+)% reach.* to (\d+\.\d+)", str(caught[0].message)).groups()
+    assert float(share) == approx(100 * whole.lx[-1], abs=1)
+    assert float(moved) == approx(lc.summary([LAW])["disparity"].item(), abs=0.1)
+
+
+def test_removing_a_cause_warns_that_the_gain_rests_on_the_tail():
+    whole, _ = by_cause()
+    with pytest.warns(lc.DataWarning, match="mean without 'heart'") as caught:
+        lc.without(whole, "heart")
+    truth = lc.longevity(lc.Scaled(LAW, hazard=0.4)).mean
+    assert float(re.search(r"to (\d+\.\d+)", str(caught[0].message))[1]) == approx(truth, abs=0.1)
+    closed = whole.close(lc.Gompertz())
+    assert lc.longevity(lc.without(closed, "heart")).mean == approx(truth, abs=0.1)

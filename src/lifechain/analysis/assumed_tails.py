@@ -4,6 +4,7 @@ The question is put again to a copy of the table whose mortality goes on rising 
 that age. Any life expectancy that the data give there is kept, so it moves only what was assumed.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,15 +16,18 @@ from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array
 from lifechain.data.life_table import (
     LifeTable,
+    all_causes,
     changed,
     gives_expectancy,
     is_cut_short,
     with_last_rows,
+    with_share_of_tail,
 )
 from lifechain.data.tails import continued, trend_of
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
+from lifechain.models.access import diagram_of
 from lifechain.models.model import Model, Sum
-from lifechain.models.parameters import owners_in, placed
+from lifechain.models.parameters import Keys, owners_in, placed
 
 #: The relative change that is worth a warning. A statistic of shape is compared with at least 1.
 _MOST_CHANGE = {"mean": 0.002, "variance": 0.01, "skewness": 0.05, "kurtosis": 0.05}
@@ -50,29 +54,34 @@ class TailCheck:
         """Warn if the tail could move one of these statistics; with no names, any."""
         if self.warned or not (moved := self._moved[1]).keys() & set(names or moved):
             return
-        self.warned, table = True, self._moved[0]
+        self.warned, (table, in_parts) = True, self._moved[0]
+        remedy = (
+            "Make one table with causes=, and continue it" if in_parts else "Continue the table"
+        )
         share = f"{table.lx[-1]:.0%}" if table.lx[-1] > 0.02 else f"{100 * table.lx[-1]:.2g}%"
         warn(
             f"{share} reach the table's last interval, at age "
             f"{table.ages[-1]:g}, where mortality is assumed. If it rose with age, that would move "
-            f"the {', the '.join(moved.values())}. Continue the table by a law, as in "
+            f"the {', the '.join(moved.values())}. {remedy} by a law, as in "
             "table.close(lc.Kannisto()) for humans, or --close kannisto in a command.",
             DataWarning,
         )
 
     @cached_property
     def _moved(self) -> tuple[Any, dict[str, str]]:
-        tables = {
-            path: (part, other)
-            for path, part in (owners_in(self.x) if isinstance(self.x, Model) else ())
-            if isinstance(part, LifeTable)
-            and part.ages[-1] < self.until
-            and not (part.closure == "no_deaths" and isinstance(self.x, Sum))
-            and (other := _with_rising_tail(part, self.age, self.least))
-        }
+        tables, others = [], {}
+        for rivals in _competing_tables(self.x):
+            first, *more = rivals.values()
+            table = all_causes([first, *more]) if more else first
+            if table.ages[-1] >= self.until:
+                continue
+            if whole := _with_rising_tail(table, self.age, self.least):
+                tables.append((table, bool(more)))
+                for path, part in rivals.items():
+                    share = table.ax[-1] / part.ax[-1]
+                    others[path] = with_share_of_tail(part, whole, share) if more else whole
         if not tables:
             return None, {}
-        others = {path: other for path, (_, other) in tables.items()}
         with held_warnings(), np.errstate(all="ignore"):
             here = self.answers(self.x)
             try:
@@ -80,8 +89,8 @@ class TailCheck:
             except InputError:  # such as an age that nobody would then reach
                 there = dict.fromkeys(here, np.nan)
         moves = {name: _move(name, value, there[name]) for name, value in here.items()}
-        table = max((table for table, _ in tables.values()), key=lambda table: table.lx[-1])
-        return table, {name: move for name, move in moves.items() if move}
+        most_reached = max(tables, key=lambda pair: pair[0].lx[-1])
+        return most_reached, {name: move for name, move in moves.items() if move}
 
 
 def check_moments(x: Any, age: Array, *names: str) -> None:
@@ -97,6 +106,33 @@ def check_moments(x: Any, age: Array, *names: str) -> None:
 def check_curve(x: Any, ages: Array, name: str, curve: Callable[[Any], Array]) -> None:
     """Warn if a tail could move a curve at these ages. `curve` gives it for any subject."""
     TailCheck(x, lambda subject: {name: curve(subject)}, until=ages.max()).ask()
+
+
+def _competing_tables(x: Any) -> list[dict[Keys, LifeTable]]:
+    """The tables in a subject by their paths, in groups that share a tail.
+
+    Competing tables with one open interval each give a rate among the survivors of them all, so the
+    life expectancy that the data give is that of their sum. One with no deaths there has no tail.
+    """
+    owners = dict(owners_in(x)) if isinstance(x, Model) else {}
+    groups: dict[Any, dict[Keys, LifeTable]] = defaultdict(dict)
+    for path, part in owners.items():
+        if not isinstance(part, LifeTable):
+            continue
+        fields = [_competition(owners[path[:k]], path[k]) for k in range(len(path))]
+        if part.closure == "no_deaths" and any(fields):
+            continue
+        shared = path and fields[-1] and part.closure in ("open", "rate") and part.end == np.inf
+        groups[(path[:-1], fields[-1], part.ages[-1]) if shared else path][path] = part
+    return list(groups.values())
+
+
+def _competition(holder: Any, key: Any) -> tuple[Any, ...]:
+    """A label common to the parts of `holder` that compete for the same lives; else empty."""
+    if isinstance(holder, Sum):
+        return ("sum",)
+    diagram = diagram_of(holder) if isinstance(holder, Model) and isinstance(key, tuple) else None
+    return ("from", key[0]) if diagram and key in diagram.deaths else ()
 
 
 def _with_rising_tail(table: LifeTable, age: float, least: float) -> LifeTable | None:
@@ -119,7 +155,7 @@ def _move(name: str, here: Any, there: Any) -> str:
     """The largest change in words, if it matters."""
     here, there = (np.ravel(values) for values in np.broadcast_arrays(here, there))
     size = np.maximum(np.abs(here), 1.0 if name in ("skewness", "kurtosis") else 0.0)
-    excess = np.abs(there - here) - _MOST_CHANGE.get(name, _USUAL_CHANGE) * size
+    excess = np.abs(there - here) - _MOST_CHANGE.get(name.split()[0], _USUAL_CHANGE) * size
     excess = np.where(np.isfinite(here), np.nan_to_num(excess, nan=np.inf), 0)
     if not (excess > 1e-9).any():
         return ""

@@ -3,6 +3,9 @@
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
+
+from lifechain.analysis.assumed_tails import TailCheck
 from lifechain.analysis.subject import engine_for, read_cause
 from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.models.access import Subject, first_age, less_one_cause
@@ -38,4 +41,12 @@ def without(x: Subject, cause: Hashable) -> Any:
             f"{engine.first_age:g}. To compare the two, pass age={engine.first_age:g}.",
             DataWarning,
         )
+
+    def answers(subject: Subject) -> dict[str, Any]:
+        left, age = less_one_cause(subject, cause), np.array([engine.first_age])
+        mean = engine_for(left or subject, age, order=2).remaining(age, 2)[0]
+        return {f"mean without {quoted(cause)}": mean}
+
+    # What is left would pass for data, though its open interval now rests on a constant hazard.
+    TailCheck(x, answers, engine.first_age).ask()
     return rest

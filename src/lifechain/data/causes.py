@@ -9,10 +9,10 @@ import pandas as pd
 
 from lifechain.arrays import Array, numbers, ratio
 from lifechain.data.table_rules import last_digit
-from lifechain.errors import InputError, quoted
+from lifechain.errors import DataWarning, InputError, quoted, warn
 
 _TOTAL = re.compile(r"(grand|all)?total|all|(total|all)(causes?|deaths)(ofdeath|combined)?")
-_FIRST_AGE = re.compile(r"\s*(\d+(?:\.\d+)?)")
+_FIRST_AGE = re.compile(r"(?i)\s*(?:(\d+(?:\.\d+)?)|(?:<|under|less than)\s*\d)")
 
 
 def is_total(name: Hashable) -> bool:
@@ -20,11 +20,13 @@ def is_total(name: Hashable) -> bool:
     return bool(_TOTAL.fullmatch(re.sub(r"[\W_]", "", str(name).lower())))
 
 
-def read_causes(causes: Any, ages: Array, qx: Array) -> tuple[tuple[Hashable, ...], Array]:
+def read_causes(
+    causes: Any, ages: Array, qx: Array, deaths: Array | None = None
+) -> tuple[tuple[Hashable, ...], Array]:
     """The names, and the shares by row and cause. `qx` stops at the last row that is reached."""
     frame = _as_frame(causes)
     starts = _starts(frame.index, ages)
-    values = numbers(frame.astype(object).where(frame.notna(), np.nan), "causes")
+    values = _values(frame, starts)
     rows = np.searchsorted(starts, ages[: len(qx)], side="right") - 1
     dying = np.bincount(rows, qx, len(starts)) > 0
     values = np.where(np.isnan(values) & ~dying[:, None], 0, values)
@@ -42,11 +44,40 @@ def read_causes(causes: Any, ages: Array, qx: Array) -> tuple[tuple[Hashable, ..
             f"Some die from age {starts[row]:g}, but every cause is 0 there. Give their cause, if "
             "need be in a column for the unknown."
         )
+    if deaths is not None and not totals.any():
+        rows_of_all = np.searchsorted(starts, ages, side="right") - 1
+        _warn_if_short(starts, values, np.bincount(rows_of_all, np.nan_to_num(deaths), len(starts)))
     # An age with no deaths takes the shares of the last that has some.
     known = np.flatnonzero(sums)
     nearest = known[np.maximum(np.searchsorted(known, rows, side="right") - 1, 0)]
     sums[np.abs(sums - 1) < 1e-14] = 1  # shares that are read back keep their last digit
     return tuple(frame.columns[~totals].tolist()), ratio(values, sums[:, None])[nearest]
+
+
+def _values(frame: pd.DataFrame, starts: Array) -> Array:
+    cells = frame.astype(object).where(frame.notna(), np.nan)
+    for (row, column), cell in np.ndenumerate(cells.to_numpy()):
+        if isinstance(cell, str) and np.isnan(pd.to_numeric(cell, errors="coerce")):
+            raise InputError(
+                f"The cause {quoted(frame.columns[column])} at age {starts[row]:g} is "
+                f"{quoted(cell)}. Give a number, and 0 for no deaths."
+            )
+    return numbers(cells, "causes")
+
+
+def _warn_if_short(ages: Array, parts: Array, deaths: Array) -> None:
+    """Whole numbers that never pass the deaths look like counts of only some of the causes."""
+    sums = parts.sum(axis=1)
+    shares = np.isin(sums, (0, 1)).all() or (np.abs(sums[sums > 0] - 100) <= 5).all()
+    if shares or (parts % 1).any() or (sums > deaths).any():
+        return
+    for row in np.flatnonzero(sums <= deaths - 1)[:1]:
+        warn(
+            f"At age {ages[row]:g} the causes sum to {sums[row]:.8g}, but there are "
+            f"{deaths[row]:.8g} deaths. The rest were shared among these causes. Add a cause for "
+            "the rest; or, if the causes are rates or a sample, pass their shares.",
+            DataWarning,
+        )
 
 
 def check_counts(causes: pd.DataFrame) -> None:
@@ -108,7 +139,7 @@ def _starts(index: pd.Index, ages: Array) -> Array:
             f"The row {quoted(index[found.index(None)])} of causes is no age. Index the rows by "
             "the age at which each starts."
         )
-    starts = np.array([float(match[1]) for match in found if match])
+    starts = np.array([float(match[1] or 0) for match in found if match])
     for row in np.flatnonzero(np.diff(starts) <= 0)[:1]:
         raise InputError(
             f"In causes, age {starts[row + 1]:g} follows age {starts[row]:g}. Give each age once, "

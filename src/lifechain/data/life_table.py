@@ -139,7 +139,7 @@ class LifeTable(Readable, ByValue, Law):
         kept = [None if column is None else column[:rows] for column in counts]
         self._set(deaths=kept[0], exposure=kept[1], remarks=table.notes, closure=table.closure)
         if causes is not None:
-            names, shares = read_causes(causes, starts, table.qx)
+            names, shares = read_causes(causes, starts, table.qx, counts[0])
             self._set(cause_names=names, cause_shares=shares)
         warn_if_cut_short(self)
 
@@ -392,6 +392,25 @@ def with_last_rows(table: LifeTable, times: Array, qx: Array, ax: Array, note: s
     parts = ((table.ages, table.ages[-1] + times), (table.qx, qx), (table.ax, ax))
     ages, qx, ax = (np.append(old[:-1], new) for old, new in parts)
     return regridded(table, ages, qx, ax, note, end=np.inf, closure="law")
+
+
+def all_causes(tables: Sequence[LifeTable]) -> LifeTable:
+    """Competing tables as one, for judging the open interval that they share."""
+    latest = max(tables, key=lambda table: table.ages[0])
+    gains = sum(np.diff(table.cumulative_hazard(latest.ages)) for table in tables)
+    ax = np.append(latest.ax[:-1], 1 / sum(1 / table.ax[-1] for table in tables))
+    closure = "open" if any(table.closure == "open" for table in tables) else "rate"
+    return changed(latest, qx=np.append(-np.expm1(-gains), 1), ax=ax, closure=closure)
+
+
+def with_share_of_tail(table: LifeTable, whole: LifeTable, share: float) -> LifeTable:
+    """With a share of the hazard of `whole` in place of its last interval."""
+    rows = whole.ages >= table.ages[-1]
+    qx, lived = within_interval.powered(
+        whole.qx[rows], whole._tilts[rows], np.full(rows.sum(), share)
+    )
+    ax = np.append(lived[:-1] * whole.widths[rows][:-1], whole.ax[-1] / share)
+    return with_last_rows(table, whole.ages[rows] - table.ages[-1], qx, ax, "")
 
 
 def gives_expectancy(table: LifeTable) -> bool | None:

@@ -20,9 +20,10 @@ def close(table: LifeTable, law: Any, ages: Any) -> LifeTable:
         raise InputError(f"law is {law!r:.80}. Pass a model to fit, such as Kannisto().")
     last, how = float(table.ages[-1]), ""
     if table.closure in ("observed", "law"):
+        why = "a law continues it" if table.closure == "law" else "it follows its cohort to the end"
         raise InputError(
-            f"{table!r} is closed already: it follows its cohort to the end. Use it as it is, or "
-            "make a table that stops earlier."
+            f"{table!r} is closed already: {why}. Use it as it is, or close a table that stops "
+            "earlier."
         )
     if free := list(law.parameters.values()).count(UNKNOWN):
         # The law is to give the shape alone, and of all causes together.
