@@ -107,3 +107,52 @@ def test_a_cause_with_no_deaths_at_old_ages_does_not_revive_in_a_sum(tmp_path):
         assert lc.longevity(model, age=85).mean == approx(5)
     assert lc.hazard(early + lc.Constant(0.1), 90) == approx(0.1)
     assert lc.deaths(lc.without(both, "life_table1"), by="cause")["never"] == approx(early.lx[-1])
+
+
+EARLY, LATE = (lc.LifeTable([0, 1, 85], mx=mx) for mx in ([0.02, 0, 0], [0.01, 0.01, 0.2]))
+MOVES = {("alive", "early"): EARLY, ("alive", "late"): LATE}
+
+
+@pytest.mark.parametrize(
+    ("model", "left"),
+    [
+        (LATE + lc.Frailty(EARLY, lc.Gamma(variance=0.1)), 5),
+        (LATE + lc.Mixture([EARLY, EARLY], [0.5, 0.5]), 5),
+        (LATE + lc.Scaled(EARLY, hazard=2), 5),
+        (LATE + lc.Scaled(EARLY + EARLY, hazard=2), 5),
+        (lc.Scaled(LATE + EARLY, hazard=2), 2.5),
+        (lc.Scaled(LATE + EARLY, hazard=2) + EARLY, 2.5),
+        (lc.Multistate(MOVES), 5),
+        (lc.Scaled(lc.Multistate(MOVES), hazard=2), 2.5),
+    ],
+)
+def test_nor_does_it_revive_within_another_model(model, left):
+    assert lc.longevity(model, age=85).mean == approx(left)
+
+
+def test_a_table_with_its_hazard_scaled_keeps_its_causes():
+    def mean(hazard):
+        return lc.longevity(lc.Scaled(TABLE, hazard=hazard), cause="cancer").mean
+
+    scaled = lc.Scaled(TABLE, hazard=2)
+    dying = -np.diff(np.append(PLAIN.lx**2, 0))
+    assert lc.deaths(scaled, by="cause")["cancer"] == approx(dying @ CANCER)
+    rest = lc.Scaled(lc.without(TABLE, "cancer"), hazard=2)
+    assert lc.longevity(lc.without(scaled, "cancer")).mean == approx(lc.longevity(rest).mean)
+    found = lc.sensitivity(scaled, of="mean", cause="cancer")["hazard"]
+    assert found == approx((mean(2.001) - mean(1.999)) / 0.002, rel=1e-4)
+
+
+def test_counts_of_only_some_causes_are_not_scaled_up_in_silence():
+    counted = {"deaths": [5, 4, 7, 2], "exposure": [50, 200, 175, 10]}
+    with pytest.warns(lc.DataWarning, match="At age 5 the causes sum to 4, but there are 7"):
+        lc.LifeTable(AGES, causes=COUNTS, **counted)
+    for causes in (COUNTS.assign(rest=[0, 0, 3, 0]), COUNTS / 10, COUNTS * 10):
+        lc.LifeTable(AGES, causes=causes, **counted)
+
+
+def test_causes_as_an_office_prints_them():
+    printed = COUNTS.set_axis(["<1", "1-4", "5-19", "20+"])
+    assert lc.LifeTable(AGES, mx=RATES, causes=printed) == TABLE
+    with pytest.raises(lc.InputError, match="'other' at age 1 is 'Suppressed'"):
+        lc.LifeTable(AGES, mx=RATES, causes=printed.assign(other=[5, "Suppressed", 1, 1]))

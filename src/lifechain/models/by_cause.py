@@ -18,7 +18,7 @@ class ByCause(Hazards):
     log_start = np.zeros(1)
 
     def __init__(self, law: Law, ages: Array, shares: Array, causes: tuple[Hashable, ...]) -> None:
-        self._law, self._ages, self._shares, self.causes = law, ages, shares, causes
+        self._law, self.ages, self.shares, self.causes = law, ages, shares, causes
         self.first_age, self.own_ages = law._first_age, law._own_ages()
         self.tail = asymptote(law.hazard, self.first_age).tail
         self._totals = law.cumulative_hazard(ages)
@@ -34,14 +34,14 @@ class ByCause(Hazards):
         return (self._before[rows] + self._shared(within, rows))[..., None]
 
     def kinks(self, lo: float, hi: float) -> Array:
-        return np.union1d(self._law._kinks(), self._ages)
+        return np.union1d(self._law._kinks(), self.ages)
 
     def _rows(self, ages: Array) -> Array:
-        return np.maximum(np.searchsorted(self._ages, ages, side="right") - 1, 0)
+        return np.maximum(np.searchsorted(self.ages, ages, side="right") - 1, 0)
 
     def _shared(self, values: Array, rows: Array) -> Array:
         """A cause with no share has no hazard, even where the total is infinite."""
-        shares = self._shares[rows]
+        shares = self.shares[rows]
         return np.where(shares == 0, 0, values[:, None]) * shares
 
 
@@ -61,12 +61,15 @@ class Until(Law):
     def _discretise(self, grid: Any) -> Hazards:
         own = self.law._discretise(grid)
         if isinstance(own, ByCause):
-            return ByCause(self, own._ages, own._shares, own.causes)
+            return ByCause(self, own.ages, own.shares, own.causes)
         return ByCause(self, np.array([self._first_age]), np.ones((1, 1)), own.causes)
 
     def _without(self, cause: Hashable) -> Law | None:
         rest = self.law._without(cause)
         return Until(rest, self.age) if isinstance(rest, Law) else None
+
+    def _cause(self) -> str:
+        return self.law._cause()
 
     def _kinks(self) -> Array:
         return np.append(self.law._kinks(), self.age)

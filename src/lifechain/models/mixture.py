@@ -145,6 +145,9 @@ class Mixture(ByValue, Model):
             rows.append(row)
         return rows
 
+    def _beside_others(self) -> Model | None:
+        return self._parts_beside_others()
+
     def _scales_with_parts(self, time: bool) -> bool:
         return True
 

@@ -216,6 +216,12 @@ class Model(Parameterised):
         """The model as a part of a sum, if alone it assumes deaths only so that life may end."""
         return None
 
+    def _parts_beside_others(self) -> Self | None:
+        """`_beside_others` for a model whose deaths are all those of the models in it."""
+        parts = {key: part for key, part in self._parts().items() if isinstance(part, Model)}
+        spared = {key: own for key, part in parts.items() if (own := part._beside_others())}
+        return self._with(spared) if spared else None
+
     def _closed_form(self, ages: Array) -> tuple[Array, Array] | None:
         """Log survival and the hazard, where an exact formula spares the fitter a chain."""
         return None if (built := self._built) is None else built._closed_form(ages)
@@ -382,6 +388,10 @@ class Sum(Model):
         plain = {k: part._homogeneous() for k, part in self._parts().items()}
         changes = {k: part for k, part in plain.items() if part is not None}
         return self._with(changes) if changes else None
+
+    def _beside_others(self) -> Model | None:
+        spared = [part._beside_others() for part in self._parts().values()]
+        return Sum(tuple(spared)) if all(spared) else None
 
     def _without(self, cause: Hashable) -> Model | None:
         owners = [

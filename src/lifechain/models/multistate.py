@@ -153,8 +153,17 @@ class Multistate(ByValue, Model):
         others = {k: value for k, value in changes.items() if k not in (*rates, *self._own())}
         return super()._with({"rates": rates, "misclassification": errors} | others)
 
+    @property
+    def _competing_rates(self) -> dict[Move, Model]:
+        """The moves out of a state are as the parts of a sum, if one of them ends every life."""
+        spared = {move: own for move, rate in self.rates.items() if (own := rate._beside_others())}
+        if not spared:
+            return dict(self.rates)
+        mortal = {move[0] for move in self.rates.keys() - spared.keys() if move[1] in self._causes}
+        return dict(self.rates) | {move: own for move, own in spared.items() if move[0] in mortal}
+
     def _diagram(self) -> Diagram:
-        parts = dict(self.rates), self._shares, self._first_age, self._errors
+        parts = self._competing_rates, self._shares, self._first_age, self._errors
         return Diagram(tuple(self._stages), self._causes, *parts)
 
     def _with_rates(self, rates: Mapping[Move, Model]) -> Model:
@@ -171,7 +180,7 @@ class Multistate(ByValue, Model):
         return self._with({k: Scaled(rate, time=speed).build() for k, rate in self.rates.items()})
 
     def _without(self, cause: Hashable) -> Model:
-        rates = {move: rate for move, rate in self.rates.items() if move[1] != cause}
+        rates = {move: rate for move, rate in self._competing_rates.items() if move[1] != cause}
         sources = {source for source, _ in rates}
         other = next(own for own in self._causes if own != cause)
         # A state whose only way out is gone must not turn into a cause of death.
@@ -181,7 +190,7 @@ class Multistate(ByValue, Model):
 
     def _discretise(self, grid: Any) -> Process:
         states, hazards = [*self._stages, *self._causes], {}
-        for move, rate in self.rates.items():
+        for move, rate in self._competing_rates.items():
             own = rate._discretise(rate._grid(Request()))
             if not isinstance(own, Hazards) or own.size > 1 or own.moving:
                 raise InputError(

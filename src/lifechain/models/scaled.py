@@ -1,6 +1,6 @@
 """`Scaled`: any model with its hazard multiplied, or its clock sped up."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -8,7 +8,10 @@ import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.chain import Chain
+from lifechain.chain.processes.hazards import Hazards
+from lifechain.chain.request import Request
 from lifechain.errors import InputError
+from lifechain.models.by_cause import ByCause
 from lifechain.models.diagram import Move
 from lifechain.models.distributions.standard import Classes
 from lifechain.models.frailty import Frailty
@@ -29,7 +32,8 @@ class Scaled(Model):
     hazard
         Multiplies each individual's own hazard. Under frailty, that is not the cohort's.
     time
-        The speed of the clock: survival for a time ``t`` is the baseline's for ``time * t``.
+        The speed of the clock: survival for a time ``t`` is the baseline's for ``time * t``. A
+        life table's causes then count as one.
 
     Examples
     --------
@@ -60,6 +64,9 @@ class Scaled(Model):
 
     def _domains(self) -> dict[str, Domain]:
         return {name: POSITIVE for name in ("hazard", "time") if getattr(self, name) is not None}
+
+    def _beside_others(self) -> Model | None:
+        return self._parts_beside_others()
 
     def _guesses(self, seen: Outline) -> Guesses:
         return together(guesses_of_parts(self, seen), [{"hazard": 1.0, "time": 1.0}])
@@ -141,6 +148,22 @@ class _ScaledLaw(Law):
 
     def _own_ages(self) -> Array | None:
         return None if (ages := self.law._own_ages()) is None else self._from_its_clock(ages)
+
+    def _beside_others(self) -> Model | None:
+        return self._parts_beside_others()
+
+    def _discretise(self, grid: Any) -> Hazards:
+        """A table's causes are kept at their ages, which a faster clock would move."""
+        if self.speed is None and isinstance(own := self.law._discretise(grid), ByCause):
+            return ByCause(self, own.ages, own.shares, own.causes)
+        return super()._discretise(grid)
+
+    def _pooled(self, request: Request) -> Model | None:
+        return (law := self.law._pooled(request)) and self._with({"law": law})
+
+    def _without(self, cause: Hashable) -> Model | None:
+        rest = self.law._without(cause)
+        return None if rest is None else Scaled(rest, hazard=self.factor, time=self.speed)
 
     def _cause(self) -> str:
         return self.law._cause()

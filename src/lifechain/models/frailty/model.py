@@ -303,6 +303,9 @@ class Frailty(Model):
     def _with_rates(self, rates: Mapping[Move, Model]) -> Model:
         return self._with({"baseline": self._baseline._with_rates(rates)})
 
+    def _beside_others(self) -> Model | None:
+        return self._parts_beside_others()
+
     def _scales_with_parts(self, time: bool) -> bool:
         return not callable(self.effect) and not (time and self.dynamics is not None)
 
