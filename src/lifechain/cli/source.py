@@ -219,22 +219,7 @@ def _accounted(found: Any, *notes: str) -> Any:
     if reading := getattr(found, "reading", None):
         closure = " ".join([reading.closure, *notes]).strip()
         readings.get([]).append(replace(reading, closure=closure))
-    elif isinstance(found, lc.Chain | lc.Multistate):
-        readings.get([]).append(lc.Reading(notes=(_of_chain(found),)))
     return found
-
-
-def _of_chain(found: lc.Chain | lc.Multistate) -> str:
-    """Where life starts depends on the order of a file's states, and leaves no other trace."""
-    chain = found if isinstance(found, lc.Chain) else found.chain()
-    start = chain.start[chain.start > 0].index
-    axes = [axis for axis in start.names if axis != "age"]
-    first = start.droplevel("age").unique() if axes and "age" in start.names else start
-    moves = "rates" if isinstance(found, lc.Multistate) or chain.clock == "rates" else "chances"
-    return (
-        f"Read the {moves} of moves between states, with deaths as {listing(chain.causes, 5)}. "
-        f"Life starts in {listing(first, 5)}; --start chooses where."
-    )
 
 
 def grouped(data: Any) -> Any:

@@ -9,7 +9,7 @@ from lifechain.errors import listing, quoted
 
 @dataclass(frozen=True, repr=False)
 class Reading:
-    """How a file became a life table or lifespans. Printed, it is the whole account.
+    """How a file became a life table, lifespans or a chain. Printed, it is the whole account.
 
     Attributes
     ----------
@@ -26,7 +26,7 @@ class Reading:
     passed_over
         The lines that hold no data, such as titles and totals.
     notes
-        What else was decided: a scale or the code for death.
+        What else was decided: a scale, the code for death, or where life starts.
     pooled
         The groups that were read as one sample, by the name of their column.
     closure
@@ -66,10 +66,11 @@ class Reading:
     def line(self) -> str:
         """The account in one line."""
         kept = [heading for heading, role in self.columns if role == "covariate"]
-        named = [
+        stages = [heading for heading, role in self.columns if role == "stage"]
+        named = [f"the stages {listing(stages, 6)}"] * bool(stages) + [
             role if heading.lower() == role.lower() else f"{quoted(heading)} as {role}"
             for heading, role in self.columns
-            if role != "covariate"
+            if role not in ("covariate", "stage")
         ]
         parts = [f"Read {self.rows:,} rows: {', '.join(named)}."] * bool(named)
         if kept:
@@ -98,10 +99,10 @@ class Readable:
     reading: Reading | None = None
 
 
-Data = TypeVar("Data", bound=Readable)
+Data = TypeVar("Data")
 
 
 def with_reading(data: Data, reading: Reading | None) -> Data:
-    """Give data that were just made their account."""
+    """Give data or a chain that were just made their account."""
     object.__setattr__(data, "reading", reading)
     return data

@@ -1,17 +1,21 @@
 """Write down what was made of a table: each column's role, what was passed over, how it ends."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lifechain.chain.chain import Chain
 from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
-from lifechain.data.reading import Reading
-from lifechain.errors import listing, quoted
+from lifechain.data.reading import Reading, with_reading
+from lifechain.errors import held_warnings, listing, quoted
 from lifechain.io.covariates import notes_on
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.selection import key_of
+from lifechain.models.multistate import Multistate
 
 _ROLES = {"flag": "status"}
 
@@ -49,6 +53,20 @@ def account_of(
         warnings=tuple(warnings),
         pooled=_pooled(frame) if isinstance(data, Lifespans) else {},
     )
+
+
+def with_account(found: Chain | Multistate, own: Reading) -> Any:
+    """Where life starts depends on the order of a file's states, and leaves no other trace."""
+    with held_warnings():
+        chain = found if isinstance(found, Chain) else found.chain()
+    start = chain.start[chain.start > 0].index
+    first = start.droplevel("age").unique() if start.nlevels > 1 and "age" in start.names else start
+    moves = "rates" if isinstance(found, Multistate) or chain.clock == "rates" else "chances"
+    note = (
+        f"The numbers are the {moves} of moves between states, with deaths as "
+        f"{listing(chain.causes, 5)}. Life starts in {listing(first, 5)}; start= chooses where."
+    )
+    return with_reading(found, replace(own, rows=own.rows or chain.size, notes=(*own.notes, note)))
 
 
 def _closure(table: LifeTable) -> str:

@@ -10,7 +10,9 @@ import pandas as pd
 from lifechain.chain.chain import Chain
 from lifechain.chain.convert.checks import LooksLikeRates
 from lifechain.data.health.transition_table import multistate
+from lifechain.data.reading import Reading
 from lifechain.errors import InputError, choice, held_warnings, listing
+from lifechain.io.account import with_account
 from lifechain.io.catalogue import chosen_parts
 from lifechain.io.detect.cells import is_number
 from lifechain.io.detect.grid import Grid, NoTable, Part, as_frame, parts_in, parts_of
@@ -43,7 +45,8 @@ def read_chain(path: Any, start: Any = 0, **keywords: Any) -> Chain | Multistate
     A matrix may be text or a worksheet, with stage names above, beside or both; Matrix Market; or
     NumPy's or SciPy's .npz. A full transition matrix is recognised by its absorbing states. A table
     has the columns ``from``, ``to`` and ``probability``, or is by ``age`` as for `multistate`.
-    With ``rate`` in place of ``probability``, a table by age gives a `Multistate`.
+    With ``rate`` in place of ``probability``, a table by age gives a `Multistate`. The result's
+    ``reading`` says which column became what, and where life starts.
 
     Parameters
     ----------
@@ -91,14 +94,15 @@ def _load(source: Any, keywords: dict[str, Any], tables_too: bool, fertility: An
     files = [] if (frame := as_frame(source)) is not None else members(source)
     if len(files) == 1 and holds_compadre(files[0].load()):
         if fertility is None:
-            return only_matrix(files[0].load(), place, keywords)
+            return with_account(only_matrix(files[0].load(), place, keywords), Reading(place))
         chain = only_matrix(files[0].load(), place, keywords | {"fertility": False})
-        return LifeCycle(chain, fertility_in(fertility, options))
+        return with_account(LifeCycle(chain, fertility_in(fertility, options)), Reading(place))
     fertility = keywords.get("fertility") if fertility is None else fertility
 
-    def from_matrix(matrix: Any, **defaults: Any) -> Chain:
+    def from_matrix(matrix: Any, own: Reading | None = None, /, **defaults: Any) -> Chain:
         read = {} if fertility is None else {"fertility": fertility_in(fertility, options, files)}
-        return _from_matrix(matrix, place, defaults | keywords | read)
+        chain = _from_matrix(matrix, place, defaults | keywords | read)
+        return with_account(chain, own or _of_matrix(matrix, place, chain))
 
     if frame is not None:
         parts = parts_of(frame, options)
@@ -118,12 +122,13 @@ def _load(source: Any, keywords: dict[str, Any], tables_too: bool, fertility: An
         with suppress(NoTable):
             return _table(parts, place, options, keywords)
     grid = _only_grid(parts)
-    if (moves := moves_in(grid, options, keywords)) is not None:
+    if listed := moves_in(grid, options, keywords):
+        moves, own = listed
         keywords = {name: value for name, value in keywords.items() if name in CHAIN_OPTIONS}
         if "age" in moves:
-            return _by_age(moves, place, keywords)
+            return with_account(_by_age(moves, place, keywords), own)
         clock = {"clock": "rates"} if "rate" in moves else {}
-        return from_matrix(as_matrix(moves, place), **clock)
+        return from_matrix(as_matrix(moves, place), own, **clock)
     if tables_too and not _names_both_sides(grid):
         try:
             return _table([Part(parts[0].facts, lambda: grid)], place, options, dict(keywords))
@@ -132,6 +137,12 @@ def _load(source: Any, keywords: dict[str, Any], tables_too: bool, fertility: An
                 raise no_table from None
     side = {} if "orientation" in keywords else stated_orientation(grid)
     return from_matrix(labelled_matrix(grid, options.decimal), **side)
+
+
+def _of_matrix(matrix: Any, place: str, chain: Chain) -> Reading:
+    names = getattr(matrix, "columns", ())
+    roles = tuple((str(name), "death" if name in chain.causes else "stage") for name in names)
+    return Reading(place, rows=matrix.shape[0], columns=roles)
 
 
 def _is_square(grid: Grid, options: Options) -> bool:

@@ -10,12 +10,14 @@ import pandas as pd
 from lifechain.arrays import Array
 from lifechain.chain.convert.checks import ROUNDING
 from lifechain.data.health.transition_table import transition_columns
+from lifechain.data.reading import Reading
 from lifechain.errors import InputError, unknown
 from lifechain.io.detect.frames import decimal_of, numbers_in
 from lifechain.io.detect.grid import Grid
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.labels import data_rows, labels_of
 from lifechain.io.detect.layout import blocks_in
+from lifechain.io.detect.roles import passed_over
 from lifechain.io.detect.selection import matches
 from lifechain.io.detect.vocabulary import name_of, slug
 from lifechain.io.options import Options
@@ -37,8 +39,10 @@ _RATES = ("rate", "intensity", "hazard")
 _VALUES = ("probability", "prob", "p", *_RATES, "value")
 
 
-def moves_in(grid: Grid, options: Options, keywords: dict[str, Any]) -> pd.DataFrame | None:
-    """The selected rows, with numbers read; None if the grid is no table of moves."""
+def moves_in(
+    grid: Grid, options: Options, keywords: dict[str, Any]
+) -> tuple[pd.DataFrame, Reading] | None:
+    """The selected rows, with numbers read, and their account. None if the grid is no table of moves."""
     row = next((row for row in grid.cells[:200] if _heads_moves(row)), None)
     if row is None:
         return None
@@ -66,13 +70,25 @@ def moves_in(grid: Grid, options: Options, keywords: dict[str, Any]) -> pd.DataF
         rows = np.flatnonzero((body.cells != "").sum(axis=1) > 1)
     named_columns = [c for c in columns if c not in numeric.values() and c.heading]
     labels, _ = labels_of(named_columns, rows, standard_codes=False)
-    rows = _selected(rows, labels, keywords)
+    passed, rows = passed_over(block, rows), _selected(rows, labels, keywords)
     table = pd.DataFrame(
         {name: column.cells[rows] for name, column in labels.items() if column.role != "ignored"}
         | {name: numbers_in(column, body, rows, decimal) for name, column in numeric.items()}
     )
     whole = "age" in table and table["age"].isin(range(1000)).all()
-    return table.astype({"age": int}) if whole else table
+    chosen = {name: str(value) for name, value in keywords.items() if name not in CHAIN_OPTIONS}
+    roles = {
+        c.heading: name
+        for name, c in labels.items()
+        if slug(name) in ("from", "to", *map(slug, chosen))
+    }
+    roles |= {column.heading: name for name, column in numeric.items()}
+    for name, (source, target) in transition_columns(list(values)).items():
+        roles[values[name].heading] = f"move from {source} to {target}"
+    used = tuple((heading, roles[heading]) for heading in block.headings if heading in roles)
+    unused = tuple(heading for heading in block.headings if heading and heading not in roles)
+    reading = Reading(grid.place, chosen, len(rows), used, unused, passed, grid.notes)
+    return table.astype({"age": int}) if whole else table, reading
 
 
 def _heads_moves(row: Iterable[str]) -> bool:

@@ -77,7 +77,7 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
     for name in sections.keys() & titled.keys():  # the first section's heading is in the title
         sections[name].cells[sections[name].cells == ""] = titled[name]
     parts = age, series, indicator, labels, facts, decimal, options, (*opened, *notes)
-    frame = Frame(block.body, rows, rows, kind, *parts, block.title, _passed_over(block, rows))
+    frame = Frame(block.body, rows, rows, kind, *parts, block.title, passed_over(block, rows))
     return replace(frame, doubts=tuple(doubts_of(frame, columns)))
 
 
@@ -94,7 +94,7 @@ def _stated(block: Block, sheet: str) -> dict[str, str]:
     return title | named
 
 
-def _passed_over(block: Block, rows: Array) -> tuple[str, ...]:
+def passed_over(block: Block, rows: Array) -> tuple[str, ...]:
     body, above = block.body, len(block.title.splitlines())
     found = [f"{above} line{'s' * (above > 1)} above the headings"] * bool(above)
     others = np.delete(np.arange(len(body)), rows)
