@@ -114,3 +114,31 @@ def test_load_subject_tells_tables_from_matrices(write):
         load_subject(write("age,chance\n0,0.5\n1,0.2\n"))
     with pytest.raises(lc.InputError, match="no 'year' to select"):
         load_subject(write(NAMED), year=2000)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "start"),
+    [
+        (",a,dead\na,0.5,0\ndead,0.5,1", {"a": "stage", "dead": "death"}, "a"),
+        (
+            "From,To,Rate,Source\nb,dead,0.5,x",
+            {"From": "from", "To": "to", "Rate": "rate"},
+            "b",
+        ),
+        (
+            "age,from,to,rate\n50,b,dead,0.5\n60,b,dead,0.6",
+            {"age": "age", "from": "from", "to": "to", "rate": "rate"},
+            "b",
+        ),
+        (
+            "age,HH,HU,UU\n50,.5,.2,.1\n51,.5,.1,.2",
+            {"age": "age"} | {a + b: f"move from {a} to {b}" for a, b in ("HH", "HU", "UU")},
+            "H",
+        ),
+    ],
+)
+def test_a_chain_says_how_it_was_read(write, text, columns, start):
+    reading = lc.read_chain(write(text)).reading
+    assert dict(reading.columns) == columns
+    assert reading.unused == ("Source",) * ("Source" in text)
+    assert f"Life starts in '{start}'" in reading.line

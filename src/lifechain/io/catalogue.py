@@ -9,7 +9,7 @@ from typing import Any, NoReturn, TypeAlias
 from lifechain.data.reading import with_reading
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
 from lifechain.io.account import account_of
-from lifechain.io.causes import has_causes, split_tables, table_with_causes
+from lifechain.io.causes import has_causes, split_tables, table_with_causes, warn_of_one_cause
 from lifechain.io.detect.cells import period_in
 from lifechain.io.detect.doubts import repeated_ids
 from lifechain.io.detect.frames import Frame
@@ -155,6 +155,8 @@ def _build(
             if source or has_causes(frame):
                 built = table_with_causes(frame, labels, exposure, source)
             else:
+                if frame.kind != "individuals":
+                    warn_of_one_cause(frame)
                 built = life_table_of(frame, labels, exposure) if is_table else lifespans_of(frame)
             if notes := repeated_ids(frame):
                 frame = replace(frame, notes=(*frame.notes, *notes))

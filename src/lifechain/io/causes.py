@@ -15,13 +15,16 @@ from lifechain.data.causes import check_counts, check_total, is_total, read_caus
 from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.reading import with_reading
 from lifechain.errors import DataWarning, InputError, listing, quoted, unknown, warn
+from lifechain.io.detect.cells import is_number
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.measures import ByAge, by_age
 from lifechain.io.detect.selection import split
 from lifechain.io.detect.symbols import Measure
+from lifechain.io.detect.unused import of_one_cause
 from lifechain.io.detect.vocabulary import Name, slug
 from lifechain.io.life_tables import life_table_of
+from lifechain.io.tables import CAUSE
 
 #: The measures that add up over causes, from the one that best gives their proportions.
 _ADDITIVE = ("deaths", "mx", "dx", "qx")
@@ -30,6 +33,15 @@ _SHARE = re.compile(r"(?i)share|proportion|fraction|percent|pct|%")
 
 def has_causes(frame: Frame) -> bool:
     return frame.options.causes is not None or any(column.cause for column in frame.series)
+
+
+def warn_of_one_cause(frame: Frame) -> None:
+    """Numbered causes are let pass, since any number may stand for all of them."""
+    for column in (column for name, column in frame.labels.items() if CAUSE.search(name)):
+        cause, *others = pd.unique(column.cells[frame.rows])
+        is_all = is_total(cause) or re.match(r"(?i)all\b|total|A-R_V-Y|A00.[YZ]|AAA$", cause)
+        if cause and not (others or is_all or is_number(cause)):
+            warn(of_one_cause(f"{quoted(column.heading)} is {quoted(cause)}"), DataWarning)
 
 
 def is_second_source(causes: Any) -> bool:

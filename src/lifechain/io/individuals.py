@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,8 +18,11 @@ from lifechain.io.detect.cells import age_in, is_missing, is_number, number_in
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.selection import key_of, matches
+from lifechain.io.detect.unused import hints_at
 from lifechain.io.detect.vocabulary import DURATIONS, TRUTH, fate_in, name_of, slug
 from lifechain.io.options import Unsettled
+
+_BATCHES = ("replicate", "group", "sex")
 
 
 def lifespans_of(frame: Frame) -> Lifespans:
@@ -171,9 +175,13 @@ def _from_counts(frame: Frame) -> Lifespans:
         warn(f"Empty cells under {quoted(column.heading)} ({blanks}) were read as 0.", DataWarning)
     censored = sum((_complete(frame, c, blank=0) for c in found["censored"]), np.zeros(len(ages)))
     if alive := frame.first("alive"):
-        censored += _left_over(ages, _complete(frame, alive), deaths + censored)
+        censored += _left_over(ages, _complete(frame, alive), deaths + censored, alive.heading)
     else:
         warn_of_running_total(column.heading, ages, deaths)
+        if size := frame.first("size"):
+            censored += _never_counted(frame, size, ages, deaths + censored)
+        elif "size" not in (frame.options.columns or {}):
+            _warn_of_size(frame, ages, deaths + censored)
     counts, flags = np.append(deaths, censored), np.repeat([False, True], len(ages))
     if not counts.any():
         raise InputError("Every count is 0. Choose a group that has individuals.")
@@ -183,7 +191,47 @@ def _from_counts(frame: Frame) -> Lifespans:
     return Lifespans(ages[kept], flags[kept], begins[kept], counts=counts[kept])
 
 
-def _left_over(ages: Array, alive: Array, leaving: Array) -> Array:
+def _never_counted(frame: Frame, size: Column, ages: Array, leaving: Array) -> Array:
+    """The rest of the number at the start, on the last row of each vial or group."""
+    keys = [c.cells[frame.rows] for c in frame.labels.values() if c.role in _BATCHES]
+    rows = pd.DataFrame({"age": ages, "size": frame.numbers(size), "gone": leaving})
+    left = np.zeros(len(ages))
+    for _, own in rows.groupby([np.zeros(len(ages)), *keys]):
+        if own["size"].nunique() != 1 or (rest := own["size"].max() - own["gone"].sum()) < 0:
+            raise InputError(
+                f"{quoted(size.heading)} must be one number for each group, and at least its "
+                f"{own['gone'].sum():,.10g} dead and censored. Correct it, or pass "
+                'columns={"size": None}.'
+            )
+        left[own["age"].idxmax()] = rest
+    return left
+
+
+def _warn_of_size(frame: Frame, ages: Array, leaving: Array) -> None:
+    """Deaths alone say that all died, which a larger number at the start would contradict."""
+    for column in (c for c in frame.labels.values() if hints_at("size", c)):
+        with suppress(InputError):
+            if left := _never_counted(frame, column, ages, leaving).sum():
+                warn(
+                    f"{quoted(column.heading)} was not used. If it is the number at the start, "
+                    f"{left:,.10g} outlived the last row: pass "
+                    f'columns={{"size": {column.heading!r}}}; if not, {{"size": None}}.',
+                    DataWarning,
+                )
+    stated = re.findall(r"(?i)\bn0? ?= ?(\d+)\b", frame.title)
+    if (
+        len(stated) == 1
+        and float(stated[0]) > leaving.sum()
+        and len(frame.rows) == len(frame.all_rows)
+    ):
+        warn(
+            f"The title says n = {stated[0]}, but the rows count {leaving.sum():,.10g}. If the "
+            "others outlived the last row, count them there in a column headed censored.",
+            DataWarning,
+        )
+
+
+def _left_over(ages: Array, alive: Array, leaving: Array, heading: str) -> Array:
     """Those alive after the last row, whether `alive` was counted before each row or after."""
     order = np.argsort(ages, kind="stable")
     fall, gone, left = -np.diff(alive[order]), leaving[order], np.zeros(len(ages))
@@ -197,6 +245,6 @@ def _left_over(ages: Array, alive: Array, leaving: Array) -> Array:
         raise Unsettled(
             f"After age {ages[row]:g} the number alive, {alive[row]:.10g}, does not fall by the "
             "dead and censored. Correct the counts, or set it aside.",
-            [{"columns": {"alive": None}}],
+            [{"columns": {"alive": None}} if fall.any() else {"columns": {"size": heading}}],
         )
     return left

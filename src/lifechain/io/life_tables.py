@@ -47,6 +47,8 @@ def life_table_of(
     elif columns.keys() == {"deaths"}:
         notes.append(_as_cohort(bool(np.isinf(lasts[-1]) or labels.keys() & {"year", "period"})))
         warn_of_running_total(given["deaths"].heading, ages, columns["deaths"])
+    elif columns.keys() == {"mx"} and not in_years and _is_worded(given["mx"]):
+        warn_of_running_total(given["mx"].heading, ages, columns["mx"])  # as bioassays have it
     _check_scale(columns, ages)
     if "qx" in columns and np.isnan(columns["qx"][-1]) and _describes_last(columns):
         columns["qx"] = np.append(columns["qx"][:-1], 1.0)
@@ -106,11 +108,15 @@ def _widths(given: dict[str, Measure], ages: Array) -> Array | None:
     return None if width is None else width.values
 
 
+def _is_worded(measure: Measure) -> bool:
+    """Whether its role rests on a phrase, and not on a symbol or the caller's word."""
+    return not measure.name.letter and measure.name.rank >= 0
+
+
 def _check_survival(given: dict[str, Measure]) -> None:
     """The word may mean survival from birth, or through each interval."""
     lx = given.get("lx")
-    worded = lx is not None and not lx.name.letter and lx.name.rank >= 0
-    if lx and worded and lx.values[0] < 1 and given.keys().isdisjoint({"qx", "mx", "px"}):
+    if lx and _is_worded(lx) and lx.values[0] < 1 and given.keys().isdisjoint({"qx", "mx", "px"}):
         raise Unsettled(
             f"{quoted(lx.heading)} starts at {lx.values[0]:g}, not 1. If it is the share alive, "
             "add a first row in which everyone is.",
@@ -164,7 +170,10 @@ def _count_survivors(columns: dict[str, Array], ages: Array, heading: str) -> fl
                 f"From age {ages[row]:g} the number alive goes from {alive[row]:.10g} to "
                 f"{alive[row + 1]:.10g}, which the deaths do not match. If some were censored, "
                 "add a column of them.",
-                [{"columns": {"exposure": heading}}, {"columns": {"alive": None}}],
+                [
+                    {"columns": {"exposure" if fall.any() else "size": heading}},
+                    {"columns": {"alive": None}},
+                ],
             )
         if not before.any() and alive[-1] > 0 and deaths[-1] <= alive[-1]:
             columns["qx"] = np.append(fall, deaths[-1]) / alive

@@ -42,7 +42,7 @@ _VALUES = ("probability", "prob", "p", *_RATES, "value")
 def moves_in(
     grid: Grid, options: Options, keywords: dict[str, Any]
 ) -> tuple[pd.DataFrame, Reading] | None:
-    """The selected rows, with numbers read, and their account. None if the grid is no table of moves."""
+    """The selected rows as numbers, and their account; None if the grid is no table of moves."""
     row = next((row for row in grid.cells[:200] if _heads_moves(row)), None)
     if row is None:
         return None

@@ -63,9 +63,10 @@ def read(
         The heading or position for each meaning, as ``{"age": "NewAge"}``; None sets a column
         aside. The meanings are ``age``, ``qx mx px lx dx ax Lx Tx ex``, ``deaths``, ``exposure``,
         ``alive``, ``censored`` (counts), ``width``, ``status``, ``entry``, ``count``, ``year``,
-        ``sex``, ``indicator``, ``value`` and ``last_alive``; and for dates, ``birth``, ``death``
-        and ``last_seen``. Individuals keep their other columns as covariates. A `Panel` has ``id``,
-        ``age`` and ``state``, and takes its own ``exact`` and ``censored``.
+        ``sex``, ``indicator``, ``value``, ``last_alive`` and ``size`` (the number at the start);
+        and for dates, ``birth``, ``death`` and ``last_seen``. Individuals keep their other
+        columns as covariates. A `Panel` has ``id``, ``age`` and ``state``, and takes its own
+        ``exact`` and ``censored``.
     measure
         What the numbers are, such as ``"mx"``, where columns are headed only by years or groups;
         or ``"lifespans"`` if each row is one death.

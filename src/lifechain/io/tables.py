@@ -16,7 +16,7 @@ from lifechain.io.detect.vocabulary import name_of
 Observed: TypeAlias = LifeTable | Lifespans
 #: Labels that say where a table lies, and not whom it is about.
 POSITIONS = ("table", "file", "sheet")
-_CAUSE = re.compile(r"(?i)(?<![a-z])(causes?|icd\d*|cod)(?![a-z])")
+CAUSE = re.compile(r"(?i)(?<![a-z])(causes?|icd\d*|cod)(?![a-z])")
 
 
 class Entry(NamedTuple):
@@ -93,7 +93,7 @@ def only(entries: list[Entry], place: str) -> Entry:
         values = (entry.labels[name] for entry in entries if name in entry.labels)
         choices.append(f"{name}= one of {shown(values)}")
     pick = f"Pick one with {'; and '.join(choices)}."
-    for name in [name for name in names if _CAUSE.search(name)][:1]:
+    for name in [name for name in names if CAUSE.search(name)][:1]:
         pick += f' To keep the causes of death in one table, pass causes="{name}".'
     raise SeveralTables(
         " ".join([f"{place} holds {len(entries):,} tables.", *entries[0].notes, pick])

@@ -166,3 +166,98 @@ def test_a_title_that_codes_the_sexes_another_way():
 def test_a_select_table_by_duration():
     with pytest.raises(lc.InputError, match="select table"):
         lc.read(io.StringIO("Mortality rates\nage,1,2,Ult\n60,.1,.2,.3\n61,.2,.3,.4\n"))
+
+
+BY_DAY = {"day": [2, 4, 6, 8], "dead": [1, 6, 3, 2]}
+
+
+@pytest.mark.parametrize("heading", ["N0", "Initial number", "total flies"])
+def test_a_number_at_the_start(heading):
+    warned(BY_DAY | {heading: 20}, "8 outlived the last row")
+    flies = lc.read(pd.DataFrame(BY_DAY | {heading: 20}), columns={"size": heading})
+    assert flies.kaplan_meier().survival.tolist() == pytest.approx([0.95, 0.65, 0.5, 0.4])
+    assert lc.read(pd.DataFrame(BY_DAY | {heading: 20}), columns={"size": None}).n == 12
+    assert not lc.read(pd.DataFrame(BY_DAY | {heading: 12, "temperature": 25})).reading.warnings
+    with pytest.raises(lc.InputError, match="at least its 12 dead"):
+        lc.read(pd.DataFrame(BY_DAY | {heading: 5}), columns={"size": heading})
+
+
+def test_each_vial_has_its_own_number_at_the_start():
+    vials = pd.concat([pd.DataFrame(BY_DAY | {"vial": k, "N0": n}) for k, n in ((1, 20), (2, 15))])
+    warned(vials.assign(N0=20), "16 outlived")
+    assert lc.read(vials, columns={"size": "N0"}).n == 35
+
+
+def test_a_number_at_the_start_under_n_or_in_the_title():
+    with pytest.raises(lc.InputError, match=r'"size": "n"\} gives 20 individuals, 8 censored'):
+        lc.read(pd.DataFrame(BY_DAY | {"n": 20}))
+    with pytest.warns(lc.DataWarning, match="n = 20, but the rows count 12"):
+        lc.read(io.StringIO("Vial 3 (n = 20)\n" + pd.DataFrame(BY_DAY).to_csv(index=False)))
+
+
+@pytest.mark.parametrize(
+    "marks", [{"Notes": ["found dead", "Sacrificed", ""]}, {"Euthanized": ["no", "yes", "no"]}]
+)
+def test_sacrificed_beside_a_date_of_death(marks):
+    ends = ["2021-01-01", "2022-01-01", "2023-01-01"]
+    mice = {"DOB": "2020-01-01", "Date of death": ends} | marks
+    warned(mice, "To censor them")
+    warned({"lifespan": [3, 9, 4]} | marks, "To censor them")
+    assert not lc.read(pd.DataFrame(mice), columns={"death": "Date of death"}).censored.any()
+    mice |= {"Date of death": [ends[0], "", ends[2]], "last seen": ["", ends[1], ""]}
+    assert lc.read(pd.DataFrame(mice)).censored.tolist() == [False, True, False]
+
+
+def test_one_cause_is_not_all_deaths():
+    counts = {"age": ["80-89", "90+"], "deaths": [60, 40], "population": [1000, 200]}
+    warned(counts | {"ICD-10 Chapter": "Neoplasms"}, "read as all deaths")
+    warned({"age": counts["age"], "Cancer death rate": [0.06, 0.2]}, "read as all deaths")
+    rows = pd.DataFrame(counts).to_csv(index=False)
+    for text in ("Deaths from lung cancer\n" + rows, rows + '"ICD-10 Codes: C00-C97"'):
+        with pytest.warns(lc.DataWarning, match="read as all deaths"):
+            lc.read(io.StringIO(text))
+    for title in ("Deaths from all causes", "Death rates from 1990", "Deaths from civil registers"):
+        assert not lc.read(io.StringIO(f"{title}\n{rows}")).reading.warnings
+    for total in ("All causes", "TOTAL", "A-R_V-Y"):
+        assert not lc.read(pd.DataFrame(counts | {"cause": total})).reading.warnings
+
+
+def test_merged_deaths_count_once(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in [("vial", "day", "dead"), (1, 2, 1), (1, 4, 1), (1, 6, 6), (1, 8, 0), (1, 10, 2)]:
+        book.active.append(row)
+    book.active.merge_cells("A2:A6")
+    book.save(path := tmp_path / "flies.xlsx")
+    assert lc.read(path).n == 10
+    book.active.merge_cells("C4:C5")
+    book.save(path)
+    with pytest.warns(lc.DataWarning, match="merged, as in row 5"):
+        assert lc.read(path).n == 10
+
+
+@pytest.mark.parametrize("scale", [1, 40])
+def test_cumulative_mortality_is_not_offered(scale):
+    days, dead = np.arange(2, 16, 2), np.array([0, 0.05, 0.2, 0.5, 0.8, 0.95, 1])
+    with pytest.raises(lc.InputError, match="never fall") as caught:
+        lc.read(pd.DataFrame({"day": days, "mortality": scale * dead}))
+    assert not caught.value.offers
+    warned({"day": days, "Mortality rate": dead}, "running total")
+
+
+def test_a_rate_with_a_decimal_comma_is_no_count():
+    rows = "".join(f"{k};{k + 1},5;{9000 - 90 * k}\n" for k in range(40, 45))
+    with pytest.raises(lc.InputError) as caught:
+        lc.read(io.StringIO("Edad;Riesgo;Vivos\n" + rows))
+    assert not any("deaths" in offer["columns"] for offer in caught.value.offers)
+
+
+@pytest.mark.parametrize("heading", ["pw", "PERWEIGHT", "hhweight", "expansion factor", "v005"])
+def test_the_weights_of_surveys(heading):
+    warned({"time": TIME, "status": DEAD, heading: COUNT}, "each row's count")
+
+
+def test_age_groups_beside_a_time_of_follow_up():
+    cases = pd.DataFrame({"Age recode": "60-64 years", "Survival months": TIME, "status": DEAD})
+    with pytest.raises(lc.InputError, match=r"'Survival months' .* could be the age or time"):
+        lc.read(cases)
+    assert same(lc.read(cases, columns={"age": "Survival months"}))

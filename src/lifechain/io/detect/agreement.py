@@ -90,11 +90,15 @@ def _check_expectancy(table: LifeTable, lx: Array, printed: Array, source: str) 
         )
 
 
+def never_falls(values: Array) -> bool:
+    rises = np.diff(values)
+    return bool((rises >= 0).all() and np.count_nonzero(rises) >= 4)
+
+
 def warn_of_running_total(heading: str, ages: Array, deaths: Array) -> None:
-    rises = np.diff(deaths[np.argsort(ages, kind="stable")])
-    if (rises >= 0).all() and np.count_nonzero(rises) >= 4:
+    if never_falls(deaths[np.argsort(ages, kind="stable")]):
         warn(
-            f"{quoted(heading)} never falls, but was read as each row's own deaths. If it is a "
-            "running total, give its differences.",
+            f"{quoted(heading)} never falls, but was read as each row's own. If it is a running "
+            "total, give its differences under deaths, or those still alive under lx.",
             DataWarning,
         )

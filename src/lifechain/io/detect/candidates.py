@@ -6,9 +6,11 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.io.detect.cells import age_in, date_parts, is_number, number_in, period_in
+from lifechain.io.detect.agreement import never_falls
+from lifechain.io.detect.cells import age_in, date_parts, is_number, period_in
 from lifechain.io.detect.doubts import id_column
 from lifechain.io.detect.fates import is_binary
+from lifechain.io.detect.frames import in_years
 from lifechain.io.detect.headers import Column, with_role
 from lifechain.io.detect.unused import could_be_entry, hints_at
 from lifechain.io.detect.vocabulary import MEASURES, TABLE_COLUMNS, fate_in, name_of, words_of
@@ -89,7 +91,7 @@ def for_measures(columns: list[Column], age: Column) -> Iterator[Remedy]:
         deaths, exposure = _values(one), _values(other)
         if one in counts and len(deaths) == len(exposure) and np.mean(deaths < exposure) > 0.9:
             yield naming(columns, deaths=one, exposure=other)
-    for column in numeric:
+    for column in (c for c in numeric if not is_running_total(c, age)):
         values = _values(column)
         if len(values) > 1 and np.mean(np.diff(values) <= 0) > 0.9:
             yield naming(columns, lx=column)
@@ -108,6 +110,15 @@ def measures_for(column: Column) -> Iterator[str]:
         yield from ["lx"] if values[0] > 150 or values[0] in (1, 100) else ["lx", "ex"]
     elif not _are_counts(column) or values.max(initial=0) > 1000:
         yield from ("qx", "mx")
+
+
+def is_running_total(column: Column, age: Column) -> bool:
+    """Human rates may rise throughout adult life, but rates from birth, or by day, seldom do."""
+    values, ages = _values(column), _values(age)
+    if not len(values) or not len(ages) or not (np.diff(ages) > 0).all():
+        return False
+    is_young = not in_years(age) or ages[0] <= 1 or values[0] == 0
+    return is_young and never_falls(values) and column.role != "count" and not id_column([column])
 
 
 def is_distribution(column: Column) -> bool:
@@ -135,4 +146,4 @@ def _values(column: Column) -> Array:
 
 
 def _are_counts(column: Column) -> bool:
-    return all((number_in(cell, ".") or 0) % 1 == 0 for cell in column.sample())
+    return not (_values(column) % 1).any()

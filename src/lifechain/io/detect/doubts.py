@@ -11,7 +11,8 @@ from lifechain.io.detect.headers import Column
 from lifechain.io.detect.vocabulary import fate_in, slug
 
 _WHO = "person|patient|participant|subject|individual|animal|mouse"
-_ID = rf"({_WHO}|respondent|case|rat|fly|pat|pt|p|u?subj)?(id|idno|num|no)|({_WHO})(number)?|hhidpn"
+_ID = rf"({_WHO}|respondent|case|rat|fly|pat|pt|p|u?subj)?(id|idno|num|no)|({_WHO})(number)?"
+_ID += "|hhidpn|seqn"  # of the Health and Retirement Study, and of NHANES
 
 
 #: The headings of a panel's states.

@@ -50,11 +50,10 @@ class Frame:
     def first(self, role: str) -> Column | None:
         return next((column for column in self.series if column.role == role), None)
 
-    @property
-    def in_years(self) -> bool:
-        """False if the age's heading names a shorter unit."""
-        short = re.search(r"(?i)day|week|month|hour", self.age.heading)
-        return self.age.role != "clock" and not short
+
+def in_years(age: Column) -> bool:
+    """False if the heading names a shorter unit."""
+    return age.role != "clock" and not re.search(r"(?i)day|week|month|hour", age.heading)
 
 
 def numbers_in(column: Column, body: Grid, rows: Array, decimal: str) -> Array:

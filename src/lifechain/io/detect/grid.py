@@ -19,7 +19,7 @@ from lifechain.errors import InputError, listing
 from lifechain.io.formats import text
 from lifechain.io.formats.data_frames import foreign_frame, stored_frames
 from lifechain.io.formats.sources import Member, is_numpy, is_zip, members, open_zip
-from lifechain.io.formats.workbooks import Sheet, holds_sheets, sheets_in
+from lifechain.io.formats.workbooks import Copy, Sheet, holds_sheets, sheets_in
 from lifechain.io.options import Options, Unsettled
 
 MOST_ROWS = 5_000_000
@@ -136,7 +136,11 @@ def _from_text(member: Member, options: Options) -> Grid:
 def _from_sheet(read: Callable[[], Sheet], place: str) -> Grid:
     sheet = read()
     grid = assemble(enumerate(sheet.rows, 1), place)
-    return replace(grid, notes=sheet.notes, uncalculated=sheet.uncalculated)
+    for i, j in sheet.copies:
+        if (cell := sheet.rows[i][j].strip())[:1].isdigit():
+            grid.cells[np.searchsorted(grid.lines, i + 1), j] = Copy(cell)
+    notes = ("Merged cells were given to each row that they cover.",) * bool(sheet.copies)
+    return replace(grid, notes=notes, uncalculated=sheet.uncalculated)
 
 
 def _from_pandas(frame: pd.DataFrame, place: str) -> Grid:

@@ -11,7 +11,7 @@ import pandas as pd
 from lifechain.arrays import Array
 from lifechain.errors import DataWarning, InputError, quoted, warn
 from lifechain.io.detect.cells import Age, age_in, is_number
-from lifechain.io.detect.frames import Frame
+from lifechain.io.detect.frames import Frame, in_years
 from lifechain.io.detect.grid import Located
 from lifechain.io.detect.headers import Column
 from lifechain.io.detect.labels import not_an_age
@@ -77,7 +77,7 @@ def by_age(frame: Frame) -> ByAge:
                 values[places] = measure.values
                 measure = measure._replace(values=values)
             measures.append(measure)
-    return ByAge(ages.copy(), lasts.copy(), frame.in_years and units <= {"year"}, measures)
+    return ByAge(ages.copy(), lasts.copy(), in_years(frame.age) and units <= {"year"}, measures)
 
 
 def _spare_rows(frame: Frame, firsts: Array, lasts: Array) -> Array:

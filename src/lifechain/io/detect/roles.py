@@ -1,6 +1,7 @@
 """Decide what kind of data a table holds, and which columns and rows carry them."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from textwrap import shorten
 
@@ -14,6 +15,7 @@ from lifechain.io.detect.candidates import (
     for_measures,
     for_pairs,
     is_distribution,
+    is_running_total,
     measures_for,
     naming,
 )
@@ -26,7 +28,7 @@ from lifechain.io.detect.grid import NoTable, UnnamedMeasure
 from lifechain.io.detect.headers import AGES, Column, columns_of, headings_of, with_role
 from lifechain.io.detect.labels import data_rows, labels_of, read_open_age
 from lifechain.io.detect.layout import Block
-from lifechain.io.detect.unused import doubts_of, other_times
+from lifechain.io.detect.unused import doubts_of, hints_at, other_times
 from lifechain.io.detect.vocabulary import (
     MEASURES,
     TABLE_COLUMNS,
@@ -35,6 +37,7 @@ from lifechain.io.detect.vocabulary import (
     name_of,
     scale_in,
 )
+from lifechain.io.formats.workbooks import Copy
 from lifechain.io.options import LAYOUTS, Choice, Options, Unsettled
 
 _CARRIED = (*MEASURES, "value", "width", "size", "n", "entry")
@@ -78,7 +81,19 @@ def frame_of(block: Block, facts: dict[str, str], options: Options) -> Frame:
         sections[name].cells[sections[name].cells == ""] = titled[name]
     parts = age, series, indicator, labels, facts, decimal, options, (*opened, *notes)
     frame = Frame(block.body, rows, rows, kind, *parts, block.title, passed_over(block, rows))
-    return replace(frame, doubts=tuple(doubts_of(frame, columns)))
+    return replace(frame, doubts=(*_count_merged_once(frame), *doubts_of(frame, columns)))
+
+
+def _count_merged_once(frame: Frame) -> Iterator[str]:
+    """A label holds for every row that its merged cell covers, but deaths happen only once."""
+    for column in with_role(frame.series, "deaths", "dx", "censored") if frame.body.notes else ():
+        if (copies := np.array([isinstance(cell, Copy) for cell in column.cells])).any():
+            column.cells = np.where(copies, "0" if frame.kind == "counts" else "", column.cells)
+            yield (
+                f"Cells under {quoted(column.heading)} are merged, as in row "
+                f"{frame.body.lines[copies.argmax()]}. Each was counted once, in its first row. "
+                "Unmerge them, and give every row its own count."
+            )
 
 
 def _stated(block: Block, sheet: str) -> dict[str, str]:
@@ -204,7 +219,8 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
         raise Unsettled(f"{block.body.place}: Censored counts need deaths beside them.", [marks])
     if "deaths" in roles and "exposure" not in roles:
         timed = age.role != "age" or re.search(r"(?i)day|week|hour", age.heading)
-        if "censored" in roles or (timed and not roles & {"alive", *TABLE_COLUMNS}):
+        sized = any(column.told for column in with_role(columns, "size"))
+        if "censored" in roles or ((timed or sized) and not roles & {"alive", *TABLE_COLUMNS}):
             return "counts"
     if roles & {*MEASURES} or {"indicator", "value"} <= roles:
         return "table"
@@ -216,9 +232,15 @@ def _kind(columns: list[Column], age: Column, block: Block, measure: str | None)
     if doubtful and not is_schedule(age):
         _check_time(columns, age, block.body.place)
     if doubtful:
+        running = [column for column in unread if is_running_total(column, age)]
+        aside = (
+            f" The numbers under {headings_of(running)} never fall. If they count all who have "
+            "died so far, give those still alive under lx, from a first row in which all are. If "
+            'they are rates, name them with columns={"mx": ...}.'
+        )
         raise UnnamedMeasure(
             f"{block.body.place} has ages, but no known measure of mortality among "
-            f"{headings_of(columns)}.",
+            f"{headings_of(columns)}.{aside if running else ''}",
             for_measures(columns, age),
         )
     return "individuals"
@@ -233,6 +255,7 @@ def _check_nothing_missed(columns: list[Column], unread: list[Column], place: st
         raise Unsettled(f"{place}: {quoted(scaled[0].heading)} is no count.", remedies)
     varied = [c for c in unread if len(c.sample()) > len(c.cells[:100]) / 2]
     counting = [c for c in unread if c in varied or "0" in c.sample() or "" in c.cells[:100]]
+    counting = [c for c in counting if len(c.sample()) > 1 or not hints_at("size", c)]
     if deaths and counting and not deaths[0].told:
         raise Unsettled(
             f"{place} has deaths, and numbers under {quoted(counting[0].heading)} that may belong "

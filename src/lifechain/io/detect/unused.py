@@ -4,15 +4,17 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import listing, quoted
-from lifechain.io.detect.cells import date_parts, is_number, period_in
+from lifechain.io.detect.cells import date_parts, is_missing, is_number, period_in
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.headers import Column, with_role
 from lifechain.io.detect.vocabulary import (
     DATES,
     DURATIONS,
+    TRUTH,
     fate_in,
     scale_in,
     slug,
@@ -29,9 +31,22 @@ _HINTS = {
     "count": r"^(n|no|num|number) |freq|\b(counts?|weight(s|ing))\b|^ponder"
     r"|^(w|sw|f|weight|gewicht|poids|peso|cases|individuals|nobs|total|anzahl|effectifs?)$"
     r"|^(wg?t\w*|\w*wg?t|ipt?w|multiplicity)$"
+    r"|^([fp]w|(per|person|hh|household|final|design)\w* ?weight|v005|fexp)$|expansi[oó]n"
     r"|(sampl\w*|case|survey|\b[afip]|ipt?w) ?(weight|wt|wgt)$",
+    "size": r"^n ?0?\b|\b(no|num|number|count|total|initial|"
+    r"start\w*|size|tested|exposed|treated)\b",
     "status": r"cens|cnsr|exclu|stat(us)?$|^code$|\b(dth|dead|death|died|alive)\b",
 }
+_REMOVED = r"(?i)sacrific|\bsac\W?(e?d|ced)?\b|euthan|\bcull|killed|escaped"
+_DISEASES = (
+    r"cancers?|neoplasms?|diseases?|suicide|homicide|stroke|cardiovascular|diabetes|dementia"
+    r"|influenza|pneumonia|tuberculosis|accidents|injur(y|ies)|overdose|covid\W?(19)?"
+)
+_ONE_CAUSE = (
+    rf"(?i)\b(deaths?|mortality|rates?) (from|for|due to) (?!all|any)(\w+ ){{0,3}}({_DISEASES})"
+    rf"|(?<![a-z])(?<!non.)({_DISEASES})[ _](death|mortality)|\bdeaths due to (?!all|any)\w+"
+    r"|\bICD-10 [\w -]+: (?!all).+"
+)
 #: A pattern among the values counts if chance would make it less often than this.
 _CHANCE = 0.01
 
@@ -68,7 +83,9 @@ def doubts_of(frame: Frame, columns: list[Column]) -> Iterator[str]:
         if not frame.age.told:
             yield from _of_times(frame, free)
         yield from _of_dates(frame, free)
+        yield from _of_removals(frame, free)
     else:
+        yield from _of_one_cause(frame)
         yield from _of_scale(frame, free)
     after = range(columns.index(frame.age), len(columns))  # before it, they are row numbers
     if found := [j for j in after if columns[j] in free and _goes_on(frame, columns[j])]:
@@ -149,6 +166,50 @@ def _of_dates(frame: Frame, free: list[Column]) -> Iterator[str]:
         yield from (_not_used(c, "entry") for c in others if c.mostly(date_parts))
 
 
+def _of_removals(frame: Frame, free: list[Column]) -> Iterator[str]:
+    """A date or age of death does not say whether the animal died or was killed for the study."""
+    status = frame.first("status") or frame.first("flag")
+    dated = any(column.heading == "date of death" for column in free)
+    named = {"death", "status"} & {*(frame.options.columns or {})}
+    if named or frame.options.measure or (status and not (dated and status.heading == "status")):
+        return
+    remedy = (
+        "move their dates to a column headed last seen. If they count as deaths, name the dates "
+        'with columns={"death": ...}'
+        if dated
+        else 'add a column headed status. If they count as deaths, pass measure="lifespans"'
+    )
+    dead = frame.rows[status.cells[frame.rows] == "dead"] if status else frame.rows
+    for column in (c for c in free if c.heading.removeprefix("date of ") not in DATES):
+        cells = [cell for cell in pd.unique(column.cells[dead])[:1000] if not is_missing(cell)]
+        marked = any(TRUTH.get(slug(cell), cell not in ("0", "0.0")) for cell in cells)
+        said = (text for text in [column.heading] * marked + cells if re.search(_REMOVED, text))
+        if text := next(said, None):
+            yield (
+                f"Some rows were taken for deaths though {quoted(column.heading)} says "
+                f"{quoted(text[:40])}. To censor them, {remedy}."
+            )
+
+
+def _of_one_cause(frame: Frame) -> Iterator[str]:
+    if frame.options.causes is None and not any(column.cause for column in frame.series):
+        notes = np.delete(frame.body.cells, frame.rows, axis=0)[:100, 0]
+        texts = [
+            frame.title,
+            *(c.heading for c in frame.series),
+            *(n for n in notes if n.startswith("ICD")),
+        ]
+        if found := re.search(_ONE_CAUSE, "\n".join(texts)):
+            yield of_one_cause(f"The file says {quoted(found[0].strip()[:60])}")
+
+
+def of_one_cause(evidence: str) -> str:
+    return (
+        f"{evidence}, but these were read as all deaths, as if nobody died of anything else. For "
+        "a real population, read the deaths of all causes, and pass their parts as causes=."
+    )
+
+
 def _of_visits(frame: Frame, free: list[Column]) -> Iterator[str]:
     """Under any heading, an id runs over rows of rising age, in which only the last may die."""
     status = frame.first("status")
@@ -211,6 +272,6 @@ def _paired(one: Column, other: Column) -> tuple[Array, Array]:
 def _says_no_more(column: Column, age: Column) -> bool:
     values, ages = _paired(column, age)
     if not values.sum() or set(values) == {0, 1}:
-        return True
+        return len(ages) > 0  # ages in groups cannot be compared
     scaled = values * ages.sum() / values.sum()
     return len(ages) > 2 and bool(np.abs(scaled - ages).max() <= 0.02 * ages.max())

@@ -16,7 +16,7 @@ DATES = {
 }
 #: What ``columns=`` may name.
 ROLES: tuple[str, ...] = ("age", *MEASURES, "width", "status", "entry", "last_alive", "count")
-ROLES += ("id", "year", "sex", "indicator", "value", *DATES)
+ROLES += ("size", "id", "year", "sex", "indicator", "value", *DATES)
 
 # Whole headings, in lower case and without punctuation. Earlier ones win where a file has two.
 _HEADINGS = {

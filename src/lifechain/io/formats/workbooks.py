@@ -27,10 +27,14 @@ Cell = tuple[int, int]
 Check = Callable[[int, int, str], None]
 
 
+class Copy(str):
+    """A number that a merged cell lends to a row below its first."""
+
+
 class Sheet(NamedTuple):
     rows: list[list[str]]
-    notes: tuple[str, ...]
     uncalculated: bool
+    copies: list[Cell]
 
 
 @dataclass
@@ -86,21 +90,21 @@ def _sheet(book: Any, name: str, find: Callable[[], _Marks], place: str, check: 
             rows[i][j] = f"{Decimal(rows[i][j]).scaleb(2):f}%"
     for (i, j), text in marks.text.items():
         rows[i][j] = text
-    notes = ("Merged cells were given to each row that they cover.",) * _fill(rows, marks.merged)
-    return Sheet(rows, notes, any(text.startswith(UNCALCULATED) for text in marks.text.values()))
+    uncalculated = any(text.startswith(UNCALCULATED) for text in marks.text.values())
+    return Sheet(rows, uncalculated, _fill(rows, marks.merged))
 
 
-def _fill(rows: list[list[str]], merged: dict[Cell, int]) -> bool:
-    """Copy merged cells downwards, into rows that hold something else. Whether any held data."""
-    copies = [
-        (row, j, rows[i][j])
+def _fill(rows: list[list[str]], merged: dict[Cell, int]) -> list[Cell]:
+    """Copy merged cells downwards, into rows that hold something else. Gives the copies."""
+    copies = {
+        (below, j): rows[i][j]
         for (i, j), last in merged.items()
-        for row in rows[i + 1 : last + 1]
+        for below, row in enumerate(rows[i + 1 : last + 1], i + 1)
         if j < len(row) and any(cell[:1].isdigit() for cell in row)
-    ]
-    for row, j, text in copies:
-        row[j] = text
-    return bool(copies)
+    }
+    for (i, j), text in copies.items():
+        rows[i][j] = text
+    return list(copies)
 
 
 def _text(value: Any) -> str:
