@@ -184,7 +184,7 @@ class Multistate(ByValue, Model):
         sources = {source for source, _ in rates}
         other = next(own for own in self._causes if own != cause)
         # A state whose only way out is gone must not turn into a cause of death.
-        rates |= {(stage, other): 0.0 for stage in self._stages if stage not in sources}
+        rates |= {(stage, other): Constant(0.0) for stage in self._stages if stage not in sources}
         start = dict(zip(self._stages, self._shares.tolist(), strict=True))
         return Multistate(rates, start, first_age=self._first_age)
 
