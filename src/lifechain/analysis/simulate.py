@@ -64,7 +64,7 @@ def simulate(
     n = count(n, "n", most=MAX_LIVES)
     if (visits is None and entry is not None) or (visits is not None and options):
         raise InputError("entry needs visits, and visits go with no other option of a model's own.")
-    draw = _sampler(x, options) if visits is None else read_survey(x, n, visits, entry)
+    draw: Any = _sampler(x, options) if visits is None else read_survey(x, n, visits, entry)
     if visits is None:
         check_moments(x, np.array([first_age(x)]), "mean", "variance")
     batch = getattr(draw, "batch", _BATCH)

@@ -218,7 +218,7 @@ def _read_rate(move: Any, rate: Any) -> Model:
 def _read_errors(given: Any, stages: list[Hashable]) -> dict[Move, Any]:
     if given is None:
         return {}
-    pairs = list(given) if isinstance(given, Mapping | list | tuple) else [None]
+    pairs: list[Any] = list(given) if isinstance(given, Mapping | list | tuple) else [None]
     if not all(isinstance(pair, tuple) and len(set(pair)) == len(pair) == 2 for pair in pairs):
         raise InputError(
             f"misclassification is {given!r}. List pairs of a true state and another that it may "

@@ -47,7 +47,7 @@ def expectancies(x: Subject, age: float | None = None, *, by: str = "stage") -> 
 
     years = np.column_stack([engine.total(own, at, 1, means).value[0] for own in members])
     warn_if_infinite(years[None], engine.tail.reason, "the time spent")
-    years = np.where(starts.any(axis=1)[:, None], np.maximum(years, 0), np.nan)
+    years = np.where(starts.any(axis=1, keepdims=True), np.maximum(years, 0), np.nan)
     rows, columns = pd.Index([*states, "all"], name="start"), pd.Index([*states, "total"], name=by)
     return pd.DataFrame(np.column_stack([years, years.sum(axis=1)]), rows, columns)
 

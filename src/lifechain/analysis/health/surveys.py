@@ -38,7 +38,7 @@ class Survey(NamedTuple):
         for _ in range(_MOST_ROUNDS):
             size = max(n, 1000)
             groups = rng.choice(len(self.weights), size, p=self.weights)
-            ages = rng.uniform(*self.entry, size)[:, None] + self.visits
+            ages = rng.uniform(self.entry[0], self.entry[1], size)[:, None] + self.visits
             states = np.empty(ages.shape, object)
             for k in np.unique(groups):
                 own = groups == k

@@ -37,13 +37,15 @@ def along_blend(blend: Blend, names: list[str], question: Question) -> Path:
         return blend.model(np.full(len(groups), t))
 
     def slopes(t: float) -> Array:
-        plan, exact = plan_for(subject(t), question), not has_users_code(subject(t))
+        plan, exact = plan_for(model := subject(t), question), not has_users_code(model)
+        here = question.answer(plan.engine)[1]
 
         def answer(k: int, change: Any) -> Array:
-            moved = question.subject(blend.model(t + change * (groups == k)))
-            return question.answer(plan.rebuild(as_model(moved)))[1]
+            if (moved := blend.model(t + change * (groups == k))) == model:
+                return here
+            return question.answer(plan.rebuild(as_model(question.subject(moved))))[1]
 
-        slope: Any = complex_step if exact else partial(difference, here=answer(0, 0.0))
+        slope: Any = complex_step if exact else partial(difference, here=here)
         return np.array([slope(partial(answer, k), 0.0, 1.0) for k in range(len(inputs))]).T
 
     return inputs, subject, slopes

@@ -122,8 +122,8 @@ def contributions(
 
     if method == "integral" and path.integral:
         return shaped(None, path.integral())
-    simulated = not in_health and isinstance(before, Model)
-    if simulated and estimates.is_simulated(before.replace, before.parameters, before):  # type: ignore[union-attr]
+    model = before if isinstance(before, Model) and not in_health else None
+    if model and estimates.is_simulated(model.replace, model.parameters, model):
         if path.inputs.name != "parameter":
             raise InputError(
                 "A model measured on simulated lives has contributions by parameter only. Give "

@@ -15,6 +15,7 @@ from lifechain.compiled import compiled
 
 STAGES = len(STAGE_WEIGHTS)
 _SLOPES = np.linalg.inv(tableau(STAGES)[1])
+_FROM_START = _SLOPES.sum(axis=1)
 
 
 class Links(NamedTuple):
@@ -67,7 +68,7 @@ def log_chances(links: Links, paths: Paths, rates: Array, table: Array) -> Array
     `rates` is by move, step and stage.
     """
     logs = np.empty((len(paths.starts), len(links.factors), 2))
-    _forward(*links, *paths, rates, table, _SLOPES, logs, np.empty((0, 0, 0)))
+    _forward(*links, *paths, rates, table, logs, np.empty((0, 0, 0)))
     return logs
 
 
@@ -75,7 +76,7 @@ def chances_by_step(links: Links, paths: Paths, rates: Array, table: Array) -> t
     """The `log_chances`; and by step, copy and state, the chance at its end given the condition."""
     logs = np.empty((len(paths.starts), len(links.factors), 2))
     chances = np.zeros((len(paths.widths), len(links.factors), table.shape[1]))
-    _forward(*links, *paths, rates, table, _SLOPES, logs, chances)
+    _forward(*links, *paths, rates, table, logs, chances)
     return logs, chances
 
 
@@ -89,7 +90,7 @@ def gradients(
     count = len(paths.starts)
     by_rates = np.zeros(rates.shape)
     by_factors, by_table = np.zeros((count, *links.factors.shape)), np.zeros((count, *table.shape))
-    _backward(*links, *paths, rates, table, _SLOPES, weights, by_rates, by_factors, by_table)
+    _backward(*links, *paths, rates, table, weights, by_rates, by_factors, by_table)
     return by_rates, by_factors, by_table
 
 
@@ -107,12 +108,11 @@ def _forward(
     seen: Array,
     rates: Array,
     table: Array,
-    slopes: Array,
     logs: Array,
     chances: Array,
 ) -> None:
     size = table.shape[1]
-    whole = len(slopes) * size
+    whole = STAGES * size
     systems, swaps = np.empty((1, whole, whole)), np.empty((1, whole), np.int64)
     stages, shares = np.empty((1, whole)), np.empty(size)
     for path in range(len(starts)):
@@ -123,8 +123,8 @@ def _forward(
             for step in range(bounds[path], bounds[path + 1]):
                 hidden = step < watched[path]
                 _fill(sources, targets, dated, factors, copy, rates, step, widths[step], hidden,
-                      slopes, systems, 0)  # fmt: skip
-                _solve(systems, swaps, 0, slopes, shares, stages)
+                      systems, 0)  # fmt: skip
+                _solve(systems, swaps, 0, shares, stages)
                 _arrive(sources, targets, factors, copy, rates, step, entered[step], stages, 0,
                         shares)  # fmt: skip
                 if len(chances) and not hidden:
@@ -152,14 +152,13 @@ def _backward(
     seen: Array,
     rates: Array,
     table: Array,
-    slopes: Array,
     weights: Array,
     by_rates: Array,
     by_factors: Array,
     by_table: Array,
 ) -> None:
-    size, count, longest = table.shape[1], len(slopes), np.diff(bounds).max()
-    whole, last = count * size, (count - 1) * size
+    size, longest = table.shape[1], np.diff(bounds).max()
+    whole, last = STAGES * size, (STAGES - 1) * size
     systems, swaps = np.empty((longest, whole, whole)), np.empty((longest, whole), np.int64)
     stages, arrived = np.empty((longest, whole)), np.empty((longest, size))
     totals, shares = np.empty(longest), np.empty(size)
@@ -175,8 +174,8 @@ def _backward(
             for step in range(first, end):
                 k = step - first
                 _fill(sources, targets, dated, factors, copy, rates, step, widths[step],
-                      step < watched[path], slopes, systems, k)  # fmt: skip
-                _solve(systems, swaps, k, slopes, shares, stages)
+                      step < watched[path], systems, k)  # fmt: skip
+                _solve(systems, swaps, k, shares, stages)
                 _arrive(sources, targets, factors, copy, rates, step, entered[step], stages, k,
                         shares)  # fmt: skip
                 for i in range(size):
@@ -198,23 +197,23 @@ def _backward(
                 for move in range(len(sources) if state >= 0 else 0):
                     if targets[move] == state:
                         value, place = values[state if state < size else 0], last + sources[move]
-                        factor, rate = factors[copy, move], rates[move, step, count - 1]
+                        factor, rate = factors[copy, move], rates[move, step, STAGES - 1]
                         adjoint[place] += value * factor * rate
-                        by_rates[move, step, count - 1] += value * stages[k, place] * factor
+                        by_rates[move, step, STAGES - 1] += value * stages[k, place] * factor
                         by_factors[path, copy, move] += value * stages[k, place] * rate
                 _solve_transposed(systems, swaps, k, adjoint)
                 for move in range(len(sources)):
                     source, target = sources[move], targets[move]
                     arrives = target < size and (step < watched[path] or not dated[move])
-                    for stage in range(count):
+                    for stage in range(STAGES):
                         gain = adjoint[stage * size + target] if arrives else 0.0
                         gain -= adjoint[stage * size + source]
                         gain *= widths[step] * stages[k, stage * size + source]
                         by_rates[move, step, stage] += gain * factors[copy, move]
                         by_factors[path, copy, move] += gain * rates[move, step, stage]
                 values[:] = 0.0
-                for stage in range(count):
-                    pull = _row_sum(slopes, stage)
+                for stage in range(STAGES):
+                    pull = _FROM_START[stage]
                     for i in range(size):
                         values[i] += pull * adjoint[stage * size + i]
             for i in range(size):
@@ -232,21 +231,20 @@ def _fill(
     step: int,
     width: float,
     hidden: bool,
-    slopes: Array,
     systems: Array,
     k: int,
 ) -> None:
     """The equations of collocation: at each stage, the slope is the rates times the shares."""
-    count, whole = len(slopes), systems.shape[1]
-    size = whole // count
+    whole = systems.shape[1]
+    size = whole // STAGES
     for i in range(whole):
         for j in range(whole):
             systems[k, i, j] = 0.0
-    for stage in range(count):
+    for stage in range(STAGES):
         base = stage * size
-        for other in range(count):
+        for other in range(STAGES):
             for i in range(size):
-                systems[k, base + i, other * size + i] = slopes[stage, other]
+                systems[k, base + i, other * size + i] = _SLOPES[stage, other]
         for move in range(len(sources)):
             source, dose = base + sources[move], width * factors[copy, move]
             dose *= rates[move, step, stage]
@@ -256,13 +254,11 @@ def _fill(
 
 
 @compiled
-def _solve(
-    systems: Array, swaps: Array, k: int, slopes: Array, shares: Array, stages: Array
-) -> None:
+def _solve(systems: Array, swaps: Array, k: int, shares: Array, stages: Array) -> None:
     """Gaussian elimination in place, with partial pivoting. The diagonal is left inverted."""
     size, whole = len(shares), systems.shape[1]
-    for stage in range(len(slopes)):
-        pull = _row_sum(slopes, stage)
+    for stage in range(STAGES):
+        pull = _FROM_START[stage]
         for i in range(size):
             stages[k, stage * size + i] = pull * shares[i]
     for j in range(whole):
@@ -327,7 +323,7 @@ def _arrive(
         shares[i] = 0.0 if state >= 0 or stages[k, last + i] < 0 else stages[k, last + i]
     for move in range(len(sources) if state >= 0 else 0):
         if targets[move] == state and not stages[k, last + sources[move]] < 0:
-            rate = factors[copy, move] * rates[move, step, rates.shape[2] - 1]
+            rate = factors[copy, move] * rates[move, step, STAGES - 1]
             shares[state if state < size else 0] += rate * stages[k, last + sources[move]]
 
 
@@ -341,12 +337,4 @@ def _observe(table: Array, row: int, shares: Array) -> float:
         total += shares[i]
     for i in range(len(shares) if total > 0 else 0):
         shares[i] /= total
-    return total
-
-
-@compiled
-def _row_sum(matrix: Array, row: int) -> float:
-    total = 0.0
-    for j in range(matrix.shape[1]):
-        total += matrix[row, j]
     return total

@@ -95,7 +95,7 @@ def multistate(
         # A half step in which all moves are made, and then one in which nothing happens.
         count = 2 * len(ages) - (last == "closed")
         fates = np.stack([fates, 0 * fates + np.eye(*fates.shape[1:])], axis=1)
-        fates, half = fates.reshape(-1, *fates.shape[2:])[:count], chain.step / 2
+        fates, half = fates.reshape(-1, *fates.shape[2:])[:count], engine_of(chain).step / 2
         ages = ages[0] + half * np.arange(count)
         chain = age_by_stage(fates[:, :size], ages=ages, states=living, step=half, **options)
         notes += ("Moves and deaths fall at the middle of each of the table's steps.",)

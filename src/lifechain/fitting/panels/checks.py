@@ -12,7 +12,7 @@ from lifechain.arrays import Array, normalised, numbers, ratio
 from lifechain.chain.propagate.forward_backward import chances_by_step
 from lifechain.data.covariates import groups_of
 from lifechain.errors import InputError, choice
-from lifechain.fitting.panels.grid import Hidden, choose_grid, on_threads
+from lifechain.fitting.panels.grid import Block, Hidden, choose_grid, on_threads
 from lifechain.fitting.panels.rates import VisitRates
 from lifechain.fitting.panels.steps import Steps
 from lifechain.fitting.panels.visits import Visits, paths_of
@@ -121,8 +121,8 @@ def _unobserved(visits: Visits, rates: VisitRates, cuts: Array) -> tuple[Steps, 
     grid = choose_grid(visits, rates, cuts)
     hidden = Hidden.of(visits, rates.diagram, grid.classes)
 
-    def of_block(steps: Steps) -> tuple[Steps, Array]:
-        paths, found = steps.as_paths(starts), rates.at(steps.visit, steps.ages)
+    def of_block(block: Block) -> tuple[Steps, Array]:
+        steps, paths, found = block.steps, block.paths, rates.at(block.steps.visit, block.ages)
         logs, chances = chances_by_step(hidden.links, paths, found, hidden.table)
         with np.errstate(divide="ignore"):
             shares = normalised(logs[..., 0] + np.log(hidden.weights))[1]

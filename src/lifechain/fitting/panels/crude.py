@@ -53,7 +53,7 @@ def crude_counts(visits: Visits, diagram: Diagram) -> Crude:
     old, new = states[begins], states[begins + 1]
     lo, hi = records.ages[begins], records.ages[begins + 1]
     inner = np.quantile((lo + hi) / 2, np.linspace(0, 1, _BANDS + 1)[1:-1])
-    edges = np.unique([lo.min(), *np.linspace(*inner[[0, -1]], _BANDS - 1), hi.max()])
+    edges = np.unique([lo.min(), *np.linspace(inner[0], inner[-1], _BANDS - 1), hi.max()])
     bands, band = len(edges) - 1, np.searchsorted(edges[1:-1], (lo + hi) / 2)
 
     before = np.where(records.exact[new], 1.0, 0.5)

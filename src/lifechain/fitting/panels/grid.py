@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from lifechain.arrays import Array, log, normalised
-from lifechain.chain.propagate.forward_backward import Links, log_chances
+from lifechain.chain.propagate.forward_backward import Links, Paths, log_chances
 from lifechain.chain.propagate.radau import STAGE_WEIGHTS
 from lifechain.compiled import thread_count
 from lifechain.fitting.panels.rates import VisitRates
@@ -33,7 +33,7 @@ _MOST_PARTS = 32
 _MOST_HALVINGS, _MOST_CHECKS, _PROBES = 60, 3, 200
 
 #: The steps of a block, times the square of the number of states.
-_BLOCK = 40_000
+_BLOCK = 24_000
 
 
 class Hidden(NamedTuple):
@@ -59,10 +59,28 @@ class Hidden(NamedTuple):
         return np.where(whole > -1e200, whole - given, -np.inf)
 
 
+class Block(NamedTuple):
+    """Some whole paths, laid out for the kernel. `numbers` are their places in the panel."""
+
+    steps: Steps
+    ages: Array
+    paths: Paths
+    numbers: Array
+
+    @classmethod
+    def of(cls, steps: Steps, visits: Visits) -> Block:
+        paths = steps.as_paths(visits.starts)
+        return cls(steps, steps.ages, paths, steps.path[paths.bounds[:-1]])
+
+    def logs(self, rates: VisitRates, hidden: Hidden) -> Array:
+        found = rates.at(self.steps.visit, self.ages)
+        return log_chances(hidden.links, self.paths, found, hidden.table)
+
+
 class Grid(NamedTuple):
     """`error` estimates that of the log likelihood. `pace` tells when to choose the grid anew."""
 
-    blocks: list[Steps]
+    blocks: list[Block]
     classes: int
     error: float
     probes: Steps
@@ -82,11 +100,6 @@ def on_threads(function: Callable[[Any], Result], blocks: Sequence[Any]) -> list
         return [task.result() for task in tasks]
 
 
-def logs_of(visits: Visits, rates: VisitRates, hidden: Hidden, steps: Steps) -> Array:
-    found = rates.at(steps.visit, steps.ages)
-    return log_chances(hidden.links, steps.as_paths(visits.starts), found, hidden.table)
-
-
 def choose_grid(visits: Visits, rates: VisitRates, cuts: Array | None = None) -> Grid:
     """Short enough steps by a rule, and then halves of them wherever a path's chance changes."""
     spans = visits.spans.of(visits.weights[visits.people[visits.spans.path]] > 0)
@@ -104,7 +117,7 @@ def choose_grid(visits: Visits, rates: VisitRates, cuts: Array | None = None) ->
         return _checked(steps, visits, rates, hidden)
 
     blocks, errors = zip(*on_threads(refined, spans.in_blocks(size)), strict=True)
-    parts = [part for block in blocks for part in block.in_blocks(3 * size // 2)]
+    parts = [Block.of(part, visits) for block in blocks for part in block.in_blocks(3 * size // 2)]
     return Grid(parts, classes, abs(sum(errors)), probes, _pace(visits, rates, probes))
 
 
@@ -155,7 +168,7 @@ def _checked(
     for left in range(_MOST_CHECKS, -1, -1):
         some = steps.of(doubtful)
         coarse, fine = (
-            hidden.log_likelihoods(logs_of(visits, rates, hidden, own))
+            hidden.log_likelihoods(Block.of(own, visits).logs(rates, hidden))
             for own in (some, some.divided(2))
         )
         error[some.path[some.bounds[:-1]]] = np.where(coarse == fine, 0, coarse - fine)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,8 @@ from lifechain.derivatives import complex_step, difference
 from lifechain.errors import InputError
 from lifechain.fitting.likelihoods.objective import MOST_DRIFT, Objective, Point
 from lifechain.fitting.likelihoods.placing import Placer, domain_of
-from lifechain.fitting.panels.grid import Grid, Hidden, choose_grid, logs_of, on_threads
+from lifechain.fitting.panels.grid import Grid, Hidden, choose_grid, on_threads
 from lifechain.fitting.panels.rates import VisitRates
-from lifechain.fitting.panels.steps import Steps
 from lifechain.fitting.panels.visits import Visits
 from lifechain.models.access import has_users_code
 from lifechain.models.model import Model
@@ -52,15 +52,13 @@ class PanelObjective(Objective):
         self.size, self._weights = float(visits.weights.sum()), visits.weights[visits.people]
         named = slots_of(model)
         self.domains = [domain_of(named[name]) for name in free]
-        self._model, self._exact = (
-            Placer(model, [named[k] for k in free]),
-            not has_users_code(model),
-        )
-        self._terms: dict[str, tuple[Any, Array]] = {}
+        self._model = Placer(model, [named[name] for name in free])
+        self._exact = not has_users_code(model)
+        self._on_moves: dict[str, tuple[Any, Array]] = {}
         if isinstance(model, Regression) and visits.design:
             rows = (row for matrix in visits.design.matrices.values() for row in matrix)
             terms = zip(model.coefficients.names, model.design.terms, rows, strict=True)
-            self._terms = {name: (model.targets[key].moves, row) for name, (key, _), row in terms}
+            self._on_moves = {k: (model.targets[key].moves, row) for k, (key, _), row in terms}
 
     def at(self, values: Array, near: Point | None = None, drift: float = MOST_DRIFT) -> Point:
         """Any trial keeps the grid of `near`, since a wild one would need a huge grid."""
@@ -69,12 +67,12 @@ class PanelObjective(Objective):
             rates = self._rates(values.tolist())
             grid = _found(near).grid if near and near.predicted else choose_grid(visits, rates)
             hidden = Hidden.of(visits, rates.diagram, grid.classes)
-            logs = on_threads(lambda steps: logs_of(visits, rates, hidden, steps), grid.blocks)
+            logs = on_threads(lambda block: block.logs(rates, hidden), grid.blocks)
         except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
             return Point(values, np.inf, failure=str(error))
         total = sum(
-            self._weights[_paths(steps)] @ hidden.log_likelihoods(own)
-            for steps, own in zip(grid.blocks, logs, strict=True)
+            self._weights[block.numbers] @ hidden.log_likelihoods(own)
+            for block, own in zip(grid.blocks, logs, strict=True)
         )
         loss = -float(total) / self.size if np.isfinite(total) else np.inf
         return Point(values, loss, predicted=[_Found(grid, rates, hidden, logs)])  # type: ignore[list-item]
@@ -97,20 +95,19 @@ class PanelObjective(Objective):
             weighted = scores * self._weights[paths]
             return np.vstack([-weighted.sum(axis=1), weighted @ scores.T])
 
-        total = np.sum(self._scores(point, units, sums), axis=0) / self.size
+        (total,) = self._summed([point], units, sums) / self.size
         return total[0], total[1:]
 
     def observed(self, point: Point, units: Array) -> Array | None:
         """An exact gradient keeps enough digits for differences on one side alone."""
         if not self._exact:
             return None
-        (gradient, information), rows = self.slopes(point, units), []
-        sizes = _STEP / np.maximum(np.diag(information), 1) ** 0.5
-        for size, step in zip(sizes, np.diag(sizes * units), strict=True):
-            if not np.isfinite((moved := self.at(point.values + step, point)).loss):
-                return None
-            rows.append((self.slopes(moved, units)[0] - gradient) / size)
-        return (rows + np.transpose(rows)) / 2
+        moved = [own for step in np.diag(_STEP * units) if (own := self._beside(point, step))]
+        if len(moved) < len(units):
+            return None
+        found = self._summed([point, *moved], units, lambda paths, own: own @ self._weights[paths])
+        rows = (found[0] - found[1:]) / (_STEP * self.size)
+        return (rows + rows.T) / 2
 
     def noise(self, point: Point, units: Array) -> Array | None:
         if not (visits := self._visits).robust:
@@ -120,19 +117,42 @@ class PanelObjective(Objective):
         def sums(paths: Array, scores: Array) -> Array:
             return group_sum(clusters[paths], scores * self._weights[paths], count)
 
-        scores = np.sum(self._scores(point, units, sums), axis=0)
+        (scores,) = self._summed([point], units, sums)
         return scores @ scores.T * ratio(count, count - 1, np.inf)
+
+    def _beside(self, point: Point, step: Array) -> Point | None:
+        """A point at which to take slopes. With one class, they need no chances beforehand."""
+        values, found = point.values + step, _found(point)
+        if len(found.hidden.weights) > 1:
+            return moved if np.isfinite((moved := self.at(values, point)).loss) else None
+        try:
+            rates = self._rates(values.tolist())
+        except InputError:
+            return None
+        hidden = Hidden.of(self._visits, rates.diagram, found.grid.classes)
+        predicted: Any = [found._replace(rates=rates, hidden=hidden)]
+        return point._replace(values=values, predicted=predicted)
 
     def _rates(self, values: Sequence[Any]) -> VisitRates:
         return VisitRates(self._model(values), self._visits.design)
 
-    def _scores(self, point: Point, units: Array, summary: Callable[..., Array]) -> list[Array]:
-        """For each block, a `summary` of its paths and their scores, by estimate and path."""
-        visits, values, (grid, rates, hidden, logs) = (
-            self._visits,
-            point.values.tolist(),
-            _found(point),
+    def _summed(self, points: list[Point], units: Array, summary: Callable[..., Array]) -> Array:
+        """For each point on one grid, the sum over blocks of a `summary` of paths and scores."""
+        scorers, blocks = (
+            [self._scorer(own, units) for own in points],
+            _found(points[0]).grid.blocks,
         )
+
+        def of_block(k: int) -> list[Array]:
+            known: Any = {} if len(points) > 1 else None  # close points share most of their laws
+            return [summary(blocks[k].numbers, scores(k, known)) for scores in scorers]
+
+        return np.sum(on_threads(of_block, range(len(blocks))), axis=0)
+
+    def _scorer(self, point: Point, units: Array) -> Callable[[int, Any], Array]:
+        """A function that gives one block's scores, by estimate and path."""
+        visits, values = self._visits, point.values.tolist()
+        grid, rates, hidden, logs = _found(point)
 
         @cache
         def moved(j: int, value: Any) -> VisitRates:
@@ -149,7 +169,7 @@ class PanelObjective(Objective):
 
         def effect(j: int) -> _Effect:
             base = rates.diagram
-            on_moves, term = self._terms.get(self.free[j], ((), None))
+            on_moves, term = self._on_moves.get(self.free[j], ((), None))
             if on_moves:
                 return _Effect(np.flatnonzero([move in on_moves for move in base.rates]), term)
             if not self._exact:
@@ -158,38 +178,42 @@ class PanelObjective(Objective):
             through = slope(j, flat, np.empty(0)) if changed[-1] else None
             return _Effect(np.flatnonzero(changed[:-1]), None, through)
 
-        def of_block(k: int) -> Array:
-            steps, shares = grid.blocks[k], _shares(hidden, logs[k])
-            ages, paths = steps.ages, steps.as_paths(visits.starts)
-            here, weights = rates.at(steps.visit, ages), shares * hidden.weights[:, None]
+        def of_block(k: int, known: Any) -> Array:
+            (steps, ages, paths, numbers), shares = grid.blocks[k], _shares(hidden, logs[k])
+            laws, factors = (
+                rates.of_laws(steps.visit, ages, None, known),
+                rates.factors(steps.visit),
+            )
+            weights = shares * hidden.weights[:, None]
             weights[np.abs(weights) < _NEGLIGIBLE] = 0
-            by_rates, *others = gradients(hidden.links, paths, here, hidden.table, weights)
+            by_laws, *others = gradients(hidden.links, paths, laws * factors, hidden.table, weights)
+            by_laws *= factors
             by_hidden = [own.reshape(len(shares), -1) for own in (*others, shares.sum(axis=2))]
-            by_logs = np.einsum("mks,mks->mk", by_rates, here)
-            scores = np.zeros((len(values), len(shares)))
+            by_logs = np.einsum("mks,mks->mk", by_laws, laws)
+            scores, ones = np.zeros((len(values), len(numbers))), np.ones(ages.shape[1])
+            within = np.repeat(np.arange(len(numbers)), np.diff(paths.bounds))
             for j, (moves, term, through) in enumerate(effects):
                 if through is not None:
                     scores[j] = np.hstack(by_hidden) @ through
                 if term is not None:
                     by_step = units[j] * term[steps.visit] * by_logs[moves].sum(axis=0)
                 elif len(moves):
-                    change = slope(j, lambda own: own.at(steps.visit, ages, moves), here)  # noqa: B023
-                    by_step = np.einsum("mks,mks->k", by_rates[moves], change)
+                    at = methodcaller("of_laws", steps.visit, ages, moves, known)
+                    change = slope(j, at, laws)
+                    by_step = (
+                        sum(by_laws[m] * own for m, own in zip(moves, change, strict=True)) @ ones
+                    )
                 else:
                     continue
-                scores[j] += np.add.reduceat(by_step, paths.bounds[:-1])
-            return summary(_paths(steps), scores)
+                scores[j] += np.bincount(within, by_step, len(numbers))
+            return scores
 
         effects = list(map(effect, range(len(values))))
-        return on_threads(of_block, range(len(grid.blocks)))
+        return of_block
 
 
 def _found(point: Point) -> _Found:
     return point.predicted[0]  # type: ignore[return-value]
-
-
-def _paths(steps: Steps) -> Array:
-    return steps.path[steps.bounds[:-1]]
 
 
 def _shares(hidden: Hidden, logs: Array) -> Array:

@@ -16,7 +16,7 @@ def individuals(fit: Fit) -> list[dict[str, Any]]:
     model = fit.model
     if not isinstance(model, Regression) or not model.design.has_at_most(FEW_GROUPS):
         return []
-    return model.design.distinct.frame.to_dict("records")  # type: ignore[return-value]
+    return model.design.distinct.frame.to_dict("records")
 
 
 def years_table(fit: Fit, age: float, **how: Any) -> pd.DataFrame:

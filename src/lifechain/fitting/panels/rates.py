@@ -1,12 +1,14 @@
 """`VisitRates`: a model's rates along the steps, each under its own visit's covariates."""
 
+from typing import Any
+
 import numpy as np
 
 from lifechain.arrays import Array
 from lifechain.chain.propagate.forward_backward import STAGES
 from lifechain.errors import InputError, quoted
 from lifechain.models.access import diagram_of
-from lifechain.models.diagram import Diagram, Move
+from lifechain.models.diagram import Diagram
 from lifechain.models.model import Model
 from lifechain.models.parameters import by_row
 from lifechain.models.regression.design import Design
@@ -36,29 +38,49 @@ class VisitRates:
                 {k: 1e-4 * self._coefficients[k].sum() for k in self._targets}
             )
 
-    def at(self, visits: Array, ages: Array, moves: Array | None = None) -> Array:
-        """By move, step and stage; for all moves, or for those at some positions."""
-        names = list(self.diagram.rates)
-        names = names if moves is None else [names[k] for k in moves]
-        found = self._of_laws(visits, ages, names)
-        for k, move in enumerate(names):
-            if keys := [key for key, own in self._on_moves.items() if move in own]:
-                found[k] *= np.exp(sum(self._shift(key, visits) for key in keys))[:, None]
+    def at(self, visits: Array, ages: Array) -> Array:
+        """By move, step and stage."""
+        found = self.of_laws(visits, ages)
+        found *= self.factors(visits)
         return found
 
-    def _of_laws(self, visits: Array, ages: Array, moves: list[Move]) -> Array:
+    def factors(self, visits: Array) -> Array:
+        """By move and step: what the formulas on moves multiply its law by."""
+        moves = list(self.diagram.rates)
+        logs = np.zeros((len(moves), len(visits), 1))
+        for key, own in self._on_moves.items():
+            shift = self._shift(key, visits)
+            for move in own:
+                logs[moves.index(move), :, 0] += shift
+        return np.exp(logs, out=logs)
+
+    def of_laws(
+        self, visits: Array, ages: Array, moves: Array | None = None, known: Any = None
+    ) -> Array:
+        """The rates without those `factors`: of all moves, or of those at some positions.
+
+        `known` keeps each law's rates at these ages, from one call to the next.
+        """
+        names = list(self.diagram.rates)
+        names = names if moves is None else [names[k] for k in moves]
+        if known is not None and not self._targets:
+            for move in names:
+                if (law := self.diagram.rates[move]) not in known:
+                    known[law] = self.diagram.rate(move, ages.ravel()).reshape(ages.shape)
+            return np.array([known[self.diagram.rates[move]] for move in names])
         shifts = {key: np.repeat(self._shift(key, visits), STAGES) for key in self._targets}
         token = by_row.set(bool(shifts))
         try:
             diagram = self._moved(shifts) if shifts else self.diagram
-            return np.array([diagram.rate(k, ages.ravel()).reshape(ages.shape) for k in moves])
+            found = [diagram.rate(move, ages.ravel()) for move in names]
         finally:
             by_row.reset(token)
+        return np.array(found).reshape(-1, *ages.shape)
 
     def require_arrays(self, visits: Array, ages: Array) -> None:
         """Try each formula on a few steps, beside a model for each."""
         for key in self._targets:
-            still = dict.fromkeys(self._targets, 0.0)
+            still: dict[str, Any] = dict.fromkeys(self._targets, 0.0)
             plain, moved = self._moved(still), self._moved(still | {key: 1e-3})
             if (plain.frailty, plain.misclassification) != (moved.frailty, moved.misclassification):
                 raise InputError(
@@ -70,7 +92,7 @@ class VisitRates:
         each = [self._moved({k: self._shift(k, row) for k in self._targets}) for row in visits]
         alone = [[d.rate(m, at) for d, at in zip(each, ages, strict=True)] for m in each[0].rates]
         try:
-            agree = np.allclose(self._of_laws(visits, ages, [*each[0].rates]), alone, 1e-9, 0, True)
+            agree = np.allclose(self.of_laws(visits, ages), alone, 1e-9, 0, True)
         except Exception:  # a formula written for one number may fail in any way
             agree = False
         if not agree:
@@ -80,9 +102,9 @@ class VisitRates:
             )
 
     def _shift(self, key: str, visits: Array) -> Array:
-        return self._coefficients[key] @ self._matrices[key][:, visits]
+        return np.dot(self._coefficients[key], self._matrices[key].take(visits, axis=1))
 
-    def _moved(self, shifts: dict[str, Array | float]) -> Diagram:
+    def _moved(self, shifts: dict[str, Any]) -> Diagram:
         assert self._model is not None
         return _diagram(with_shifts(self._model.template, self._targets, shifts))
 

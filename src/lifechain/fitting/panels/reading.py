@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lifechain.arrays import Array
 from lifechain.data.health.panel import Panel, person
 from lifechain.errors import InputError, listing, quoted
 from lifechain.fitting.design import covariates_used, with_covariates
@@ -18,6 +19,7 @@ from lifechain.fitting.panels.visits import Visits, read_visits
 from lifechain.models.access import diagram_of, model_name, with_trial_values
 from lifechain.models.diagram import Diagram
 from lifechain.models.model import Model
+from lifechain.models.parameters import UNKNOWN
 from lifechain.models.regression.model import Regression
 
 #: A step solves for four times as many unknowns, at a cost that grows with their cube.
@@ -65,12 +67,31 @@ def _read_diagram(model: Model) -> Diagram:
             f"The rate of {listing(moves)} has states of its own. Pass a number, a law, a life "
             "table or a sum of them."
         )
+    unknown = (name for name, value in model.parameters.items() if value is UNKNOWN)
+    for name in unknown if len(jumps := _jumps(diagram)) else ():
+        trial = with_trial_values(model)
+        moved: Any = diagram_of(trial.replace(**{name: 1.01 * trial.parameters[name]}))
+        if not np.isin(jumps, moved.kinks()).all():
+            raise InputError(
+                f"{name} is an age at which a rate jumps, and a fit of a panel cannot estimate "
+                "that. Give it a value, and compare fits with several."
+            )
     if len(diagram.stages) > _MOST_STATES:
         raise InputError(
             f"The model has {len(diagram.stages):,} living states, and the limit for a panel is "
             f"{_MOST_STATES}. Merge some."
         )
     return diagram
+
+
+def _jumps(diagram: Diagram) -> Array:
+    ages = (kinks := diagram.kinks())[(kinks > diagram.earliest) & (kinks < np.inf)]
+    with np.errstate(all="ignore"):
+        below, above = (
+            [diagram.rate(move, ages * side) for move in diagram.rates if len(ages)]
+            for side in (1 - 1e-9, 1 + 1e-9)
+        )
+    return ages[~np.isclose(below, above, 1e-4, 0).all(axis=0)] if len(ages) else ages
 
 
 def _check_ages(panel: Panel, records: Records, diagram: Diagram) -> None:

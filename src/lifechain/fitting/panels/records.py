@@ -48,7 +48,7 @@ class Records(NamedTuple):
         return np.maximum.accumulate(np.arange(len(self.codes)) * self.known)
 
     def of(self, kept: Array) -> "Records":
-        return Records(*(column[kept] for column in self[:4]), *self[4:])  # type: ignore[index]
+        return self._replace(**{k: getattr(self, k)[kept] for k in self._fields[:4]})
 
 
 def read_records(panel: Panel, diagram: Diagram, window: tuple[float, float]) -> Records:

@@ -41,11 +41,11 @@ def _start(model: Model, visits: Visits, start: Mapping[str, float]) -> dict[str
     """A value for every unknown parameter. Coefficients start from 0."""
     found: dict[str, float] = {}
     if isinstance(model, Regression):
-        model, found = model.baseline, dict.fromkeys(model.coefficients.names, 0.0)
+        found, model = dict.fromkeys(model.coefficients.names, 0.0), model.baseline
     model = model.replace(**{name: start[name] for name in start.keys() - found.keys()})
     diagram: Any = diagram_of(with_trial_values(model))
     crude, moves = crude_counts(visits, diagram), list(diagram.rates)
-    laws = {path: part for path, part in owners_in(model) if path and path[-1] in moves}
+    laws: Any = {path: part for path, part in owners_in(model) if path and path[-1] in moves}
     slots = {name: slot for name, slot in slots_of(model).items() if slot.value is UNKNOWN}
     guesses = _guesses(model, list(slots), crude.outline, visits)[0]
     found |= dict(zip(slots, guesses.tolist(), strict=True))
@@ -67,7 +67,7 @@ def _guesses(model: Model, names: list[str], seen: Outline, visits: Visits) -> A
     slots, rows = slots_of(model), starting_values(model, seen, visits.panel)
     table = np.array([[row.get(slots[name].place, np.nan) for name in names] for row in rows])
     for row, column in np.ndindex(table.shape):
-        if not domain_of(slots[names[column]]).holds(table[row, column]):
+        if not domain_of(slots[names[column]]).holds(table.item(row, column)):
             table[row, column] = np.nan
     return table
 

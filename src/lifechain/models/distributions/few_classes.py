@@ -4,6 +4,7 @@ The rule is that of the distribution itself, in ``log(z + offset)``. Ten classes
 thirty of Gauss and Laguerre's, which miss the robust few who survive a high hazard.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ def few_classes(distribution: Any, count: int) -> tuple[Array, Array]:
     if isinstance(distribution, Classes):
         weights = np.array(distribution.weights)
         return np.array(distribution.values), weights / weights.sum()
-    values, weights = _many_classes(distribution)
+    values = (_remembered if isinstance(distribution, MeanOne) else _quantiles)(distribution)
+    weights = normalised(-(_SCORES**2) / 2)[1]
     offset = _OFFSET * (weights @ values)
     centre = weights @ (logs := np.log(values + offset))
     nodes, weights = _gauss(logs - centre, weights, count)
@@ -47,9 +49,13 @@ def classes_needed(distribution: Any, hazard: float, tolerance: float) -> int:
     return next(close, 32)
 
 
-def _many_classes(distribution: Any) -> tuple[Array, Array]:
-    """The trapezoid rule in normal scores."""
-    return distribution._quantile_with_step(special.ndtr(_SCORES)), normalised(-(_SCORES**2) / 2)[1]
+def _quantiles(distribution: Any) -> Array:
+    """The nodes of the trapezoid rule in normal scores."""
+    return distribution._quantile_with_step(special.ndtr(_SCORES))
+
+
+#: Some quantiles take longer to find than a whole likelihood.
+_remembered = lru_cache(maxsize=16)(_quantiles)
 
 
 def _gauss(points: Array, weights: Array, count: int) -> tuple[Array, Array]:
