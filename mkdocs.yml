@@ -21,6 +21,8 @@ nav:
       - fitting.md
       - groups.md
       - regression.md
+      - panels.md
+      - health-tables.md
       - figures.md
       - saving.md
       - command-line.md

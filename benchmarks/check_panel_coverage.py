@@ -1,9 +1,9 @@
 """On simulated panels: how often 95% intervals hold the truth, and whether frailty is recovered.
 
-    python benchmarks/check_panel_coverage.py [--panels 600] [--frail-panels 10]
+    python benchmarks/check_panel_coverage.py [--panels 1000] [--frail-panels 10]
 
-The rates are those of the women in panels.py. With 600 panels, chance alone moves a share by about
-0.9 points.
+The rates are those of the women in panels.py. With 1,000 panels, chance alone moves a share by about
+0.7 points.
 """
 
 import argparse
@@ -50,7 +50,7 @@ def frailty(panels):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--panels", type=int, default=600)
+    parser.add_argument("--panels", type=int, default=1000)
     parser.add_argument("--frail-panels", type=int, default=10)
     options = parser.parse_args()
     if options.panels:

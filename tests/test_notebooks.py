@@ -18,6 +18,7 @@ SHOWN = {
     "6-flietner-networks": ["95.322", "95.492", "99.177", "152.499"],
     "7-economos-two-lines": ["129 individuals, 7 censored", "25.71"],
     "8-matrix-calculus": ["77.2300", "-565.762", "76.2252", "67.5847"],
+    "9-healthy-years": ["16.46"],
 }
 
 

@@ -42,6 +42,15 @@ def write_files():
     ages = 50 * rng.weibull(5, 120) * rng.uniform(0.7, 1.3, 12)[vial]
     vials = {"lifespan": ages, "diet": np.where(vial % 2, "rich", "standard"), "vial": vial}
     pd.DataFrame(vials).to_csv("vials.csv", index=False)
+    moves = {
+        ("well", "ill"): 0.1,
+        ("ill", "well"): 0.2,
+        ("well", "dead"): 0.05,
+        ("ill", "dead"): 0.2,
+    }
+    sexes = lc.Mixture(dict.fromkeys("fm", lc.Multistate(moves, first_age=65)), [1, 1], by="sex")
+    survey = lc.simulate(sexes, 300, seed=1, visits=[0, 2, 4], entry=(65, 75))
+    survey.frame.to_csv("survey.csv", index=False)
     Path("matrix.csv").write_text(
         ",seedling,small,large\nseedling,0.1,0,0\nsmall,0.3,0.4,0.1\nlarge,0,0.3,0.6\n"
     )

@@ -1,3 +1,5 @@
+import json
+
 import pandas as pd
 import pytest
 from pytest import approx
@@ -17,8 +19,10 @@ def panel(tmp_path):
     return panel
 
 
-def test_fit_save_and_report(panel, ask, run, tmp_path):
-    answer = ask("fit survey.csv -m constant --covariates 1_3+2_3=male -o fit.json")
+def test_fit_save_and_report(panel, run, tmp_path):
+    answer = json.loads(
+        run("fit survey.csv -m constant --covariates 1_3+2_3=male -o fit.json --json").out
+    )
     model = lc.Multistate(dict.fromkeys(RATES, lc.Constant()), first_age=65)
     best = lc.fit(model, panel, covariates={((1, 3), (2, 3)): "male"})
     assert answer["parameters"] == approx(best.parameters, rel=1e-4)

@@ -222,6 +222,7 @@ ONE_WAY = lc.Multistate({move: lc.Constant() for move in TRUTH.rates if move != 
         (lc.Gompertz(), ["well", "dead"], {}, "Fit a Multistate"),
         (lc.Frailty(STEADY, lc.Gamma()), ["well", "ill"], {}, "Person 7 is seen at age 60"),
         (lc.Frailty(ONE_WAY.replace(start=1), lc.Gamma()), ["well", "ill"], {}, "nobody reaches"),
+        (lc.Multistate({(1, 2): lc.TwoLine()}), [1, 2], {}, "1_2_transition is an age at which"),
         (STEADY, [None, "ill"], {}, "Nobody is seen again"),
         (STEADY, ["well", "ill"], {"n": 5}, "Leave out"),
         (STEADY, ["well", "ill"], {"weights": "age"}, "Person 7 has 2 values of 'age'"),
