@@ -1,5 +1,7 @@
 """Questions that once met a model they were not written beside. Each value has another source."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -305,3 +307,12 @@ def test_ages_past_an_open_last_one():
 def test_a_threshold_of_age_under_a_heavy_tail():
     reached = lc.passage(lc.LogLogistic(2.95, 20), {"age": lambda age: age >= 20.85})
     assert reached.mean == pytest.approx(20.85)
+
+
+def test_causes_whose_jumps_move_in_opposite_directions():
+    rates = [0.001, 0.005, 0.03, 0.1], [0.1, 0.015, 0.01, 0.1]
+    both = sum(lc.LifeTable([0, 1, 5, 20], mx=own) for own in rates)
+    options = {"cause": "life_table1"}
+    with warnings.catch_warnings(action="ignore", category=lc.DataWarning):
+        slope = lc.sensitivity(lc.Scaled(both, time=1.5), **options)["time"]
+        assert slope == pytest.approx(-lc.longevity(both, **options).mean / 1.5**2)

@@ -84,7 +84,7 @@ class Hazards(Process):
             rates = self.exit_rates(inside.ravel()).reshape(*inside.shape, *total.shape[2:])
             deaths = rates * (width * WEIGHTS)[..., None, None]
             since = _gained(total[:, :1], total[:, 1:])
-            gained, summed = since[:, -1], deaths.sum(axis=1)
+            gained, summed, met = since[:, -1], deaths.sum(axis=1), deaths
             # A tiny gain is lost in the difference of two large totals, but not in the quadrature.
             agree = np.abs((summed - gained).real) < 4 * EPS * total[:, 0].real
             if gained.dtype.kind == "c":  # a jump that moves with a parameter is between the nodes
@@ -101,7 +101,7 @@ class Hazards(Process):
         # the time lived is checked too.
         lived = np.einsum("g,lgcj->lj", NODES, deaths) + stay - WEIGHTS @ alive
         if lived.dtype.kind == "c":
-            deaths = deaths + 1j * _at_the_ends(deaths, stay, lived, np.abs((gained - summed).imag))
+            deaths = deaths + 1j * _at_the_ends(deaths, stay, lived, met, since)
         outcome = IntervalOutcome.settled(transfer, deaths, alive, gained)
         larger = np.abs(lived.real) > np.abs(outcome.defect.real)
         return outcome._replace(defect=np.where(larger, lived, outcome.defect))
@@ -129,13 +129,21 @@ class _ScaledHazards(Hazards):
         return block_diagonal([self._plain.moves(lo, hi)] * copies, [size] * copies)
 
 
-def _at_the_ends(deaths: Array, stay: Array, lived: Array, blame: Array) -> Array:
-    """A jump that moves with a parameter moves deaths at an interval's end, where no node is."""
-    last = -lived.imag
-    first = -stay.imag - deaths.imag.sum(axis=(1, 2)) - last
-    blame = finite(blame, 0.0)
-    shares = ratio(blame, blame.sum(axis=1, keepdims=True), 1 / blame.shape[1])
-    return np.einsum("eg,elj,lcj->lgcj", _ENDS, [first, last], shares)
+def _at_the_ends(deaths: Array, stay: Array, lived: Array, met: Array, since: Array) -> Array:
+    """A jump that moves with a parameter moves deaths at an interval's end, where no node is.
+
+    Each cause's jumps show as the gap between its hazard `since` the start and that `met` at the
+    nodes. What they leave of the known totals is shared as the hazard is.
+    """
+    early = np.einsum("g,lgcj->lcj", WEIGHTS, since[:, :-1].imag)
+    early -= np.einsum("g,lgcj->lcj", 1 - NODES, met.imag)
+    late = (since[:, -1].imag - met.imag.sum(axis=1) - early) * stay.real[:, None]
+    own = finite(np.array([early, late]), 0.0) * (stay.real[:, None] > 1e-6) * (since.shape[2] > 1)
+    totals = np.array([lived.imag - stay.imag - deaths.imag.sum(axis=(1, 2)), -lived.imag])
+    gained = since[:, -1].real
+    shares = ratio(gained, gained.sum(axis=1, keepdims=True), 1 / gained.shape[1])
+    own += (totals - own.sum(axis=2))[:, :, None] * shares
+    return np.einsum("eg,elcj->lgcj", _ENDS, own)
 
 
 def _from_survival(transfer: Transfer, alive: Array, shares: Array) -> IntervalOutcome:
