@@ -126,7 +126,7 @@ def next_line(ax: Axes, *styles: Mapping[str, Any]) -> dict[str, Any]:
     """The next colour and dashes on these Axes, overruled by each of `styles` in turn."""
     k = sum(str(line.get_color()) in LINE_COLOURS for line in ax.lines)
     colour, dashes = LINE_COLOURS[k % len(LINE_COLOURS)], DASHES[k % len(DASHES)]
-    look = {"color": colour, "linestyle": dashes, "linewidth": 1.8}
+    look: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.8}
     for style in styles:
         try:
             look |= normalize_kwargs(dict(style), Line2D)
