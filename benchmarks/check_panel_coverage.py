@@ -2,8 +2,8 @@
 
     python benchmarks/check_panel_coverage.py [--panels 1000] [--frail-panels 10]
 
-The rates are those of the women in panels.py. With 1,000 panels, chance alone moves a share by about
-0.7 points.
+The rates are those of the women in panels.py. With 1,000 panels, chance alone moves a share by
+about 0.7 points.
 """
 
 import argparse
