@@ -316,3 +316,10 @@ def test_causes_whose_jumps_move_in_opposite_directions():
     with warnings.catch_warnings(action="ignore", category=lc.DataWarning):
         slope = lc.sensitivity(lc.Scaled(both, time=1.5), **options)["time"]
         assert slope == pytest.approx(-lc.longevity(both, **options).mean / 1.5**2)
+
+
+@pytest.mark.parametrize("x", [lc.Chain.from_rates([[-0.1]]), lc.Multistate({("a", "dead"): 0.1})])
+def test_a_narrow_window_on_a_matrix_in_rates(x):
+    ends = 7.3, 7.3001
+    total = lc.accumulate(x, lambda age: (ends[0] <= age) & (age < ends[1]), breaks=ends)
+    assert total.mean == pytest.approx(1e-4 * np.exp(-0.730005))

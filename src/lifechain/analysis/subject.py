@@ -26,7 +26,7 @@ def engine_for(
 ) -> Engine:
     """An engine that is accurate for the survivors to `ages`; `needs` are as in `Request`."""
     first = first_age(x)
-    if isinstance(x, Chain) and engine_of(x).clock != "intervals":
+    if isinstance(x, Chain) and engine_of(x).clock != "intervals" and "thresholds" not in needs:
         return engine_of(x)
     request = Request(tuple(float(age) for age in ages if age > first), **needs)
     return (

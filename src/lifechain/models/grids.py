@@ -195,7 +195,7 @@ def _engine(source: ProcessOrMatrix, request: Request, breaks: Array | None) -> 
     if isinstance(source, Matrix) and (
         source.clock == request.scheme or (request.scheme is None and breaks is None)
     ):
-        return source
+        return source.resolved(request)
     if request.scheme == "rates":
         raise InputError(
             'scheme="rates" is one matrix for all ages, which this model does not have: it changes '

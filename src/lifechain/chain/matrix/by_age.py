@@ -1,5 +1,7 @@
 """A chain in rates as a process by age, so that it can be summed with others or given a grid."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lifechain.arrays import Array, group_sum, log, log_chance, ratio
@@ -7,6 +9,7 @@ from lifechain.chain.axes import Axes
 from lifechain.chain.lifetime import Lifetime, hazard_of_step
 from lifechain.chain.processes.process import IntervalOutcome, MoveRates, Process, Transfer
 from lifechain.chain.processes.rates import Rates
+from lifechain.chain.propagate.projection import Projection
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
 from lifechain.chain.tail import Tail
 from lifechain.chain.transitions import Transitions
@@ -32,6 +35,10 @@ class Steady(_OfChain, Rates):
 
     def move_rates(self, ages: Array) -> Array:
         return np.broadcast_to(self._moves, (len(ages), *self._moves.shape))
+
+    def follow(self, ages: Array) -> Iterator[tuple[Array, Array]]:
+        projection = Projection(self._chain.moves, self._chain.exits[:, 0], discrete=False)
+        return projection.follow(self.first_age, ages, self._chain.start)
 
     def rates_within(self, ages: Array) -> MoveRates:
         targets, sources = np.nonzero(self._moves * (1 - np.eye(self.size)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -49,6 +50,8 @@ class Matrix:
     reach = np.inf
     #: Whether pooled states are those at the start, as they are in a model laid out by age.
     start_first = False
+    #: As in `Request`, for when it is laid out by age.
+    _thresholds: Mapping[str, Array] = {}
 
     def __init__(self, transitions: Transitions, limit: float | None = None) -> None:
         self._transitions = transitions
@@ -145,7 +148,10 @@ class Matrix:
         return self._transitions.axes_at_death
 
     def resolved(self, request: Request) -> Matrix:
-        return self
+        if "age" not in request.thresholds:
+            return self
+        (marked := copy(self))._thresholds = request.thresholds
+        return marked
 
     def given(self, cause: int) -> Matrix:
         """Doob's transform: weigh each move by the chance of the cause after it."""
@@ -343,7 +349,7 @@ class Matrix:
                 f"{_MOST_JOINED_STATES} states, and this has {self.size:,}. Moments with discount= "
                 "have no such limit."
             )
-        return Layers(fit_ages(self.as_process(), Request((age,))))
+        return Layers(fit_ages(self.as_process(), Request((age,), thresholds=self._thresholds)))
 
     def _in_steps(self, count: int) -> Layers:
         check_layers(count)
