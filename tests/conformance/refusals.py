@@ -30,6 +30,12 @@ REFUSALS = [
         "A chain that computes its ages from a model is saved as that model.",
     ),
     Refusal(
+        "reward_at_death",
+        "vitality_with_a_jump",
+        "at rates and others at fixed ages",
+        "Rewards on moves are not counted where states change both at rates and at fixed ages.",
+    ),
+    Refusal(
         f"{BY_AGE}|quantile_of_a_total|derivative_of_a_curve|passage_to_an_age",
         "le_bras_from_gamma",
         "at most 300 states",
