@@ -132,7 +132,9 @@ def _check_survival(given: dict[str, Measure]) -> None:
 def _scale_by_survivors(given: dict[str, Measure], frame: Frame) -> list[str]:
     """Chances above 1 beside survivors, which show by what power of ten they were multiplied."""
     qx, lx = given.get("qx"), given.get("lx")
-    if not (qx and lx and qx.per == 1 and not frame.options.per and (qx.values > 1).any()):
+    if not (qx and lx and qx.per == 1 and not frame.options.per) or not np.count_nonzero(
+        qx.values > 1
+    ):
         return []
     chances = 1 - ratio(lx.values[1:], lx.values[:-1], np.nan)
     for per in _SCALES:
@@ -182,7 +184,7 @@ def _count_survivors(columns: dict[str, Array], ages: Array, heading: str) -> fl
 
 
 def _check_scale(columns: dict[str, Array], ages: Array) -> None:
-    if "qx" in columns and (wrong := columns["qx"] > 1).any():
+    if "qx" in columns and np.count_nonzero(wrong := columns["qx"] > 1):
         raise Unsettled(
             f"qx at age {ages[wrong][0]:g} is {columns['qx'][wrong][0]:g}, above 1.",
             (

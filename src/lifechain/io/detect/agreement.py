@@ -1,5 +1,7 @@
 """Check a life table's columns against each other, and its ages for gaps."""
 
+from functools import partial
+
 import numpy as np
 
 from lifechain.arrays import Array
@@ -39,9 +41,30 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
     if source is None or not rows:
         return
     survivors = table.lx
-    qx, widths, alive = table.qx[:rows], table.ages[1:] - table.ages[:-1], survivors[:rows]
     column = {name: measure.values for name, measure in given.items()}
-    unit = {name: last_digit(column[name]) for name in column.keys() - {"ax", "Lx", "Tx", "ex"}}
+    # Rounding is slow to find, and most tables agree without that of any column but lx.
+    check = partial(_disagreement, table, survivors, column, source)
+    if found := check({"lx"}) and check({"qx", "mx", "px", "lx", "dx"}):
+        name, row = found
+        basis = "lx" if name == "dx" else source
+        one, other = (f"{quoted(given[n].heading)} ({column[n][row]:g})" for n in (name, basis))
+        raise Unsettled(
+            f"At age {table.ages[row]:g}, {one} disagrees with {other}. Correct it, or set one "
+            "aside.",
+            ({"columns": {role: None}} for role in (name, basis)),
+            "Neither is enough by itself.",
+        )
+    if "ex" in column:
+        _check_expectancy(table, survivors, column["ex"][: rows + 1], source)
+
+
+def _disagreement(
+    table: LifeTable, survivors: Array, column: dict[str, Array], source: str, rounded: set[str]
+) -> tuple[str, int] | None:
+    """The first column that does not fit, and its row."""
+    rows = len(table.ages) - 1
+    qx, widths, alive = table.qx[:rows], table.ages[1:] - table.ages[:-1], survivors[:rows]
+    unit = {name: last_digit(column[name]) if name in rounded else 0.0 for name in column}
     unit |= {name: min(unit[name], 0.01) for name in unit.keys() & {"qx", "px", "mx"}}
     own = unit[source] * (widths if source == "mx" else source in ("qx", "px"))
     slack = own + qx * (0.15 if source == "mx" else 0.02) + 1e-9
@@ -59,28 +82,17 @@ def check_columns(table: LifeTable, given: dict[str, Measure]) -> None:
         if "dx" in column:
             rounding = 2 * unit["lx"] + unit["dx"]
             wrong["dx"] = np.abs(column["dx"][:rows] - fall) > 0.02 * fall + rounding
-    for name, rows_wrong in wrong.items():
-        if np.count_nonzero(rows_wrong):
-            row, basis = int(rows_wrong.argmax()), "lx" if name == "dx" else source
-            one, other = (f"{quoted(given[n].heading)} ({column[n][row]:g})" for n in (name, basis))
-            raise Unsettled(
-                f"At age {table.ages[row]:g}, {one} disagrees with {other}. Correct it, or set one "
-                "aside.",
-                ({"columns": {role: None}} for role in (name, basis)),
-                "Neither is enough by itself.",
-            )
-    if "ex" in column:
-        _check_expectancy(table, survivors, column["ex"][: rows + 1], source)
+    return next(((n, int(w.argmax())) for n, w in wrong.items() if np.count_nonzero(w)), None)
 
 
 def _check_expectancy(table: LifeTable, lx: Array, printed: Array, source: str) -> None:
     """Only a warning: a publisher's ex may be curtate, or rest on an ax that is not printed."""
-    widths = np.zeros(len(lx))
-    widths[:-1] = table.ages[1:] - table.ages[:-1]
-    lived = lx * (widths * (1 - table.qx) + table.ax * table.qx)
+    widths = table.ages[1:] - table.ages[:-1]
+    lived = lx * table.ax * table.qx
+    lived[:-1] += widths * lx[1:]
     many = np.count_nonzero(lx > 0.05)
     ex = lived[::-1].cumsum()[::-1][:many] / lx[:many]
-    excess = np.abs(ex - printed[:many]) - 0.1 * widths.max() - 0.005 * ex
+    excess = np.abs(ex - printed[:many]) - 0.005 * ex - 0.1 * widths.max()
     if np.count_nonzero(excess > 0) and (off := excess > last_digit(printed)).any():
         row = int(off.argmax())
         warn(

@@ -188,11 +188,11 @@ def assemble(
         if taken := list(filter(itemgetter(1), taken)):
             numbers, batch = zip(*taken, strict=True)
             lines += numbers
-            lengths.update(map(len, batch))
+            lengths |= (own := set(map(len, batch)))
             width = max(lengths)
             _check_shape(len(lines), width, place)
             is_large = len(lines) * width > _UNSHARED
-            cells = _appended(cells, _rectangle(batch, shared if is_large else None, trimmed))
+            cells = _appended(cells, _rectangle(batch, own, shared if is_large else None, trimmed))
     cells = cells[:, : max(lengths, default=1)]
     grid = Grid(cells, np.array(lines), place, separator, bool(separator) and len(lengths) > 1)
     filled = cells[:, 0] != ""
@@ -213,8 +213,10 @@ def _appended(cells: Array, block: Array) -> Array:
     return cells
 
 
-def _rectangle(rows: Sequence[list[str]], shared: dict[str, str] | None, trimmed: bool) -> Array:
-    width = max(lengths := set(map(len, rows)))
+def _rectangle(
+    rows: Sequence[list[str]], lengths: set[int], shared: dict[str, str] | None, trimmed: bool
+) -> Array:
+    width = max(lengths)
     if len(lengths) > 1:
         rows = [row + [""] * (width - len(row)) for row in rows]
     cells: Iterable[str] = chain.from_iterable(rows)

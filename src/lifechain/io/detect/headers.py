@@ -1,8 +1,7 @@
 """Give each column of a table its meaning: from the caller, its heading, or else its contents."""
 
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -28,7 +27,6 @@ from lifechain.io.detect.vocabulary import (
 from lifechain.io.formats.workbooks import UNCALCULATED
 
 AGES = ("lifespan", "age", "clock")
-_USES_BEFORE_SHARING = 4
 
 
 @dataclass(eq=False)
@@ -44,8 +42,7 @@ class Column:
     scale: float | None = None
     told: bool = False
     cause: str = ""
-    _uses: int = field(default=0, init=False)
-    _numbers: Array | None = field(default=None, init=False)
+    numbers: Array | None = field(default=None, init=False)
 
     @cached_property
     def coded(self) -> tuple[Array, Array]:
@@ -53,11 +50,8 @@ class Column:
         return pd.factorize(self.cells)
 
     def plain_numbers(self, rows: Array) -> Array | None:
-        """The quick way, where cells need no interpreting. Many tables share one conversion."""
-        self._uses += 1
-        if self._uses == _USES_BEFORE_SHARING:
-            self._numbers = _as_floats(self.cells)
-        return _as_floats(self.cells[rows]) if self._numbers is None else self._numbers[rows]
+        """The quick way, where cells need no interpreting."""
+        return _as_floats([self.cells[rows]]) if self.numbers is None else self.numbers[rows]
 
     def sample(self) -> list[str]:
         """Different values from all down the column, without the missing ones."""
@@ -75,15 +69,30 @@ class Column:
         return sum(bool(test(value)) for value in sample) > len(sample) / 2
 
 
-def _as_floats(cells: Array) -> Array | None:
+def share_numbers(columns: list[Column]) -> None:
+    """One conversion for many tables. It goes row by row, since the cells lie so in memory."""
+    own = [column.cells for column in columns]
+    blocks = (np.stack([c[k : k + 250] for c in own], 1) for k in range(0, len(own[0]), 250))
+    if (numbers := _as_floats(block.ravel() for block in blocks)) is not None:
+        for column, values in zip(columns, numbers.reshape(-1, len(own)).T, strict=True):
+            column.numbers = values
+    elif len(columns) > 1:
+        for column in columns:
+            share_numbers([column])
+
+
+def _as_floats(blocks: Iterable[Array]) -> Array | None:
     """NumPy's parser is twice as quick as ``float``, and does not take 1_0 for 10."""
-    pieces = ("\x1f".join(cells[k : k + 1000].tolist()) for k in range(0, len(cells), 1000))
-    with suppress(ValueError):
-        line = "\x1f".join(["0", *pieces])  # never empty, at which NumPy would warn
-        numbers = np.loadtxt([line], delimiter="\x1f", comments=None, ndmin=1)[1:]
-        if len(numbers) == len(cells) and not np.isinf(numbers).any():
-            return numbers
-    return None
+    found = []
+    for cells in blocks:
+        line = "\x1f".join(["0", *cells.tolist()])  # never empty, at which NumPy would warn
+        try:
+            found.append(np.loadtxt([line], delimiter="\x1f", comments=None, ndmin=1)[1:])
+        except ValueError:
+            return None
+        if len(found[-1]) != len(cells):
+            return None
+    return None if np.isinf(numbers := np.concatenate(found)).any() else numbers
 
 
 def with_role(columns: list[Column], *roles: str) -> list[Column]:

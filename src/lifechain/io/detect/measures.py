@@ -55,7 +55,7 @@ def by_age(frame: Frame) -> ByAge:
     firsts, ends, positions, ages, lasts, units = _read_ages(cells, frame.decimal)
     if np.isnan(ages[-1]):
         raise not_an_age(frame.body, frame.age, frame.rows[np.isnan(firsts).argmax()])
-    if (spare := _spare_rows(frame, firsts, ends)).any():
+    if (spare := _spare_rows(frame, firsts, ends)) is not None:
         return by_age(replace(frame, rows=frame.rows[~spare]))
     if len(units) > 1:
         raise InputError(f"The ages mix {'s and '.join(sorted(units))}s. Write them in one unit.")
@@ -63,13 +63,13 @@ def by_age(frame: Frame) -> ByAge:
     measures = []
     for indicator, chosen in _stacks(frame):
         rows, places = frame.rows[chosen], positions[chosen]
-        if (counts := np.bincount(places)).max() > 1:
+        in_order = len(places) == len(ages) and not np.count_nonzero(places[1:] <= places[:-1])
+        if not in_order and (counts := np.bincount(places)).max() > 1:
             first, second = frame.body.lines[rows[places == counts.argmax()][:2]]
             raise InputError(
                 f"Age {ages[counts.argmax()]:g} comes twice, in rows {first} and {second}. Remove "
                 "one, or add a column that tells the tables apart."
             )
-        in_order = len(places) == len(ages) and (places[1:] > places[:-1]).all()
         for column in frame.series:
             measure = _measure(frame, column, rows, indicator)
             if not in_order:
@@ -80,16 +80,16 @@ def by_age(frame: Frame) -> ByAge:
     return ByAge(ages.copy(), lasts.copy(), in_years(frame.age) and units <= {"year"}, measures)
 
 
-def _spare_rows(frame: Frame, firsts: Array, lasts: Array) -> Array:
+def _spare_rows(frame: Frame, firsts: Array, lasts: Array) -> Array | None:
     """Empty rows for the ages at which other years of the file end, such as 85 beside 85+."""
-    is_open, none = np.isinf(lasts), np.zeros(len(firsts), bool)
+    is_open = np.isinf(lasts)
     if np.count_nonzero(firsts >= firsts[is_open].min(initial=np.inf)) <= 1:
-        return none
+        return None
     empty = ~np.any([[*map(is_number, c.cells[frame.rows])] for c in frame.series], axis=0)
     end = firsts[is_open & ~empty].min(initial=np.inf)
     twice = np.isin(firsts, firsts[~is_open]) | (firsts < firsts.max())
     spare = empty & ((is_open & twice) | (firsts >= end))
-    return none if spare.all() else spare
+    return spare if 0 < spare.sum() < len(spare) else None
 
 
 def exposures_at(ages: Array, frame: Frame) -> list[Measure]:
@@ -113,10 +113,10 @@ def _age(text: str, frame: Frame) -> Age:
     return age_in(text, frame.decimal) or Age(np.nan)
 
 
-def _stacks(frame: Frame) -> Iterator[tuple[str | None, Array]]:
+def _stacks(frame: Frame) -> Iterator[tuple[str | None, Array | slice]]:
     """Each indicator that is a measure with its rows; or all rows, if nothing is stacked."""
     if frame.indicator is None:
-        yield None, np.ones(len(frame.rows), bool)
+        yield None, slice(None)
         return
     codes, names = pd.factorize(frame.indicator.cells[frame.rows])
     for code, name in enumerate(names):

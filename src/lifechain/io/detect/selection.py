@@ -14,6 +14,7 @@ from lifechain.arrays import Array
 from lifechain.errors import DataWarning, InputError, listing, quoted, unknown, warn
 from lifechain.io.detect.cells import is_number, number_in, period_in, plain, uncoded
 from lifechain.io.detect.frames import Frame
+from lifechain.io.detect.headers import share_numbers
 from lifechain.io.detect.vocabulary import SEX_CODES, name_of, sex_in, slug
 from lifechain.io.options import MEASURE_OPTIONS
 
@@ -183,6 +184,13 @@ def split(frame: Frame, by: Sequence[str] | None) -> Iterator[tuple[dict[str, st
     shared = across.pop((), [])
     order = np.argsort(groups, kind="stable")
     ordered, cuts = frame.rows[order], np.flatnonzero(np.diff(groups[order])) + 1
+    if (
+        len(cuts) > 3
+        and frame.decimal == "."
+        and frame.kind == "table"
+        and 2 * len(frame.rows) > len(frame.body)
+    ):
+        share_numbers(frame.series)
     for rows in (ordered[a:b] for a, b in pairwise([0, *cuts.tolist(), None])):
         labels = {name: frame.labels[name].cells[rows[0]] for name in names}
         for columns in across.values() or [[]]:

@@ -128,6 +128,7 @@ def stem_of(heading: str) -> str:
     return re.sub(r"(?i)(?<=[a-z)])([._ ]?\d| \(?cont[\w.']*\)?)$", "", heading)
 
 
+@lru_cache(maxsize=256)
 def sex_in(text: str) -> str | None:
     return _SEX_OF.get(slug(uncoded(text)).removeprefix("sex"))
 
