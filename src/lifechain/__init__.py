@@ -61,6 +61,7 @@ from lifechain.io import (
     save,
     write_csv,
 )
+from lifechain.io.reading import example_path
 from lifechain.models.distributions.standard import (
     Classes,
     Gamma,
@@ -197,6 +198,7 @@ __all__ = [
     "decompose",
     "elasticity",
     "example",
+    "example_path",
     "expectancies",
     "exprel",
     "fit",

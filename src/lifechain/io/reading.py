@@ -155,6 +155,14 @@ def example(name: str = "us_decennial", **selectors: Any) -> LifeTable:
 
 
 def example_path(name: str) -> Path:
+    """The file behind an `example`, to try `read_all` on.
+
+    Examples
+    --------
+    >>> import lifechain as lc
+    >>> list(lc.read_all(lc.example_path("us_decennial"), year=2000))
+    ['female', 'male']
+    """
     choice("example", name, _EXAMPLES)
     return Path(__file__).parent / "data" / f"{name}.csv"
 
