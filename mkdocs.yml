@@ -6,26 +6,25 @@ theme:
 exclude_docs: "*.py"
 nav:
   - index.md
-  - Tasks:
-      - reading.md
+  - reading.md
+  - Life tables:
       - longevity.md
       - causes.md
       - old-ages.md
       - table-intervals.md
+  - Stages and health:
       - matrices.md
       - reproduction.md
+      - health-tables.md
+      - panels.md
+  - Totals, luck and sensitivity:
       - rewards.md
       - luck.md
       - sensitivity.md
-      - matrix-calculus.md
+  - Fits and groups:
       - fitting.md
       - groups.md
       - regression.md
-      - panels.md
-      - health-tables.md
-      - figures.md
-      - saving.md
-      - command-line.md
   - Models:
       - laws.md
       - frailty.md
@@ -33,13 +32,18 @@ nav:
       - shocks.md
       - network.md
       - adding-a-model.md
-  - Background:
+      - matrix-calculus.md
+  - Figures, files and commands:
+      - figures.md
+      - saving.md
+      - command-line.md
+  - Look up:
       - conventions.md
+      - from-r.md
       - accuracy.md
       - performance.md
-      - from-r.md
       - architecture.md
-  - reference.md
+      - reference.md
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight
