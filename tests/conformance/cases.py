@@ -75,6 +75,11 @@ class Case:
     def chain(self):
         return self.x if isinstance(self.x, lc.Chain) else self.x.chain()
 
+    @cached_property
+    def fatal(self):
+        """The positions of the causes that somebody dies of."""
+        return np.flatnonzero(self.truth.deaths(self.truth.first)[1].sum(axis=(0, 2)))
+
     def ages(self, draw, count=1):
         """Distinct ages after the first, among the bulk of deaths; in steps, where steps begin."""
         ages = np.interp(np.sort(draw.random.uniform(0.02, 0.98, count)), *self.truth.quantiles)

@@ -18,7 +18,7 @@ def has_parameters(case):
 
 def statistics_of_life(case, draw):
     """Each is the arguments for `sensitivity`, and the call that a user would difference."""
-    age, cause = case.age(draw), case.chain.causes[-1]
+    age, cause = case.age(draw), case.chain.causes[case.fatal[-1]]
     return [
         ("mean", {}, lambda x: lc.longevity(x).mean),
         ("variance", {"age": age}, lambda x: lc.longevity(x, age).variance),

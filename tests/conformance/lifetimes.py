@@ -22,7 +22,7 @@ def longevity_at_an_age(case, draw):
 
 @question(lc.longevity, when=has_variance)
 def longevity_by_cause(case, draw):
-    cause, age = draw.choice(range(len(case.chain.causes))), case.truth.first
+    cause, age = draw.choice(case.fatal), case.truth.first
     life = lc.longevity(case.x, cause=case.chain.causes[cause])
     yield from moments("life", life, case.truth.life(age, cause))
 

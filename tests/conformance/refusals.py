@@ -36,6 +36,12 @@ REFUSALS = [
         "Rewards on moves are not counted where states change both at rates and at fixed ages.",
     ),
     Refusal(
+        "simulation_of_a_panel",
+        "multistate_and_weibull",
+        "visits needs a Multistate",
+        "A panel is drawn from a multistate model, and not from a sum.",
+    ),
+    Refusal(
         f"{BY_AGE}|quantile_of_a_total|derivative_of_a_curve|passage_to_an_age",
         "le_bras_from_gamma",
         "at most 300 states",

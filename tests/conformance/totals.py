@@ -204,7 +204,7 @@ def luck_by_age(case, draw):
     """What chance has yet to settle at an age is the survivors' variance within their states."""
     truth = case.truth
     ages = np.append(truth.first, case.ages(draw, 2))
-    if case.known and len(truth.start) == 1:
+    if case.known and set(case.chain.axes) == {"age"}:
         within = [truth.life(age)[1] for age in ages]
     else:
         within = [lc.decompose(case.x, age=age).within for age in ages]

@@ -203,7 +203,10 @@ def multistate_and_weibull(d):
 
 @case
 def scaled_multistate(d):
-    return laws.scaled(d, multistate(d))
+    """From birth, since a clock is refused for a model that starts later."""
+    while (own := multistate(d)).truth.first:
+        pass
+    return laws.scaled(d, own)
 
 
 @case
