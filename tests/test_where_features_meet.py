@@ -213,6 +213,10 @@ def test_refusals_that_were_pythons_own_errors(call, message):
         call()
 
 
+def test_a_hazard_that_rises_past_the_range_of_a_float():
+    assert lc.plateau(lc.GeneralisedGamma(406, 0.357, 1.486)).hazard == np.inf
+
+
 def test_a_law_takes_a_list_of_ages():
     assert G.hazard([0, 10]) == approx([1e-4, 1e-4 * np.exp(0.9)])
 

@@ -134,6 +134,8 @@ def _logs(w: Array, q: Array) -> Array:
     with np.errstate(all="ignore"):
         logs[:, close] = _by_temme(w[close], q[close])
         logs[:, ~close] = _by_incomplete_gamma(w[~close], q[~close])
+        # Both cap q * w, past which the hazard goes on rising as its exponential.
+        logs[1] += np.where(q > 0, np.maximum(q * w - 600, 0), 0)
     return logs
 
 
