@@ -101,7 +101,7 @@ LIMITS = {
         lambda: partial(lc.sensitivity, line(3001), "composition", by="stage", ages=[1e6]),
     ),
     "a walk through time": ("hours", lambda: partial(lc.survival, stiff(10_000), 1e12)),
-    "dates of payment": ("limit", lambda: partial(lc.annuity, G, every=1e-9)),
+    "dates of payment": ("1,000,000", lambda: partial(lc.annuity, G, every=1e-9)),
     "draws": ("1,000,000", lambda: partial(lc.fit(lc.Constant(), LIVES).bootstrap, 10**6 + 1)),
     "nodes of an exact network": (
         "22",
