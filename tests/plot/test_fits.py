@@ -11,6 +11,7 @@ def test_without_counts_residuals_are_log_ratios_of_rates(ax):
     table = lc.LifeTable([0, 1, 2, 3], qx=1 - np.exp(-np.array([0.1, 0.2, 0.4, 9])))
     plot.residuals(lc.fit(lc.Constant(0.2), table), ax=ax)
     assert_allclose(ax.lines[0].get_ydata(), np.log([0.5, 1, 2]), atol=1e-9)
+    assert_allclose(ax.lines[0].get_xdata(), [0.5, 1.5, 2.5])
 
 
 def test_with_counts_residuals_are_deviances(ax):
@@ -19,6 +20,16 @@ def test_with_counts_residuals_are_deviances(ax):
     deaths = np.array([10, 30])
     deviance = 2 * (deaths * np.log(deaths / 20) - (deaths - 20))
     assert_allclose(ax.lines[0].get_ydata()[:2], [-1, 1] * np.sqrt(deviance))
+
+
+def test_residuals_do_not_show_the_days_of_the_checks(ax):
+    checks = np.add.outer(7 * np.arange(30), [2, 4, 7]).ravel()
+    law = lc.Gompertz(5e-4, 0.07)
+    found = np.round(-20_000 * np.diff(lc.survival(law, [0, *checks])))
+    best = lc.fit(lc.Gompertz(), lc.Lifespans(checks[found > 0], counts=found[found > 0]))
+    table = best.residuals()
+    assert (table.width.iloc[1:-1] % 7 == 0).all() and table.deaths.sum() == found.sum()
+    assert np.abs(plot.residuals(best, ax=ax).lines[0].get_ydata()).max() < 3
 
 
 def test_residuals_refuse(ax, women):

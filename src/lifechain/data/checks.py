@@ -17,7 +17,7 @@ def in_whole_cycles(lives: Lifespans) -> LifeTable:
     death rate is a sawtooth. Intervals of a week have no such fault.
     """
     table = lives.life_table()
-    if len(table.ages) < 3 or not (cycle := _cycle(at_midpoints(lives))):
+    if len(table.ages) < 3 or not (cycle := cycle_of(at_midpoints(lives))):
         return table
     usual = table.ages[2] - table.ages[1]
     if np.isclose(width := cycle * np.ceil(usual / cycle - 1e-9), usual, 1e-9, 0):
@@ -28,7 +28,7 @@ def in_whole_cycles(lives: Lifespans) -> LifeTable:
     return lives.life_table(np.append(first, edges[edges > first + 1e-6 * width]))
 
 
-def _cycle(lives: Lifespans) -> float:
+def cycle_of(lives: Lifespans) -> float:
     """The period of the checks, or else the step of the ages' grid; 0 if they lie on none."""
     died = ~lives.censored & (lives.counts > 0)
     ages = np.unique(lives.ages[died])

@@ -5,7 +5,11 @@ import pandas as pd
 
 from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array
+from lifechain.data.checks import cycle_of
+from lifechain.data.lifespans import Lifespans
+from lifechain.fitting.likelihoods.criteria import Grouped, PoissonCounts
 from lifechain.fitting.likelihoods.curves import log_survival_of
+from lifechain.fitting.likelihoods.exact_ages import Individual
 from lifechain.fitting.likelihoods.objective import Point
 from lifechain.fitting.likelihoods.problem import Problem
 from lifechain.fitting.likelihoods.samples import Sample
@@ -34,8 +38,30 @@ def residual_table(problem: Problem, labels: pd.Index | None) -> pd.DataFrame:
     return pd.concat(tables, keys=age_index(np.array(problem.years)), names=["year"])
 
 
+def _intervals(sample: Sample) -> Grouped:
+    """Deaths found at checks are grouped by whole cycles, or residuals would show the calendar.
+
+    The cuts fall halfway between two ages at death, since each stands for the time about it.
+    """
+    lives, edges = sample.likelihood, sample.rough.edges
+    if not (isinstance(sample.data, Lifespans) and isinstance(lives, Individual)):
+        return sample.rough
+    if not (cycle := cycle_of(sample.data)):
+        return sample.rough
+    points, dying = lives.points, lives.tallies[0]
+    fatal = points[dying > 0]
+    if len(fatal) < 2:
+        return sample.rough
+    origin = fatal[min(dying[dying > 0].argmax(), len(fatal) - 2) :][:2].mean()
+    cuts = np.unique(origin + cycle * np.round((edges[1:-1] - origin) / cycle))
+    edges = np.r_[edges[0], cuts[(cuts > edges[0]) & (cuts < edges[-1])], edges[-1]]
+    deaths = np.histogram(points, edges, weights=dying)[0]
+    lived = np.append(0, np.cumsum(lives.at_risk[1:] * np.diff(points)))
+    return PoissonCounts(edges, deaths, np.diff(np.interp(edges, points, lived)))
+
+
 def _of_sample(model: Model, sample: Sample) -> pd.DataFrame:
-    counts = sample.rough
+    counts = _intervals(sample)
     curve = log_survival_of(model, counts.ages)
     predicted, starts = counts.predict(curve), counts.edges[:-1]
     observed = sample.survival[np.searchsorted(sample.ages, starts, side="right") - 1]

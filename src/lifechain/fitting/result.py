@@ -173,7 +173,8 @@ class Fit(Result):
     def residuals(self) -> pd.DataFrame:
         """The data beside the model, for each age interval fitted. Lifespans are grouped.
 
-        For a panel these are its deaths; see `prevalence` for its states.
+        Deaths that were found at regular checks are grouped by whole cycles of checks. For a panel
+        these are its deaths; see `prevalence` for its states.
 
         The columns are the interval's ``width``; ``survival`` to its start, ``fitted_survival``
         and their difference, ``residual``; the death ``rate`` and ``fitted_rate``; ``deaths`` and

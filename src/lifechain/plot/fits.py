@@ -44,7 +44,9 @@ def residuals(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """Draw what a fit leaves unexplained, by age. The other arguments are those of `survival`.
+    """Draw what a fit leaves unexplained, at the middle of each interval of age.
+
+    The other arguments are those of `survival`.
 
     Parameters
     ----------
@@ -73,9 +75,10 @@ def residuals(
     values = values.where(np.isfinite(values))
 
     ax = axes(ax)
-    for name, series in _lines(values, "age", label):
+    for name, rows in _lines(table.assign(value=values), "age", label):
+        middles = rows.index + rows.width.replace(np.inf, 0).to_numpy() / 2
         look = {"marker": "o", "markersize": 3, "linewidth": 0.7}
-        ax.plot(series.index, series.to_numpy(), label=name, **next_line(ax, look, style))
+        ax.plot(middles, rows.value.to_numpy(), label=name, **next_line(ax, look, style))
     ax.axhline(0, color=GREY, linewidth=0.8)
     if of == "deviance":
         ax.axhspan(-1.96, 1.96, color=GREY, alpha=0.15, linewidth=0)
