@@ -129,3 +129,17 @@ def test_refusals(x, options, message, ax):
 def test_a_list_of_models_is_asked_for_names():
     with pytest.raises(lc.InputError, match="name them"):
         lc.plot.survival([lc.Constant(0.1), lc.Constant(0.2)])
+
+
+def test_a_tables_causes_share_its_death_rates(ax):
+    causes = {"cancer": [1, 1, 1], "heart": [1, 3, 9]}
+    table = lc.LifeTable([0, 40, 80], mx=[0.002, 0.02, 0.2], causes=causes, last="open")
+    drawn = {
+        own.get_label(): own.get_ydata() for own in plot.hazard(table, causes=True, ax=ax).lines
+    }
+    assert list(drawn) == ["all causes", "cancer", "heart"]
+    assert_allclose(list(drawn.values()), [[0.002, 0.02], [0.001, 0.005], [0.001, 0.015]])
+
+
+def test_survival_that_stops_early_is_not_drawn_down_to_the_axis(ax):
+    assert plot.survival(lc.Constant(0.1), ages=(0, 10), ax=ax).get_ylim()[0] <= 0

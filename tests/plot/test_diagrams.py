@@ -52,6 +52,18 @@ def test_long_names_stay_whole_and_inside_their_boxes(stages, inches):
     pyplot.close(ax.figure)
 
 
+@pytest.mark.parametrize("inches", [None, (5, 5.6), (3.5, 4)])
+def test_no_number_covers_another(inches):
+    chain = lc.Chain(np.random.default_rng(1).uniform(0.01, 0.16, (6, 6)))
+    own = inches and Figure(inches, layout="constrained").add_subplot()
+    ax = plot.life_cycle(chain, ax=own)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts[12:]]
+    assert len(boxes) == 30
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    pyplot.close(ax.figure)
+
+
 def test_mortality_nodes_and_damage_are_marked(ax):
     model = lc.Network(nx.path_graph("abcd"), mortality_nodes=["a", "d"])
     places = {node: (k, 0) for k, node in enumerate("abcd")}

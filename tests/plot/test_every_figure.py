@@ -88,6 +88,26 @@ def test_makes_one_figure_when_given_none(name):
     pyplot.close(ax.figure)
 
 
+@pytest.mark.parametrize("name", ["deaths", "by cause", "by age and cause", "moves"])
+def test_long_names_fit_a_narrow_figure(name):
+    long = [f"Diseases of the {part} system" for part in ("nervous", "digestive", "circulatory")]
+    before, after = (
+        lc.LifeTable([0, 40, 80], mx=[0.002, 0.02, 0.2], causes=dict(zip(long, own, strict=True)))
+        for own in (np.ones((3, 3)), 1 + np.tri(3))
+    )
+    ax = Figure((3.5, 3), layout="constrained").add_subplot()
+    if name == "deaths":
+        plot.deaths(before, ax=ax)
+    elif name == "moves":
+        plot.elasticity(lc.Chain(np.tri(3) / 4, states=long), ax=ax)
+    else:
+        plot.contributions(before, after, by=name[3:].split(" and "), ax=ax)
+    ax.figure.draw_without_rendering()
+    assert ax.get_position().width > 0.3
+    for part in filter(None, [ax.get_legend(), ax.xaxis.label, *ax.texts]):
+        assert 0 <= part.get_window_extent().x0 < part.get_window_extent().x1 <= ax.figure.bbox.x1
+
+
 def test_a_refusal_leaves_no_empty_figure():
     before = pyplot.get_fignums()
     with pytest.raises(lc.InputError, match="Gompertz"):

@@ -59,3 +59,8 @@ def test_stages_are_stacked(ax, plant):
 def test_a_stack_has_room_for_one_model(ax, plant):
     with pytest.raises(lc.InputError, match="shows one model"):
         plot.deaths({"a": plant, "b": plant}, ax=ax)
+
+
+def test_deaths_say_how_many_come_after_the_figure_ends(ax):
+    plot.deaths(lc.Constant(0.1), ages=(0, 10), ax=ax)
+    assert ax.get_xlabel() == "Age; 37% live past 10"

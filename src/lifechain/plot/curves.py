@@ -31,7 +31,7 @@ from lifechain.plot.style import (
     log_scale,
     next_line,
     per_unit,
-    plain,
+    told_apart,
 )
 
 MOST_CAUSES = 10
@@ -104,6 +104,9 @@ def survival(
         raise InputError("Numbers at risk need Lifespans. Leave at_risk out.")
     if counted and (grouped if at_risk is None else at_risk):
         numbers_at_risk(ax, counted)
+    if ax.dataLim.y0 < 0.5:  # or a curve that stops early would seem to reach zero
+        ax.update_datalim([(scene.first, 0)])
+        ax.autoscale_view()
     since = f", of those at age {scene.origin:g}" if scene.origin else ""
     return finish(ax, scene.age_label, f"Share alive{since}")
 
@@ -154,7 +157,8 @@ def hazard(
         at, rates = _death_rates(as_drawn(scene.data), scene)
         ax.plot(at, _positive(rates), label="data", **POINTS)
     _frame_the_rates(ax, 1e-4 / scene.last)
-    return finish(ax, scene.age_label, per_unit("Hazard", scene.unit))
+    crowded = causes and len(found) > 4
+    return finish(ax, scene.age_label, per_unit("Hazard", scene.unit), above=crowded)
 
 
 def _staged(
@@ -213,24 +217,30 @@ def _hazards(
     name: str | None, item: Subject | Lifespans, scene: Scene, by_cause: bool
 ) -> list[tuple[str | None, Array, Array, dict[str, Any]]]:
     x = as_drawn(item)
+    manner: dict[str, Any]
     if isinstance(x, LifeTable):
-        at, rates = _death_rates(x, scene)
-        dotted = len(at) < 40 or not rates.all()  # a rate between two gaps makes no line
-        return [(name, at, rates, {"marker": "o", "markersize": 3} if dotted else {})]
-    at, manner = scene.ages(x), {"drawstyle": "steps-post"} if step_of(x) else {}
-    engine = engine_for(x, order=2, reach=at[-1])
-    by_age = engine.curve(at)[1]
-    total = by_age.sum(axis=1)
-    if not by_cause or len(engine.causes) == 1:
+        at, total = _death_rates(x, scene)
+        dotted = len(at) < 40 or not total.all()  # a rate between two gaps makes no line
+        manner = {"marker": "o", "markersize": 3} if dotted else {}
+        if not by_cause or x.causes is None:
+            return [(name, at, total, manner)]
+        causes, rows = list(x.causes), np.searchsorted(x.ages, at, side="right") - 1
+        by_age = total[:, None] * x.causes.to_numpy()[rows]
+    else:
+        at, manner = scene.ages(x), {"drawstyle": "steps-post"} if step_of(x) else {}
+        engine = engine_for(x, order=2, reach=at[-1])
+        causes, by_age = list(engine.causes), engine.curve(at)[1]
+        total = by_age.sum(axis=1)
+    if not by_cause or len(causes) == 1:
         return [(name, at, total, manner)]
-    if len(engine.causes) > MOST_CAUSES:
+    if len(causes) > MOST_CAUSES:
         raise InputError(
-            f"{len(engine.causes)} causes are too many to tell apart; the limit is {MOST_CAUSES}. "
+            f"{len(causes)} causes are too many to tell apart; the limit is {MOST_CAUSES}. "
             "Draw those that matter from hazard(x, ages, cause=...)."
         )
     return [("all causes", at, total, manner | {"color": GREY, "linewidth": 3.5})] + [
-        (plain(cause), at, by_age[:, k], manner | line_like_fill(k))
-        for k, cause in enumerate(engine.causes)
+        (label, at, by_age[:, k], manner | line_like_fill(k))
+        for k, label in enumerate(told_apart(causes, 27))
     ]
 
 

@@ -150,12 +150,13 @@ def _bars(values: pd.Series, title: str, ax: Axes | None, ranked: bool) -> Axes:
     ax = axes(ax, height=height_for(len(values)))
     sizes = values.to_numpy()
     colours = [VERMILION if size < 0 else BLUE for size in sizes]
-    bars = ax.barh(np.arange(len(sizes)), np.nan_to_num(sizes), 0.65, color=colours)
-    ax.bar_label(bars, [signed(size) for size in sizes], padding=3, fontsize="small")
+    ax.barh(np.arange(len(sizes)), np.nan_to_num(sizes), 0.65, color=colours)
+    look: Any = {"textcoords": "offset points", "va": "center", "size": "small"}
+    for row, size in enumerate(sizes):  # always on the right, where no name can be
+        ax.annotate(signed(size), (size if size > 0 else 0, row), (3, 0), **look)
     ax.axvline(0, color=GREY, linewidth=0.8)
     low, high = np.nanmin(sizes, initial=0), np.nanmax(sizes, initial=0)
-    room = 0.25 * (high - low) or 1.0
-    ax.set_xlim(low - room * (low < 0), high + room * (high > 0 or low == 0))
+    ax.set_xlim(1.05 * low, high + (0.25 * (high - low) or 1.0))
     name_rows(ax, [_move(*label) if moves else label for label in values.index])
     return finish(ax, title, plain(kind), grid="x")
 
@@ -163,7 +164,7 @@ def _bars(values: pd.Series, title: str, ax: Axes | None, ranked: bool) -> Axes:
 def _move(source: Any, target: Any) -> str:
     if source == target:
         return f"{words(source, 27)} (stays)"
-    return f"{words(source, 16)} → {words(target, 16)}"
+    return f"{words(source, 27)} → {words(target, 27)}"
 
 
 def _by_age(values: pd.Series, title: str, unit: str | None, ax: Axes | None) -> Axes:
@@ -172,7 +173,7 @@ def _by_age(values: pd.Series, title: str, unit: str | None, ax: Axes | None) ->
     for part, colour in ((np.maximum(sizes, 0), BLUE), (np.minimum(sizes, 0), VERMILION)):
         ax.stairs(part, edges, fill=True, color=colour)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    return finish(ax, in_units("Age", unit), title)
+    return finish(ax, _age_label(edges, unit), title)
 
 
 def _stacked(parts: pd.DataFrame, title: str, unit: str | None, ax: Axes | None) -> Axes:
@@ -188,8 +189,11 @@ def _stacked(parts: pd.DataFrame, title: str, unit: str | None, ax: Axes | None)
     ax.plot((edges[:-1] + edges[1:]) / 2, roof + floor, label="all causes", **POINTS)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.use_sticky_edges = False  # or the base of a bar could end the axis
-    ages = f"{in_units('Age', unit)}; the last bar is {edges[-2]:g} and over"
-    return finish(ax, ages, title, above=True)
+    return finish(ax, _age_label(edges, unit), title, above=True)
+
+
+def _age_label(edges: Array, unit: str | None) -> str:
+    return f"{in_units('Age', unit)}; the last bar is {edges[-2]:g} and over"
 
 
 def _edges(index: pd.Index) -> Array:

@@ -97,6 +97,8 @@ def report(
         lists = {"Assumptions": list(assumptions), "Left out": left_out}
         kind, description = _describe(contents.groups or contents.x)
         about = [line for line in (source, description) if line and line != title]
+        if contents.by is not None:
+            about.append("Outside the section on groups, results are for all groups together.")
         file.write(document(kind if title is None else title, about, headlines, sections, lists))
 
 

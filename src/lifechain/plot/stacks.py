@@ -59,7 +59,7 @@ def deaths(
     density = pooled(_density(subject, edges, scene.origin))
     if len(density.columns) == 1:
         density.columns = [scene.subjects[0][0] and "model"]
-    ax = axes(ax)
+    ax, last = axes(ax), edges[-1]
     smooth = len(edges) > _MOST_STAIRS and not isinstance(subject, LifeTable)
     if smooth:
         stack(ax, (edges[:-1] + edges[1:]) / 2, density)
@@ -71,7 +71,10 @@ def deaths(
         ax.plot((edges[:-1] + edges[1:]) / 2, observed.to_numpy(), label="data", **POINTS)
     ax.set_ylim(bottom=0, auto=None)
     since = f", from age {scene.origin:g}" if scene.origin else ""
-    return finish(ax, scene.age_label, per_unit("Share dying", scene.unit) + since, above=True)
+    label, alive = scene.age_label, curves.survival(subject, [scene.origin, last])
+    if (later := alive[1] / alive[0]) >= 0.01:
+        label += f"; {later:.0%} live past {last:.4g}"
+    return finish(ax, label, per_unit("Share dying", scene.unit) + since, above=True)
 
 
 def composition(

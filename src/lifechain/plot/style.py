@@ -64,6 +64,12 @@ def log_scale(ax: Axes) -> None:
     ax.yaxis.set_minor_formatter(_Decimals(labelOnlyBase=False))
 
 
+def room(ax: Axes) -> tuple[float, float]:
+    """The width and height of the Axes in points, as they stand before any layout."""
+    width, height = ax.bbox.size * 72 / ax.figure.dpi
+    return width, height
+
+
 def height_for(rows: int) -> float:
     """Inches for a figure of horizontal bars."""
     return 1.3 + 0.3 * rows
@@ -157,9 +163,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str, *, grid: Any = "y", above: bool =
     if len(ylabel) > 35:  # or it would overrun a low figure
         ylabel = textwrap.fill(ylabel, len(ylabel) * 2 // 3, break_long_words=False)
     ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.xaxis.label.set_wrap(True)
     ax.grid(axis=grid, color=GREY, alpha=0.25, linewidth=0.6)
     if labels := ax.get_legend_handles_labels()[1]:
-        columns = max(1, min(len(labels), 66 // (max(map(len, labels)) + 6)))
+        letters = int(room(ax)[0] / 4.8)
+        columns = max(1, min(len(labels), letters // (max(map(len, labels)) + 6)))
         place: Any = {
             "loc": "lower left",
             "bbox_to_anchor": (0, 1),
@@ -173,7 +181,27 @@ def finish(ax: Axes, xlabel: str, ylabel: str, *, grid: Any = "y", above: bool =
 
 
 def name_rows(ax: Axes, labels: Any) -> None:
-    """Name the rows 0, 1, ... of horizontal bars, from the top down."""
-    ax.set_yticks(range(len(labels)), [plain(label, 36) for label in labels])
+    """Name the rows 0, 1, ... of horizontal bars, from the top down.
+
+    Names that would crowd out the bars are set smaller, and on two lines if the rows have room.
+    """
+    texts, (width, height) = [words(label) for label in labels], room(ax)
+    letters = min(max(int(width / 9), 12), 36)
+    if all(len(text) <= letters for text in texts):
+        ax.set_yticks(range(len(texts)), list(map(plain, texts)))
+    else:
+        names = told_apart(texts, letters)
+        if height > 16 * len(texts):
+            names = [_in_two_lines(text, letters) for text in texts]
+        ax.set_yticks(range(len(texts)), names, size=8, linespacing=1.1)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
+
+
+def _in_two_lines(text: str, letters: int) -> str:
+    """Broken after an arrow, or else before the word that is nearest to the middle."""
+    if len(text) <= letters:
+        return plain(text)
+    breaks = [found.end() for found in re.finditer("→ " if "→ " in text else r"[\s._/-]+", text)]
+    at = min(breaks, key=lambda k: abs(2 * k - len(text)), default=len(text) // 2)
+    return "\n".join(plain(line.strip(), letters) for line in (text[:at], text[at:]))
