@@ -327,3 +327,12 @@ def test_a_narrow_window_on_a_matrix_in_rates(x):
     ends = 7.3, 7.3001
     total = lc.accumulate(x, lambda age: (ends[0] <= age) & (age < ends[1]), breaks=ends)
     assert total.mean == pytest.approx(1e-4 * np.exp(-0.730005))
+
+
+def test_the_derivative_by_entries_of_a_reward_by_age():
+    in_steps = lc.sensitivity(lc.Chain([[0.5]]), rewards=lambda age: 0.9**age)
+    assert in_steps[0, 0] == pytest.approx(0.9 / 0.55**2)
+    rates = np.array([[-0.2, 0.1], [0.1, -0.3]])
+    fading = lc.sensitivity(lc.Chain.from_rates(rates), rewards=lambda age: np.exp(-age / 10))
+    killed = lc.sensitivity(lc.Chain.from_rates(rates - 0.1 * np.eye(2)))
+    assert fading[1, 0] == pytest.approx(killed[1, 0])

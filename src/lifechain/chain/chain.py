@@ -70,6 +70,8 @@ class Chain:
     2.25
     """
 
+    #: How its file was read, if it came from one.
+    reading: Any = None
     _engine: Engine
     _notes: tuple[str, ...] = ()
     _homogeneous: Callable[[], Chain] | None = None

@@ -20,7 +20,7 @@ from lifechain.chain.propagate.propagator import joined
 from lifechain.chain.rewards.gains import Gains, total_moments
 from lifechain.chain.rewards.gradient import Gradient, NoAdjoint, polynomial_gradient
 from lifechain.chain.rewards.kinds import Discounted, specs
-from lifechain.chain.rewards.values import gains_of
+from lifechain.chain.rewards.values import gains_of, needs_ages
 from lifechain.chain.transitions import Transitions
 from lifechain.derivatives import COMPLEX_STEP
 
@@ -56,7 +56,7 @@ def _of_total(question: Question, engine: Engine, chain: Transitions) -> Gradien
     order, rewards = question.order, question.rewards
     if rewards is None:
         gains = Gains.time(chain, order)
-    elif isinstance(rewards, Discounted):
+    elif isinstance(rewards, Discounted) or needs_ages(engine, chain, rewards):
         raise NoAdjoint
     elif engine.drifting or (engine.clock == "intervals" and not np.isscalar(specs(rewards)[0])):
         raise NoAdjoint  # such totals are found on a finer grid than this chain's

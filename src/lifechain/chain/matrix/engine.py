@@ -33,7 +33,11 @@ from lifechain.chain.rewards.gradient import Gradient
 from lifechain.chain.rewards.kinds import undiscounted
 from lifechain.chain.rewards.luck import label_codes, luck_per_visit
 from lifechain.chain.rewards.passage import passage_in
-from lifechain.chain.rewards.values import depends_on_age, gains_of, open_age, outlasts_open_age
+from lifechain.chain.rewards.values import (
+    gains_of,
+    needs_ages,
+    open_age,
+)
 from lifechain.chain.tail import Tail, with_infinite
 from lifechain.chain.transitions import Transitions
 from lifechain.errors import InputError, quoted
@@ -293,7 +297,7 @@ class Matrix:
         return moments
 
     def total(self, rewards: Any, age: Array, order: int, summary: Summary) -> Estimate:
-        if self._needs_ages(rewards):
+        if needs_ages(self, self._transitions, rewards):
             return self._by_age(age[0], lambda layers: layers.total(rewards, age, order, summary))
         chain, (rewards, discount) = self._transitions, undiscounted(rewards)
         moments = total_moments(chain, gains_of(self, chain, rewards, order), discount)
@@ -301,7 +305,7 @@ class Matrix:
 
     def luck(self, rewards: Any, ages: Array, groups: Array) -> Array:
         """A visit settles the same variance at every age, so it is weighed by the time spent."""
-        if self._needs_ages(rewards):
+        if needs_ages(self, self._transitions, rewards):
             return self._by_age(
                 ages[0], lambda own: Estimate(own.luck(rewards, ages, groups)[None])
             ).value[0]
@@ -318,7 +322,7 @@ class Matrix:
 
     def earnings(self, rewards: Any, age: float) -> Iterator[Earnings]:
         chain, (plain, discount) = self._started(age), undiscounted(rewards)
-        timed = self._needs_ages(rewards)
+        timed = needs_ages(self, self._transitions, rewards)
         if not (discount or timed):
             return iter([Earnings.of(chain, plain, gains_of(self, chain, plain, 1))])
         if not self.step:
@@ -336,11 +340,6 @@ class Matrix:
         if age == self.first_age:
             return self._transitions
         return replace(self._transitions, start=next(self.cohort(np.array([age])))[1][0])
-
-    def _needs_ages(self, rewards: Any) -> bool:
-        if rewards is None or "age" not in self.axes:
-            return rewards is not None and depends_on_age(rewards, self)
-        return bool(self.step) and outlasts_open_age(self, self._transitions, rewards)
 
     def _in_intervals(self, age: float) -> Layers:
         if self.size > _MOST_JOINED_STATES:

@@ -149,10 +149,12 @@ class Radau:
         factors, pivots, _ = factorise(band, wide, wide, overwrite_ab=True)
 
         def solver(sides: Array, transposed: int) -> Array:
-            flat = sides.reshape(_STAGES * self._size, -1)
-            if flat.dtype.kind == "c" and self.dtype.kind != "c":
-                return solver(sides.real, transposed) + 1j * solver(sides.imag, transposed)
-            return solve(factors, wide, wide, flat, pivots, transposed)[0].reshape(sides.shape)
+            # A function that called itself would outlive its cache, until the collector ran.
+            flat = sides.reshape(len(pivots), -1)
+            split = flat.dtype.kind == "c" and factors.dtype.kind != "c"
+            parts = (flat.real, flat.imag) if split else (flat,)
+            found = [solve(factors, wide, wide, own, pivots, transposed)[0] for own in parts]
+            return (found[0] + 1j * found[1] if split else found[0]).reshape(sides.shape)
 
         return solver
 

@@ -83,12 +83,15 @@ class SparseSteps:
         factorise, substitute = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
         factors, pivots, _ = factorise(band, wide, wide, overwrite_ab=True)
 
-        def inverse(sides: Array) -> Array:
-            if sides.dtype.kind == "c" and band.dtype.kind != "c":
-                return inverse(sides.real) + 1j * inverse(sides.imag)
+        def solve(sides: Array) -> Array:
             flat = sides[:, self._order].swapaxes(0, 1).reshape(stages * self.size, -1)
             found = substitute(factors, wide, wide, flat, pivots, trans=int(transposed))[0]
             return found.reshape(self.size, stages, -1)[self._place].swapaxes(0, 1)
+
+        def inverse(sides: Array) -> Array:
+            if sides.dtype.kind == "c" and factors.dtype.kind != "c":
+                return solve(sides.real) + 1j * solve(sides.imag)
+            return solve(sides)
 
         return inverse
 

@@ -46,7 +46,7 @@ def gains_of(states: States, chain: Transitions, rewards: Any, order: int) -> Ga
         return gains_on_transitions(chain, rewards, order)
     if states.clock == "intervals" and functions_in(rewards):
         return Gains.by_age(chain, _at_nodes(states, chain, rewards, order), _blend(states))
-    if outlasts_open_age(states, chain, rewards):
+    if _outlasts_open_age(states, chain, rewards):
         raise InputError(
             f"The reward changes after age {chain.axes['age'].max():g}, but the chain has one open "
             "age from there on. Add rows up to the age at which the reward stops changing."
@@ -160,7 +160,14 @@ def open_age(states: States, chain: Transitions) -> Array | None:
     )
 
 
-def outlasts_open_age(states: States, chain: Transitions, rewards: Any) -> bool:
+def needs_ages(states: States, chain: Transitions, rewards: Any) -> bool:
+    """Whether the reward changes with an age that the chain's states do not tell."""
+    if rewards is None or "age" not in states.dimensions:
+        return rewards is not None and depends_on_age(rewards, states)
+    return states.clock == "steps" and _outlasts_open_age(states, chain, rewards)
+
+
+def _outlasts_open_age(states: States, chain: Transitions, rewards: Any) -> bool:
     """Whether the reward still changes where one state stands for many ages."""
     if not depends_on_age(rewards, states) or (last := open_age(states, chain)) is None:
         return False
