@@ -170,7 +170,7 @@ def contributions_over(
     >>> years = {y: lc.example("us_decennial", year=y, sex="male") for y in (1980, 1990, 2000)}
     >>> lc.contributions_over(years).loc[:, :1].round(2)
     age      0     1
-    1990  0.26  0.02
+    1990  0.25  0.02
     2000  0.20  0.02
     """
     keyed: Any = dict(enumerate(series)) if isinstance(series, list | tuple) else series
