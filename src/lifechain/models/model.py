@@ -43,10 +43,15 @@ from lifechain.models.parameters import (
 
 
 class Blend(NamedTuple):
-    """The models between two: `model` takes for each input a share of the way, from 0 to 1."""
+    """The models between two: `model` takes for each input a share of the way, from 0 to 1.
+
+    Where the inputs are a life table's ages and then the ages at which its survivors are shared
+    among states, `prevalence` holds those shares at both ends, by age and state.
+    """
 
     labels: dict[str, Array]
     model: Callable[[Array], Model]
+    prevalence: tuple[pd.DataFrame, pd.DataFrame] | None = None
 
 
 class Model(Parameterised):

@@ -1,7 +1,8 @@
 """Contributions in the terms of health: by move and death, or by mortality and prevalence."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ import pandas as pd
 
 from lifechain.analysis.sensitivity import table_rates
 from lifechain.analysis.sensitivity.questions import Question
+from lifechain.analysis.sensitivity.table_gradients import panels
 from lifechain.analysis.sensitivity.table_pairs import aligned
+from lifechain.analysis.sensitivity.table_path import TablePath
 from lifechain.analysis.sensitivity.tangents import plan_for
 from lifechain.analysis.tables import age_index
-from lifechain.arrays import Array, group_sum
+from lifechain.arrays import Array, group_sum, shape_of
 from lifechain.chain.axes import Axes, group
 from lifechain.chain.moves import Moves
+from lifechain.chain.quadrature.gauss import nodes_between
+from lifechain.chain.rewards.kinds import undiscounted
 from lifechain.derivatives import complex_step, difference
 from lifechain.errors import InputError, listing
 from lifechain.models.access import blend_of, diagram_of, has_users_code, with_rates
@@ -26,7 +31,10 @@ Path = tuple[pd.Index, Callable[[float], Any], Callable[[float], Array]]
 
 
 def along_blend(blend: Blend, names: list[str], question: Question) -> Path:
-    """The blend's inputs are summed within the `names`, and each sum costs one rebuild."""
+    """The blend's inputs are summed within the `names`.
+
+    Each sum costs one rebuild, unless the statistic is a sum over a life table's years.
+    """
     labels = pd.DataFrame(blend.labels)[names]
     if "age" in names:
         labels["age"] = age_index(blend.labels["age"])
@@ -35,6 +43,9 @@ def along_blend(blend: Blend, names: list[str], question: Question) -> Path:
 
     def subject(t: float) -> Model:
         return blend.model(np.full(len(groups), t))
+
+    if direct := _slopes_of_years(blend, question):
+        return inputs, subject, lambda t: group_sum(groups, direct(t), len(inputs))
 
     def slopes(t: float) -> Array:
         plan, exact = plan_for(model := subject(t), question), not has_users_code(model)
@@ -49,6 +60,60 @@ def along_blend(blend: Blend, names: list[str], question: Question) -> Path:
         return np.array([slope(partial(answer, k), 0.0, 1.0) for k in range(len(inputs))]).T
 
     return inputs, subject, slopes
+
+
+def _slopes_of_years(blend: Blend, question: Question) -> Callable[[float], Array] | None:
+    """For a mean of years weighed by prevalence: every input's part in the slope, with no chain."""
+    if blend.prevalence is None:
+        return None
+    before, after = blend.prevalence
+    if (worth := _worth_of_states(before.columns, question)) is None:
+        return None
+    first, last = (worth @ own.to_numpy().T for own in (before, after))  # by row and age
+    ends = (blend.model(np.full(len(blend.labels["age"]), t)) for t in (0.0, 1.0))
+    old, new = (table_rates.table_in(end)[1] for end in ends)
+    path, starts = TablePath(old, new, question), before.index.to_numpy()
+    age, discount = float(question.age[0]), undiscounted(question.rewards)[1]
+    cuts = np.append(starts, age + np.arange(40) / discount if discount else [])
+
+    def slopes(t: float) -> Array:
+        stack = path.stack(np.array([t]))
+        edges = panels(stack, age, graded=False)
+        edges = np.union1d(edges, cuts[(age < cuts) & (cuts < edges[-1])])
+        nodes, weights = map(np.ravel, nodes_between(edges))
+        points, rows = stack.at(np.append(age, nodes)), np.searchsorted(starts, nodes, "right") - 1
+        logs = points.log_survival[0]
+        years = weights * np.exp(logs[1:] - logs[0] - discount * (nodes - age))
+        by_mortality = []
+        for gains in (first + t * (last - first))[:, rows] * years:
+            found = points.gradient(gains.sum(), np.append(-gains.sum(), gains)[None])
+            by_mortality.append(found.qx[0] * (new.qx - old.qx) + found.ax[0] * (new.ax - old.ax))
+        return np.hstack([by_mortality, (last - first) * np.bincount(rows, years, len(starts))])
+
+    return slopes
+
+
+def _worth_of_states(states: pd.Index, question: Question) -> Array | None:
+    """By row of the statistic, what a year in each state adds; None if it is no such sum."""
+    if question.of == "occupancy" and question.by == ["stage"] and question.ages is None:
+        return group_sum(
+            group({"stage": states.to_numpy()}, ["stage"])[0], np.eye(len(states)), len(states)
+        ).T
+    if question.of != "mean" or question.cause is not None:
+        return None
+    rewards = undiscounted(question.rewards)[0]
+    if rewards is None or isinstance(rewards, Real):
+        rewards = dict.fromkeys(states, 1 if rewards is None else rewards)
+    elif (
+        isinstance(rewards, list | tuple | np.ndarray)
+        and shape_of(rewards, "rewards") == states.shape
+    ):
+        rewards = dict(zip(states, rewards, strict=True))
+    if not isinstance(rewards, Mapping) or not all(
+        state in states and isinstance(value, Real) for state, value in rewards.items()
+    ):
+        return None
+    return np.array([[rewards.get(state, 0) for state in states]], float)
 
 
 def own_blend(before: Any, after: Any) -> Blend | None:

@@ -177,7 +177,7 @@ def gradient_of(stack: Stack, question: Question) -> Gradient:
         return find(stack, age, question.quantiles)
     if question.of == "mode":  # it stays at one place in an interval, until it jumps to another
         return Gradient(peaks(stack, age)[0] - age, 0 * stack.qx, 0 * stack.qx)
-    edges = _panels(stack, age, graded=question.of == "theil")
+    edges = panels(stack, age, graded=question.of == "theil")
     nodes, weights = map(np.ravel, nodes_between(edges))
     if question.of in MOMENTS:
         return _of_moments(stack, question, nodes, weights)
@@ -189,7 +189,7 @@ def gradient_of(stack: Stack, question: Question) -> Gradient:
     return points.gradient(values, np.array([rule.gradient(question.of, row) for row in logs]))
 
 
-def _panels(stack: Stack, age: float, graded: bool) -> Array:
+def panels(stack: Stack, age: float, graded: bool) -> Array:
     """Edges between which Gauss's rule is exact to rounding, for every table of the stack."""
     table, last = stack.table, stack.table.ages[-1]
     closed = np.isfinite(table.widths)

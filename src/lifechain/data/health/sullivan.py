@@ -110,7 +110,8 @@ class Sullivan(ByValue, Model):
             return Sullivan(changed(old, qx=qx, ax=ax), mixed)
 
         sources = np.repeat(["mortality", "prevalence"], [len(old.ages), len(ages)])
-        return Blend({"source": sources, "age": np.append(old.ages, ages)}, model)
+        ends = pd.DataFrame(first, ages, self._states), pd.DataFrame(second, ages, self._states)
+        return Blend({"source": sources, "age": np.append(old.ages, ages)}, model, ends)
 
 
 class _Shared(Hazards):
