@@ -14,6 +14,7 @@ import numpy as np
 
 from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array
+from lifechain.chain.engine import log_survival_at
 from lifechain.data.life_table import (
     LifeTable,
     all_causes,
@@ -25,7 +26,7 @@ from lifechain.data.life_table import (
 )
 from lifechain.data.tails import continued, trend_of
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
-from lifechain.models.access import diagram_of
+from lifechain.models.access import diagram_of, first_age
 from lifechain.models.model import Model, Sum
 from lifechain.models.parameters import Keys, owners_in, placed
 
@@ -54,16 +55,27 @@ class TailCheck:
         """Warn if the tail could move one of these statistics; with no names, any."""
         if self.warned or not (moved := self._moved[1]).keys() & set(names or moved):
             return
-        self.warned, (table, in_parts) = True, self._moved[0]
+        self.warned, (table, in_parts, stages) = True, self._moved[0]
+        last, moves = table.ages[-1], ", the ".join(moved.values())
+        if stages > 1 or (stages and not in_parts):
+            # One move's table says nothing of how many are alive.
+            at = np.array([max(last, first_age(self.x))])
+            alive = np.exp(log_survival_at(engine_for(self.x, at), at))[0]
+            warn(
+                f"{_percent(alive)} reach the last interval of the rates, at age {last:g}, from "
+                f"which they are held constant. If they went on rising, that would move the "
+                f"{moves}. Extend the rates to an age that few reach, or put a law such as "
+                "Gompertz on each move.",
+                DataWarning,
+            )
+            return
         remedy = (
             "Make one table with causes=, and continue it" if in_parts else "Continue the table"
         )
-        share = f"{table.lx[-1]:.0%}" if table.lx[-1] > 0.02 else f"{100 * table.lx[-1]:.2g}%"
         warn(
-            f"{share} reach the table's last interval, at age "
-            f"{table.ages[-1]:g}, where mortality is assumed. If it rose with age, that would move "
-            f"the {', the '.join(moved.values())}. {remedy} by a law, as in "
-            "table.close(lc.Kannisto()) for humans, or --close kannisto in a command.",
+            f"{_percent(table.lx[-1])} reach the table's last interval, at age {last:g}, where "
+            f"mortality is assumed. If it rose with age, that would move the {moves}. {remedy} by "
+            "a law, as in table.close(lc.Kannisto()) for humans, or --close kannisto in a command.",
             DataWarning,
         )
 
@@ -75,8 +87,11 @@ class TailCheck:
             table = all_causes([first, *more]) if more else first
             if table.ages[-1] >= self.until:
                 continue
+            stages = _stages_around(self.x, next(iter(rivals)))
+            if stages and table.closure == "open":  # a move's last rate may be that of one age
+                table = changed(table, closure="rate")
             if whole := _with_rising_tail(table, self.age, self.least):
-                tables.append((table, bool(more)))
+                tables.append((table, bool(more), stages))
                 for path, part in rivals.items():
                     share = table.ax[-1] / part.ax[-1]
                     others[path] = with_share_of_tail(part, whole, share) if more else whole
@@ -89,7 +104,7 @@ class TailCheck:
             except InputError:  # such as an age that nobody would then reach
                 there = dict.fromkeys(here, np.nan)
         moves = {name: _move(name, value, there[name]) for name, value in here.items()}
-        most_reached = max(tables, key=lambda pair: pair[0].lx[-1])
+        most_reached = max(tables, key=lambda found: found[0].lx[-1])
         return most_reached, {name: move for name, move in moves.items() if move}
 
 
@@ -125,6 +140,18 @@ def _competing_tables(x: Any) -> list[dict[Keys, LifeTable]]:
         shared = path and fields[-1] and part.closure in ("open", "rate") and part.end == np.inf
         groups[(path[:-1], fields[-1], part.ages[-1]) if shared else path][path] = part
     return list(groups.values())
+
+
+def _stages_around(x: Any, path: Keys) -> int:
+    """The number of living states, if the table at `path` is the rate of a move; else 0."""
+    owners = dict(owners_in(x))
+    holders = (owners[path[:k]] for k in range(len(path)))
+    diagrams = (diagram_of(holder) for holder in holders if isinstance(holder, Model))
+    return next((len(diagram.stages) for diagram in diagrams if diagram), 0)
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share > 0.02 else f"{100 * share:.2g}%"
 
 
 def _competition(holder: Any, key: Any) -> tuple[Any, ...]:

@@ -1,5 +1,7 @@
 """Tables of transitions and of prevalence: their conventions, and the contributions to a gap."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,6 +110,45 @@ def test_mortality_and_prevalence_split_a_gap():
     assert totals.to_dict() == approx(parts.groupby("source").sum().to_dict())
     of_life = lc.contributions(before, after, by="age")
     assert of_life.tolist() == approx(lc.contributions(LIFE, LONGER).tolist(), abs=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.*last interval:lifechain.DataWarning")
+@pytest.mark.parametrize("last", ["open", "closed"])
+@pytest.mark.parametrize("options", [{}, {"age": 72.5}, {"age": 83, "discount": 0.4}])
+def test_sullivans_parts_need_no_chain_and_agree_with_it(last, options):
+    def health(qx, ax, shares):
+        table = lc.LifeTable([60, 70, 80], qx=qx, ax=ax, last=last)
+        return lc.Sullivan(table, pd.DataFrame(shares, ["well", "ill"]).T)
+
+    before = health([0.1, 0.3, 1], [5, 5.5, 4], {0: [0.9, 0.1], 75: [0.6, 0.4]})
+    after = health([0.05, 0.4, 1], [6, 4, 5], {0: [0.8, 0.2], 86: [0.3, 0.7]})
+    options = options | {"by": ["source", "age"]}
+    by_chain = lc.contributions(
+        before, after, rewards=lambda stage: np.where(stage == "well", 1, 0.4), **options
+    )
+    for rewards in ({"ill": 0.4, "well": 1}, [1, 0.4]):
+        parts = lc.contributions(before, after, rewards=rewards, **options)
+        assert parts.to_dict() == approx(by_chain.to_dict(), abs=1e-7)
+    by_state = lc.contributions(before, after, "occupancy", by="stage")
+    ill = lc.contributions(before, after, rewards={"ill": 1})
+    assert by_state.loc["ill"].tolist() == approx(ill.tolist())
+
+
+@pytest.mark.parametrize("wrap", [lambda x: x, lambda x: lc.Scaled(x, hazard=1.3)])
+def test_rates_that_stop_early_warn_in_their_own_terms(wrap):
+    def rates(last):
+        age = np.arange(65, last + 1)
+        dying = 0.008 * np.exp(0.07 * (age - 65))
+        columns = {"age": age, "HU": dying / 4, "HD": dying, "UH": 0.1, "UD": 3 * dying}
+        return wrap(lc.multistate(pd.DataFrame(columns), "H", clock="rates"))
+
+    with pytest.warns(lc.DataWarning, match="Extend the rates") as caught:
+        assert lc.longevity(rates(90)).mean > 0
+    share, moved = re.search(
+        r"(\d+)% reach.*mean from \S+ to ([\d.]+),", str(caught[0].message)
+    ).groups()
+    assert float(share) == approx(100 * lc.survival(rates(150), 90), abs=0.5)
+    assert float(moved) == approx(lc.longevity(rates(150)).mean, abs=0.1)
 
 
 @pytest.mark.parametrize(
