@@ -26,6 +26,7 @@ from lifechain.errors import (
     held_warnings,
     listing,
     quoted,
+    unknown,
     warn,
 )
 from lifechain.fitting.design import coefficient_table
@@ -240,6 +241,9 @@ class Fit(Result):
         >>> best.expectancies().loc[0, "a", "a"].round(3).to_dict()
         {'estimate': 2.0, 'standard_error': 1.414, 'lower': 0.0, 'upper': 4.772}
         """
+        known = ("method", "level", "draws", "seed", "executor", "progress")
+        for name in options.keys() - {*known}:
+            raise unknown("option", name, known)
         visits, model = visits_of(self), self.model if at is None else self._given(at)
         ages = read_ages(model, first_age(model) if age is None else age, rising=True).tolist()
         mixes = {own: observed_mix(visits, own, at or {}) for own in ages}
@@ -302,6 +306,14 @@ class Fit(Result):
                 found = intervals.of_statistics(peak, statistics, level, profile)
             else:
                 found = intervals.of_parameters(peak, level, profile)
+        endless = np.isinf(found[:, 0]) & np.isfinite(estimates.to_numpy())
+        if method == "bootstrap" and endless.any():
+            warn(
+                f"Some draws make {listing(estimates.index[endless])} infinite, as when a fitted "
+                "rate of death falls with age and some never die. So the data set no firm bound. "
+                "Give that slope a value, or use a law that levels off.",
+                AccuracyWarning,
+            )
         if profile and (failed := np.isnan(found[:, 1:]).any(axis=1)).any():
             names = listing(estimates.index[failed])
             warn(f"The profile of {names} could not be followed to its end.", AccuracyWarning)

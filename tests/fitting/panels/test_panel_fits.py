@@ -60,6 +60,24 @@ def test_the_truth_is_recovered_and_every_question_follows():
     ]
 
 
+def test_a_bare_frame_and_a_wrong_option_are_told_the_remedy():
+    with pytest.raises(lc.InputError, match=r"visits through Panel\(\)"):
+        lc.fit(STEADY, survey().frame)
+    with pytest.raises(lc.InputError, match=r"Unknown option 'n'.*'draws'"):
+        best().expectancies(method="bootstrap", n=30)
+
+
+def test_a_bootstrap_says_why_its_error_is_infinite():
+    ages = -10 * np.log1p(-(np.arange(30) + 0.5) / 30)  # a constant hazard: the slope may fall
+    visits = {"id": np.tile(np.arange(30), 2), "age": np.r_[0 * ages, ages]}
+    panel = lc.Panel(visits | {"state": np.repeat(["alive", "dead"], 30)})
+    fit = lc.fit(lc.Multistate({("alive", "dead"): lc.Gompertz()}), panel)
+    with pytest.warns(lc.AccuracyWarning, match="Some draws make .* infinite"):
+        years = fit.expectancies(method="bootstrap", draws=20, seed=1)
+    assert np.isfinite(years.estimate).all()
+    assert np.isinf(years.standard_error).all()
+
+
 def test_the_observed_mix_is_that_of_the_visits_about_that_age():
     years = best().expectancies(78, at={"sex": "m"}).estimate[78].unstack()
     share = (years.total["observed"] - years.total["well"]) / (

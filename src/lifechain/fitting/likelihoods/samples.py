@@ -79,7 +79,10 @@ def read_sample(data: Any, window: Window | None, method: str | None, n: float |
     if isinstance(data, LifeTable):
         return _of_table(data, window or (0, np.inf), method, n)
     if not isinstance(data, Lifespans):
-        remedy = "Pass a file or a DataFrame through read(), or ages at death through Lifespans()."
+        remedy = (
+            "Pass a file or a DataFrame through read(), ages at death through Lifespans(), or "
+            "visits through Panel()."
+        )
         remedy = "Fit one panel, with groups as covariates." if isinstance(data, Panel) else remedy
         raise InputError(
             f"The data must be a LifeTable or Lifespans, not a {type(data).__name__}. {remedy}"
