@@ -15,7 +15,7 @@ from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.covariates import groups_of, keys_as_covariates, read_covariates
 from lifechain.data.life_table import LifeTable, changed, read_starts, warn_if_cut_short
 from lifechain.data.reading import Readable
-from lifechain.data.turnbull import place_deaths
+from lifechain.data.turnbull import Placed, place_deaths
 from lifechain.errors import DataWarning, InputError, choice, held_warnings, quoted, warn
 from lifechain.models.parameters import ByValue
 
@@ -84,13 +84,14 @@ class Lifespans(Readable, ByValue):
                 f"censored is {flags[wrong[0]]:g} for individual {wrong[0] + 1}. Pass True or 1 "
                 "for those last seen alive, and False or 0 for those who died."
             )
-        died_on_entry = (begins == ends) & (begins > 0) & (flags == 0)
-        if (wrong := np.flatnonzero((begins > ends) | died_on_entry)).size:
+        early = np.flatnonzero(begins >= ends)
+        died_late = (begins[early] > 0) & (flags[early] == 0)
+        if (wrong := early[(begins[early] > ends[early]) | died_late]).size:
             raise InputError(
                 f"Individual {wrong[0] + 1} enters at age {begins[wrong[0]]:g} and leaves at "
                 f"{ends[wrong[0]]:g}. Entry must come first; give both as ages, not durations."
             )
-        if not columns["counts"].any():
+        if counts is not None and not columns["counts"].any():
             raise InputError("Every count is 0. Give at least one individual.")
         object.__setattr__(self, "last_alive", None)
         object.__setattr__(self, "covariates", read_covariates(covariates, len(ends)))
@@ -333,17 +334,23 @@ def at_midpoints(lives: Lifespans) -> Lifespans:
     return _with_exact_ages(lives, 0.5)
 
 
+def at_ends_and_midpoints(lives: Lifespans) -> tuple[Lifespans, Lifespans]:
+    """The first has the right survival at each check, and the second about the right exposure."""
+    placed = place_deaths(*_columns(lives))
+    return _with_exact_ages(lives, 0.0, placed), _with_exact_ages(lives, 0.5, placed)
+
+
 def _columns(lives: Lifespans) -> list[Array]:
     columns = last_seen(lives), lives.ages, ~lives.censored, lives.entry, lives.counts
     return [column[lives.counts > 0] for column in columns]
 
 
-def _with_exact_ages(lives: Lifespans, share: float) -> Lifespans:
+def _with_exact_ages(lives: Lifespans, share: float, placed: Placed | None = None) -> Lifespans:
     """Turnbull's deaths, each at a share of its interval's width before the end."""
     if not has_intervals(lives):
         return lives
     _, ages, died, entry, counts = columns = _columns(lives)
-    starts, ends, deaths, _ = place_deaths(*columns)
+    starts, ends, deaths, _ = placed or place_deaths(*columns)
     at = np.where(ends - starts > 1e-12 * ends, ends - share * (ends - starts), ends)
     # Any pairing of entries with deaths gives the same numbers at risk, so pair them in order.
     entries, which = np.unique(entry[died], return_inverse=True)
@@ -384,7 +391,9 @@ def _warn_if_all_die_early(ages: Array, survival: Array) -> None:
 
 
 def _read_column(name: str, values: ArrayLike | None, size: int) -> Array:
-    column = numbers(float(name == "counts") if values is None else values, name)
+    if values is None:
+        return np.ones(size) if name == "counts" else np.zeros(size)
+    column = numbers(values, name)
     if column.shape not in ((), (size,)):
         raise InputError(f"{name} has {column.size} values for {size} ages. Give one for each.")
     column = np.broadcast_to(column, size).copy()

@@ -9,6 +9,7 @@ import sys
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from contextvars import ContextVar
+from functools import lru_cache
 from math import inf
 from numbers import Real
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
@@ -152,11 +153,7 @@ class Parameterised:
         return placed(self, {places[name]: value for name, value in changes.items()})
 
     def _domains(self) -> dict[str, Domain]:
-        return {
-            field.name: field.metadata.get("domain", REAL)
-            for field in _fields(self)
-            if "domain" in field.metadata or field.type in (float, "float")
-        }
+        return dict(_domains_of_class(type(self)))
 
     def _own(self) -> dict[str, tuple[Any, Domain]]:
         """This part's own parameters. A function or a distribution in a field is not one."""
@@ -290,7 +287,21 @@ def snake_case(name: str) -> str:
 
 
 def _fields(part: Any) -> tuple[dataclasses.Field[Any], ...]:
-    return dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
+    return _fields_of_class(type(part))
+
+
+@lru_cache(1024)
+def _fields_of_class(kind: Any) -> tuple[dataclasses.Field[Any], ...]:
+    return dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+
+
+@lru_cache(1024)
+def _domains_of_class(kind: Any) -> dict[str, Domain]:
+    return {
+        field.name: field.metadata.get("domain", REAL)
+        for field in _fields_of_class(kind)
+        if "domain" in field.metadata or field.type in (float, "float")
+    }
 
 
 def scaled_to_one(weights: Sequence[Any]) -> tuple[Any, ...]:

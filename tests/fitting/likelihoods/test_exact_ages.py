@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import optimize
 
 import lifechain as lc
+from lifechain.fitting.likelihoods.tallies import Spells
 
 RNG = np.random.default_rng(0)
 AGES, ENTRY = 40 * RNG.weibull(1.5, 8000), RNG.uniform(0, 20, 8000) * (RNG.random(8000) < 0.5)
@@ -48,3 +51,17 @@ def test_the_error_of_survival_is_against_kaplan_meier():
     best, curve = lc.fit(lc.Weibull(), few), few.kaplan_meier().query("deaths > 0").survival
     gaps = np.append(0, curve - lc.survival(best.model, curve.index))
     assert best.rmse == pytest.approx(np.sqrt(np.mean(gaps**2)))
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([-0.0, 0.0, 1e-310, 1.0, 2.5, 1e300]), st.booleans()), min_size=1
+    ),
+    st.sampled_from([-0.0, 0.0, 1.0]),
+)
+def test_one_cohort_is_tallied_as_any_other_rows_are(rows, first):
+    ends, died = map(np.array, zip(*rows, strict=True))
+    ends = np.where(ends < first, first, ends)
+    spells = Spells(np.full(len(ends), first), ends, died, np.ones(len(ends)))
+    for quick, plain in zip(spells.tallies(), spells.recounted(spells.counts), strict=True):
+        assert quick.tolist() == plain.tolist()

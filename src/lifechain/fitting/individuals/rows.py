@@ -11,7 +11,7 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.data.covariates import complete_column
-from lifechain.data.lifespans import Lifespans, at_midpoints, last_seen
+from lifechain.data.lifespans import Lifespans, last_seen
 from lifechain.errors import InputError, quoted
 
 
@@ -160,11 +160,9 @@ def read_rows(
 
 
 def pooled(rows: Rows) -> Lifespans:
-    """One sample of exact ages that stands for the rows."""
+    """The rows as one sample, with their weights as counts."""
     unsure = rows.last_alive if len(rows.between) else None
-    return at_midpoints(
-        Lifespans(rows.ages, ~rows.died, rows.entry, counts=rows.mass, last_alive=unsure)
-    )
+    return Lifespans(rows.ages, ~rows.died, rows.entry, counts=rows.mass, last_alive=unsure)
 
 
 def _weights(frame: pd.DataFrame, name: Any) -> Array:

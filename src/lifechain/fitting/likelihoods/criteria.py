@@ -240,4 +240,6 @@ class PoissonCounts(Grouped):
 
 def log_rate(rates: Array) -> Array:
     """A rate that has rounded to zero gets a large finite loss, and NaN stays NaN."""
-    return np.log(np.where(rates.real < _TINY, _TINY, rates))
+    if (lost := rates.real < _TINY).any():
+        rates = np.where(lost, _TINY, rates)
+    return np.log(rates)

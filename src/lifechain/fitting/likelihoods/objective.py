@@ -70,7 +70,7 @@ class Objective:
         grids, curves = {}, []
         try:
             for term in self._terms:
-                total: Array = np.zeros(1)
+                parts = []
                 for curve, own in term:
                     rows, held = self._fixed.get(curve), known.get(curve)
                     if rows is None:
@@ -80,8 +80,8 @@ class Objective:
                         self._fixed[curve] = rows
                     elif held is not None:
                         grids[curve] = held
-                    total = total + rows
-                curves.append(total)
+                    parts.append(rows)
+                curves.append(sum(parts[1:], parts[0]))
         except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
             return Point(values, np.inf, failure=str(error))
         predicted = [c.predict(curve) for c, curve in zip(self.criteria, curves, strict=True)]

@@ -18,12 +18,13 @@ from lifechain.fitting.likelihoods.criteria import Criterion
 from lifechain.fitting.likelihoods.curves import check_first_age
 from lifechain.fitting.likelihoods.objective import Objective
 from lifechain.fitting.likelihoods.placing import unknowns, with_values
-from lifechain.fitting.likelihoods.samples import Sample, Window, read_sample
+from lifechain.fitting.likelihoods.samples import Sample, Window, read_pooled, read_sample
 from lifechain.fitting.likelihoods.whole_table import with_whole_table
 from lifechain.fitting.panels.objective import PanelObjective
 from lifechain.fitting.panels.reading import read_panel_fit
 from lifechain.fitting.panels.visits import Visits
 from lifechain.models.access import is_deterministic, model_name, years_in
+from lifechain.models.distributions.standard import Distribution
 from lifechain.models.model import Model
 from lifechain.models.parameters import placed
 from lifechain.models.regression.model import Regression
@@ -79,6 +80,12 @@ class Problem(NamedTuple):
 def read_model(model: Any) -> Model:
     if isinstance(model, type) and issubclass(model, Model):
         raise InputError(f"{model.__name__} is a class. Pass a model, such as {model.__name__}().")
+    if isinstance(model, Distribution):
+        raise InputError(
+            f"{type(model).__name__} is a distribution of frailty, as in Frailty(Gompertz(), "
+            f"{type(model).__name__}()). For lifespans, pass a law such as LogNormalLaw() or "
+            "GeneralisedGamma()."
+        )
     if not isinstance(model, Model):
         raise InputError(
             f"The model is a {type(model).__name__}. Pass a model with its unknown parameters left "
@@ -115,7 +122,7 @@ def read_problem(
         data, several = joined(data)[0], False
     if isinstance(data, Lifespans) and (regressed or any(columns) or has_intervals(data)):
         rows, kept = read_rows(data, window or (0, np.inf), columns)
-        sample = read_sample(pooled(rows), None, method, n)
+        sample = read_pooled(pooled(rows), method, n)
         model = with_covariates(model, covariates, data.covariates, kept, rows.mass, rows.died)
         if rows.shared is not None:
             split_frailty(model)

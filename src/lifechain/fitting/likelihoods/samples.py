@@ -7,7 +7,7 @@ import numpy as np
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.health.panel import Panel
 from lifechain.data.life_table import LifeTable
-from lifechain.data.lifespans import Lifespans, has_intervals
+from lifechain.data.lifespans import Lifespans, at_ends_and_midpoints, has_intervals
 from lifechain.errors import InputError, choice
 from lifechain.fitting.likelihoods.criteria import (
     BinomialCounts,
@@ -98,6 +98,25 @@ def read_sample(data: Any, window: Window | None, method: str | None, n: float |
     return _of_lifespans(data, window or (0, np.inf))
 
 
+def read_pooled(lives: Lifespans, method: str | None, n: float | None) -> Sample:
+    """For starts and residuals. With deaths between checks, survival is read only at checks."""
+    if not has_intervals(lives):
+        return read_sample(lives, None, method, n)
+    ends, middles = at_ends_and_midpoints(lives)
+    sample = read_sample(ends, None, method, n)
+    edges = sample.rough.edges
+
+    def lived_until(ages: Array) -> Array:
+        """By interval, from the first edge."""
+        where = np.searchsorted(edges[1:-1], ages)
+        left = np.bincount(where, middles.counts, len(edges) - 1)
+        within = np.bincount(where, middles.counts * (ages - edges[where]), len(left))
+        return within + (left.sum() - np.cumsum(left)) * np.diff(edges)
+
+    exposure = np.maximum(lived_until(middles.ages) - lived_until(middles.entry), 0)
+    return sample._replace(data=middles, rough=PoissonCounts(edges, sample.rough.deaths, exposure))
+
+
 def _of_table(table: LifeTable, window: Window, method: str | None, n: float | None) -> Sample:
     exposure = _exposure(table)
     method = method or ("multinomial" if exposure is None or n else "poisson")
@@ -156,35 +175,38 @@ def _exposure(table: LifeTable) -> Array | None:
 def _of_lifespans(data: Lifespans, window: Window) -> Sample:
     """Those outside the window enter at its start or are censored at its end."""
     first, last = window
-    inside = (data.counts > 0) & ((data.ages > first) | (first == 0)) & (data.entry < last)
-    kept = slice(None) if inside.all() else inside
-    died = (~data.censored & (data.ages <= last))[kept]
-    ends, entry = np.minimum(data.ages[kept], last), np.maximum(data.entry[kept], first)
+    ends, entry, died, counts = data.ages, data.entry, ~data.censored, data.counts
+    inside = counts > 0
+    if window != (0, np.inf):
+        inside &= ((ends > first) | (first == 0)) & (entry < last)
+        ends, entry, died = np.minimum(ends, last), np.maximum(entry, first), died & (ends <= last)
+    if not inside.all():
+        ends, entry, died, counts = ends[inside], entry[inside], died[inside], counts[inside]
     if not died.any() and data.censored[data.counts > 0].all():
         raise InputError("Everyone is censored, so there are no deaths to fit.")
     if not died.any() or not (ends > entry).any():
         raise _no_deaths(window, data.ages.min(), data.ages.max(), why="")
-    likelihood = Individual.of(entry, ends, died, data.counts[kept])
+    likelihood = Individual.of(entry, ends, died, counts)
 
-    points, at_risk, dying = likelihood.points, likelihood.at_risk, likelihood.tallies[0]
-    fatal = np.flatnonzero(dying > 0)
-    ages, deaths = points[fatal], dying[fatal]
-    survival = np.cumprod(1 - deaths / at_risk[fatal])
+    (points, dying, _, at_risk, *_), (fatal, deaths) = likelihood.tallies, likelihood.fatal
     # Cuts at even steps of age resolve the tails, and cuts at quantiles of death the bulk.
-    steps = np.linspace(0, 1, int(np.clip(len(ages) ** 0.5, 2, _ROUGH_INTERVALS)) + 1)
-    shares = np.searchsorted(np.cumsum(deaths), deaths.sum() * steps[1:-1])
+    steps = np.linspace(0, 1, int(np.clip(len(fatal) ** 0.5, 2, _ROUGH_INTERVALS)) + 1)
+    shares = np.searchsorted(np.cumsum(deaths), likelihood.size * steps[1:-1])
     even = np.searchsorted(points, points[0] + (points[-1] - points[0]) * steps[1:-1])
-    cuts = np.unique([0, *fatal[shares], *even, len(points) - 1])
-    counts = np.add.reduceat(dying[1:], cuts[:-1])
-    counts[0] += dying[0]
-    exposure = np.add.reduceat(at_risk[1:] * np.diff(points), cuts[:-1])
-    rough = PoissonCounts(points[cuts], counts, exposure)
+    cuts = np.unique(np.concatenate([[0, len(points) - 1], fatal[shares], even]))
+    between = np.add.reduceat(dying[1:], cuts[:-1])
+    between[0] += dying[0]
+    exposure = np.add.reduceat(np.diff(points) * at_risk[1:], cuts[:-1])
+    rough = PoissonCounts(points[cuts], between, exposure)
 
-    thinned = slice(None, None, -(-len(ages) // _MOST_RESIDUALS))
-    ages, survival = ages[thinned], survival[thinned]
+    # Kaplan and Meier's product, at some of the deaths.
+    shown = np.arange(0, len(fatal), -(-len(fatal) // _MOST_RESIDUALS))
+    spared = (1 - deaths / at_risk.take(fatal))[: shown[-1] + 1]
+    ages = points[fatal[shown]]
+    survival = np.cumprod(np.multiply.reduceat(spared, np.append(0, shown[:-1] + 1)))
     later = ages > points[0]
     curve = np.append(points[0], ages[later]), np.append(1.0, survival[later])
-    n = float(likelihood.counts.sum())
+    n = float(counts.sum())
     return Sample(data, "individual", likelihood, likelihood, rough, *curve, n, ())
 
 
