@@ -44,3 +44,9 @@ def test_deaths_with_no_order_and_a_lone_group_are_refused():
         lc.logrank(lives, "diet")
     with pytest.raises(lc.InputError, match="nothing to compare"):
         lc.logrank({"a": lc.Lifespans([1, 2])})
+
+
+def test_a_continuous_covariate_is_not_quietly_significant():
+    lives = lc.Lifespans(range(1, 41), covariates={"dose": np.random.default_rng(0).random(40)})
+    with pytest.warns(lc.AccuracyWarning, match="40 of the 40 groups expect fewer than 5"):
+        assert "too small" in lc.logrank(lives, "dose").notes[0]

@@ -12,10 +12,13 @@ from lifechain.analysis.results import Result
 from lifechain.arrays import ratio
 from lifechain.data.covariates import groups_of
 from lifechain.data.lifespans import Lifespans, has_intervals, joined, last_seen
-from lifechain.errors import InputError, listing
+from lifechain.errors import AccuracyWarning, InputError, listing, warn
 
 #: Groups times distinct ages at death.
 _MOST_CELLS = 50_000_000
+
+#: By Cochran's rule, chi-squared fails if over a fifth of the groups expect under five deaths.
+_FEW_DEATHS, _FEW_GROUPS = 5, 0.2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,6 +69,11 @@ def logrank(
     by
         The covariate, or several, whose values make the groups.
 
+    Warns
+    -----
+    AccuracyWarning
+        If there are several groups and many expect few deaths, as with a continuous covariate.
+
     Examples
     --------
     >>> import lifechain as lc
@@ -115,10 +123,18 @@ def logrank(
             "nothing to compare."
         )
     statistic = float(((observed - expected) @ vectors[:, kept]) ** 2 @ (1 / values[kept]))
+    notes = []
+    if size > 2 and (sparse := int((expected < _FEW_DEATHS).sum())) > _FEW_GROUPS * size:
+        notes.append(
+            f"{sparse:,} of the {size:,} groups expect fewer than {_FEW_DEATHS} deaths, so p may "
+            "be far too small. Merge them or cut the values into bands, or fit a model."
+        )
+        warn(notes[0], AccuracyWarning)
     return LogRank(
         statistic,
         df := int(kept.sum()),
         float(special.chdtrc(df, statistic)),
         pd.Series(observed, labels, name="observed"),
         pd.Series(expected, labels, name="expected"),
+        tuple(notes),
     )
