@@ -16,6 +16,7 @@ from lifechain.fitting.likelihoods.whole_table import uses_causes
 from lifechain.fitting.nesting import SAME, ends_touched
 from lifechain.fitting.panels.nesting import ends_touched_in_panel
 from lifechain.fitting.result import Fit, columns_of, real_size, unfitted
+from lifechain.fitting.uncertainty.clusters import clusters_of
 from lifechain.models.access import model_name
 from lifechain.models.model import Model
 from lifechain.models.regression.model import Regression
@@ -176,7 +177,9 @@ def _wald_test(full: Fit, simpler: dict[Any, Fit]) -> dict[str, Any]:
         correlation = full.covariance.loc[added, added].to_numpy() / np.outer(errors, errors)
         if np.isfinite(correlation).all() and np.linalg.cond(correlation) < 1e10:
             wald = scores @ np.linalg.solve(correlation, scores)
-            return {"wald_against": name, "wald": wald, "wald_p": special.chdtrc(len(added), wald)}
+            few, terms = clusters_of(full._problem), len(added)
+            p = special.chdtrc(terms, wald) if few is None else few.p_value(wald, terms)
+            return {"wald_against": name, "wald": wald, "wald_p": p}
     return {}
 
 

@@ -61,7 +61,7 @@ def covariates_used(model: Model, covariates: Any, frame: pd.DataFrame) -> list[
 
 
 def coefficient_table(model: Model, errors: Mapping[str, float], scores: Array) -> pd.DataFrame:
-    """The estimates on the linear scale, with normal intervals between two `scores`."""
+    """The estimates on the linear scale, with intervals between two `scores`."""
     slots, rows = slots_of(model), {}
     terms = model.design.terms if isinstance(model, Regression) else []
     labels = {f"{key}:{term}": (key, term) for key, term in terms}

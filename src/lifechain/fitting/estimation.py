@@ -25,6 +25,7 @@ from lifechain.fitting.search.nelder_mead import finished_without_gradient
 from lifechain.fitting.search.optimiser import minimise
 from lifechain.fitting.search.search import search
 from lifechain.fitting.search.starts import outline_of
+from lifechain.fitting.uncertainty.clusters import used_up
 from lifechain.models.access import implausible
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, checked, slots_of
@@ -148,7 +149,7 @@ def fit(
 def _oddities(solved: Problem, found: Diagnosis) -> list[str]:
     if solved.visits:
         return unidentified_moves(solved.model, solved.visits, solved.free, found.unidentified)
-    return implausible(solved.model, solved.free, outline_of(solved))
+    return [*implausible(solved.model, solved.free, outline_of(solved)), *used_up(solved)]
 
 
 def _kept(data: Any, problem: Problem) -> Any:
@@ -180,12 +181,11 @@ def _solve(
 def _log_likelihood(problem: Problem, objective: Objective, point: Point) -> float:
     if problem.rows or problem.visits:
         return -point.loss * objective.size
-    return float(
-        sum(
-            sample.likelihood.constant - sample.likelihood.loss(sample.likelihood.predict(curve))
-            for sample, curve in zip(problem.samples, point.curves, strict=True)
-        )
-    )
+    total = 0.0
+    for sample, curve, known in zip(problem.samples, point.curves, point.predicted, strict=True):
+        own = sample.likelihood
+        total += own.constant - own.loss(known if own is sample.criterion else own.predict(curve))
+    return float(total)
 
 
 def _read_start(problem: Problem, start: Any) -> dict[str, float]:

@@ -146,7 +146,8 @@ class Fit(Result):
         rate      Intercept    -0.693           0.707 -2.079  0.693
         hazard    diet[T.b]    -1.386           1.000 -3.346  0.574
         """
-        return coefficient_table(self.model, self.standard_errors, intervals.normal_scores(0.95))
+        scores = intervals.delta_scores(self._problem, 0.95)
+        return coefficient_table(self.model, self.standard_errors, scores)
 
     def at(self, /, **covariates: Any) -> Model:
         """The model for an individual with these covariates.
@@ -271,9 +272,9 @@ class Fit(Result):
             By default, the estimated parameters. Or a statistic that `sensitivity` takes, such as
             ``"mean"`` or ``"share"``; a function of the model; or a list of those.
         method
-            ``"delta"`` is the normal approximation. ``"profile"`` inverts the likelihood-ratio
-            test, and suits a skewed likelihood or a boundary. ``"bootstrap"`` takes percentiles
-            of fits to resampled data.
+            ``"delta"`` is the normal approximation, or with clusters Student's t on their number.
+            ``"profile"`` inverts the likelihood-ratio test, and suits a skewed likelihood or a
+            boundary. ``"bootstrap"`` takes percentiles of fits to resampled data.
         at
             Covariates by name: the statistic is then of such an individual, not of the sample.
         draws, seed, executor, progress
@@ -337,7 +338,8 @@ class Fit(Result):
         by
             As in `decompose`. By default each covariate, and then each hidden axis.
         interval
-            The ``method`` of `intervals`. The delta method works on the logit of the share.
+            The ``method`` of `intervals`. The delta method works on the logit of a hidden share,
+            and on the arcsine of the root of a covariate's.
         level, at
             As in `intervals`.
         options
@@ -361,8 +363,8 @@ class Fit(Result):
         else:
             statistic = partial(shares.shares_of, by=by, **options)
             found = self.intervals(statistic, method=interval, level=level, at=at, **resampling)
-        scores = intervals.normal_scores(level) if interval == "delta" else None
-        return shares.share_table(parts, found, scores)
+        scores = intervals.delta_scores(self._problem, level) if interval == "delta" else None
+        return shares.share_table(parts, found, scores, shares.observed_in(model))
 
     def bootstrap(
         self,

@@ -50,7 +50,8 @@ def test_shared_frailty_against_quadrature(lives, family, checked):
 def test_a_frailty_shared_by_nobody_is_each_individuals_own(lives):
     alone = lc.Lifespans(lives.ages, lives.censored, lives.entry, covariates={"id": range(300)})
     model = lc.Frailty(G(), lc.Gamma())
-    assert_allclose(*(lc.fit(model, alone, shared=own).coefficients for own in ("id", None)), 1e-3)
+    tables = (lc.fit(model, alone, shared=own).coefficients for own in ("id", None))
+    assert_allclose(*(own[["estimate", "standard_error"]] for own in tables), 1e-3)
 
 
 def test_the_sandwich_with_weights_and_clusters(lives):
@@ -68,7 +69,69 @@ def test_with_clusters_compare_uses_walds_test(lives):
     fits = {text: lc.fit(G(), lives, covariates=text, cluster="vial") for text in (None, "diet")}
     estimate, error = fits["diet"].coefficients.loc["hazard"].iloc[0, :2]
     row = lc.compare({"none": fits[None], "diet": fits["diet"]}).loc["diet"]
-    assert row.wald_p == pytest.approx(2 * stats.norm.sf(abs(estimate / error)))
+    spare = 29 - (lives.covariates.groupby("vial").diet.nunique() == 1).all()
+    student = abs(estimate / error) * (spare / 29) ** 0.5
+    assert row.wald_p == pytest.approx(2 * stats.t.sf(student, spare))
+
+
+def in_equal_vials():
+    rng, vial = np.random.default_rng(2), np.repeat(np.arange(8), 5)
+    logs = rng.normal(size=8)[vial] + rng.normal(size=40)
+    columns = {"vial": vial, "diet": vial % 2, "sex": np.arange(40) % 5 < 2}
+    return logs.reshape(8, 5).mean(axis=1), lc.Lifespans(np.exp(logs), covariates=columns)
+
+
+def test_with_equal_clusters_and_normal_means_the_interval_is_students():
+    means, lives = in_equal_vials()
+    exact = stats.ttest_ind(means[::2], means[1::2])
+    fits = [
+        lc.fit(lc.LogNormalLaw(), lives, covariates=own, cluster="vial")
+        for own in (None, {"time": "diet"})
+    ]
+    for found in (fits[1].coefficients, fits[1].intervals()):
+        assert_allclose(found.iloc[-1, 2:], exact.confidence_interval(), rtol=1e-4)
+    assert lc.compare(fits).wald_p.max() == pytest.approx(exact.pvalue, rel=1e-4)
+
+
+def test_only_terms_of_whole_families_cost_degrees_of_freedom():
+    model = lc.Frailty(lc.Constant(), lc.Gamma())
+    best = lc.fit(model, in_equal_vials()[1], covariates="diet + sex", shared="vial")
+    row = best.coefficients.iloc[-1]
+    reach = stats.t.ppf(0.975, 6) * (8 / 6) ** 0.5
+    assert (row.upper - row.estimate) / row.standard_error == pytest.approx(reach)
+
+
+def test_clusters_that_are_the_groups_give_no_interval():
+    with pytest.warns(lc.AccuracyWarning, match="tell every cluster apart"):
+        best = lc.fit(lc.Constant(), in_equal_vials()[1], covariates="diet", cluster="diet")
+    assert np.isinf(best.coefficients[["lower", "upper"]]).all(axis=None)
+
+
+def test_a_covariate_with_little_effect_has_a_small_share_at_most():
+    ages = np.random.default_rng(0).exponential(size=500)
+    lives = lc.Lifespans(np.append(ages, 1.01 * ages), covariates={"x": np.repeat([0, 1], 500)})
+    best = lc.fit(lc.Constant(), lives, covariates="x")
+    squared = np.tanh(best.coefficients.lower.iloc[-1] / 2) ** 2  # of the gap over the mean
+    shares = best.decompose()
+    assert_allclose(shares.loc["x", ["lower", "upper"]], [0, squared / (1 + 2 * squared)], 0.02)
+    assert shares.lower["within"] == pytest.approx(1 - shares.upper["x"])
+
+
+def test_with_checks_a_true_model_leaves_no_residual():
+    checks = np.arange(0, 31, 3.0)
+    alive = np.exp(-0.1 * checks)
+    counts = 1000 * np.append(-np.diff(alive), alive[-1])
+    lives = lc.Lifespans(np.append(checks[1:], np.nan), last_alive=checks, counts=counts)
+    best = lc.fit(lc.Constant(), lives)
+    rows = best.residuals()
+    assert best.rmse < 1e-6
+    assert rows.residual.abs().max() < 1e-6
+    assert_allclose(rows.rate, 0.1, rtol=0.01)
+
+
+def test_a_distribution_of_frailty_is_not_taken_for_its_law():
+    with pytest.raises(lc.InputError, match="LogNormalLaw"):
+        lc.fit(lc.LogNormal(), lc.Lifespans([1, 2]))
 
 
 def test_the_bootstrap_draws_whole_clusters():

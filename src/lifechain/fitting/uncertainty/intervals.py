@@ -10,6 +10,8 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, warn
+from lifechain.fitting.likelihoods.problem import Problem
+from lifechain.fitting.uncertainty.clusters import clusters_of
 from lifechain.fitting.uncertainty.covariance import Curvature
 from lifechain.fitting.uncertainty.profile import profile_end
 from lifechain.fitting.uncertainty.statistic import Statistic
@@ -40,6 +42,12 @@ def normal_scores(level: float) -> Array:
     return NormalDist().inv_cdf((1 + level) / 2) * np.array([-1, 1])
 
 
+def delta_scores(problem: Problem, level: float) -> Array:
+    """The ends of an interval by the delta method, in standard errors."""
+    clusters = clusters_of(problem)
+    return normal_scores(level) if clusters is None else clusters.scores(level)
+
+
 def parameter_errors(peak: Curvature) -> Array:
     errors = peak.spread(np.eye(len(peak.values)))
     return np.where(peak.lost, np.inf, np.where(peak.moving, errors, np.nan))
@@ -47,7 +55,7 @@ def parameter_errors(peak: Curvature) -> Array:
 
 def of_parameters(peak: Curvature, level: float, profile: bool) -> Array:
     """Standard errors and both ends. A positive parameter is taken to be normal in its log."""
-    errors, scores = parameter_errors(peak), normal_scores(level)
+    errors, scores = parameter_errors(peak), _scores(peak, level, profile)
     rows = []
     for k, (value, domain) in enumerate(zip(peak.values, peak.objective.domains, strict=True)):
         if profile:
@@ -64,7 +72,7 @@ def of_parameters(peak: Curvature, level: float, profile: bool) -> Array:
 def of_statistics(
     peak: Curvature, statistics: Sequence[Statistic], level: float, profile: bool
 ) -> Array:
-    rows, scores = [], normal_scores(level)
+    rows, scores = [], _scores(peak, level, profile)
     for statistic in statistics:
         values = statistic.at(peak.values)
         errors = peak.spread(statistic.slopes(peak.values, peak.units))
@@ -95,6 +103,10 @@ def of_draws(draws: Sequence[Array | None], level: float) -> Array:
     ends = np.sort(good, axis=0)[[rank - 1, -rank]]
     errors = np.where(np.isinf(good).any(axis=0), np.inf, good.std(axis=0, ddof=1))
     return np.column_stack([errors, *ends])
+
+
+def _scores(peak: Curvature, level: float, profile: bool) -> Array:
+    return normal_scores(level) if profile else delta_scores(peak.problem, level)
 
 
 def _parameter_end(peak: Curvature, k: int, score: float) -> float:

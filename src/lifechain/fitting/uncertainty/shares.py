@@ -13,12 +13,15 @@ from lifechain.models.model import Model
 from lifechain.models.regression.model import Regression
 
 
+def observed_in(model: Model) -> list[str]:
+    return list(model.axes) if isinstance(model, Regression) else []
+
+
 def factors_of(model: Model) -> list[str]:
     """The covariates in the order of their formulas, and then the hidden axes."""
-    observed = model.axes if isinstance(model, Regression) else []
     one = model.of_rows([0]) if isinstance(model, Regression) else model
     hidden = engine_for(one, read_age(one, None), order=2).axes
-    return [*observed, *(name for name in hidden if name != "age")]
+    return [*observed_in(model), *(name for name in hidden if name != "age")]
 
 
 def shares_of(model: Model, *, by: str | Sequence[str] | None, **options: Any) -> pd.Series:
@@ -27,14 +30,24 @@ def shares_of(model: Model, *, by: str | Sequence[str] | None, **options: Any) -
     return parts / parts.sum()
 
 
-def share_table(parts: pd.Series, found: pd.DataFrame, scores: Any | None) -> pd.DataFrame:
-    """With normal `scores`, a share is taken to be normal in its logit, which covers better."""
+def share_table(
+    parts: pd.Series, found: pd.DataFrame, scores: Any | None, observed: Sequence[str]
+) -> pd.DataFrame:
+    """With `scores`, each share is taken to be normal on a scale that suits it.
+
+    A hidden part is a variance, whose error grows in proportion to it, so it takes the logit. An
+    `observed` one is a squared effect, which may well be 0, so it takes the arcsine of its root.
+    """
     table = found.rename(columns={"estimate": "share"}).rename_axis("part")
     if scores is not None:
-        inside = (table.share > 0) & (table.share < 1)
-        spread = table.standard_error / (table.share * (1 - table.share))
+        share = table.share.where((table.share > 0) & (table.share < 1))
+        squared = parts.index.isin(observed)
+        squared[-1] = squared[:-1].all()  # chance is the rest
+        error, pace = table.standard_error, share * (1 - share)
         for end, score in zip(("lower", "upper"), scores, strict=True):
-            ends = special.expit(special.logit(table.share) + score * spread)
-            table[end] = np.where(inside, ends, np.nan)
+            angle = np.arcsin(share**0.5) + score * error / (2 * pace**0.5)
+            logit = special.logit(share) + score * error / pace
+            ends = np.sin(angle.clip(0, np.pi / 2)) ** 2, special.expit(logit)
+            table[end] = np.where(squared, *ends)
     table.insert(0, parts.name, parts.to_numpy())
     return table
