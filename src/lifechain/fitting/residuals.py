@@ -48,7 +48,7 @@ def _intervals(sample: Sample) -> Grouped:
         return sample.rough
     if not (cycle := cycle_of(sample.data)):
         return sample.rough
-    points, dying = lives.points, lives.tallies[0]
+    points, dying, _, at_risk, *_ = lives.tallies
     fatal = points[dying > 0]
     if len(fatal) < 2:
         return sample.rough
@@ -56,7 +56,7 @@ def _intervals(sample: Sample) -> Grouped:
     cuts = np.unique(origin + cycle * np.round((edges[1:-1] - origin) / cycle))
     edges = np.r_[edges[0], cuts[(cuts > edges[0]) & (cuts < edges[-1])], edges[-1]]
     deaths = np.histogram(points, edges, weights=dying)[0]
-    lived = np.append(0, np.cumsum(lives.at_risk[1:] * np.diff(points)))
+    lived = np.append(0, np.cumsum(at_risk[1:] * np.diff(points)))
     return PoissonCounts(edges, deaths, np.diff(np.interp(edges, points, lived)))
 
 

@@ -114,7 +114,8 @@ def read_pooled(lives: Lifespans, method: str | None, n: float | None) -> Sample
         return within + (left.sum() - np.cumsum(left)) * np.diff(edges)
 
     exposure = np.maximum(lived_until(middles.ages) - lived_until(middles.entry), 0)
-    return sample._replace(data=middles, rough=PoissonCounts(edges, sample.rough.deaths, exposure))
+    rough = PoissonCounts(edges, sample.rough.deaths, exposure)
+    return sample._replace(data=middles, likelihood=rough, rough=rough)
 
 
 def _of_table(table: LifeTable, window: Window, method: str | None, n: float | None) -> Sample:
