@@ -158,7 +158,7 @@ def _number(ax: Axes, paths: list[Path], texts: list[str], stages: int) -> None:
         return
     places = dict(zip(curved, found, strict=True))
     for k, (path, text) in enumerate(zip(paths, texts, strict=True)):
-        x, y = places.get(k, np.mean(path.vertices, axis=0) * (1.4, 1))
+        x, y = places[k] if k in places else np.asarray(path.vertices).mean(axis=0) * (1.4, 1)
         look: Any = {"ha": "left" if x > 0 else "right"}
         if k in places:
             look = {"ha": "center", "bbox": {"color": ax.get_facecolor(), "pad": 0.3}}

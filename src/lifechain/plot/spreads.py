@@ -110,7 +110,8 @@ def occupancy(
     'Time spent, mean ± sd (years)'
     """
     subject = as_subject(x)
-    if (names := by) is None:
+    names: str | list[str] | None = by
+    if names is None:
         names = [name for name in chain_of(subject).axes if name != "age"] or "age"
     if len(means := occupancy_of(subject, names, moments=False)["mean"]) > MOST_ROWS:
         return curve(means, in_units("Mean time spent", unit), ax)

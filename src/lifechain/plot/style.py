@@ -66,8 +66,8 @@ def log_scale(ax: Axes) -> None:
 
 def room(ax: Axes) -> tuple[float, float]:
     """The width and height of the Axes in points, as they stand before any layout."""
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
-    return width, height
+    points = 72 / ax.figure.dpi
+    return ax.bbox.width * points, ax.bbox.height * points
 
 
 def height_for(rows: int) -> float:
