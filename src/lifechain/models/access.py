@@ -131,6 +131,12 @@ def approximations(model: Model) -> dict[Keys, Model]:
     return {path: own for path, part in parts if (own := part._approximation()) is not None}
 
 
+def floors_in(model: Model) -> dict[Keys, float]:
+    """By the place of a parameter that has one, the least value for a fit to try."""
+    parts = ((path, part) for path, part in owners_in(model) if isinstance(part, Model))
+    return {(*path, name): low for path, part in parts for name, low in part._floors().items()}
+
+
 def groups_in(model: Model) -> dict[Keys, dict[Hashable, tuple[Any, Model]]]:
     """For each mixture within it, the weight and the model of every group."""
     mixtures = ((path, part) for path, part in owners_in(model) if isinstance(part, Mixture))

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +11,10 @@ import pandas as pd
 from lifechain.arrays import LOG_ZERO, Array, normalised, shape_of, times
 from lifechain.chain.axes import from_labels
 from lifechain.chain.chain import Chain, ProcessOrMatrix, mixed
+from lifechain.chain.lifetime import Sampler
 from lifechain.chain.request import Request
 from lifechain.errors import InputError, listing, quoted
+from lifechain.models.marks import from_groups
 from lifechain.models.model import Model, as_given, as_model, form_since
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import (
@@ -144,6 +147,11 @@ class Mixture(ByValue, Model):
                 row |= {(k, *path): value for path, value in guesses_by_path(part, own)[0].items()}
             rows.append(row)
         return rows
+
+    def _sampler(self, **options: Any) -> Sampler | None:
+        """Its chain draws lives, unless the options ask for the groups' own simulators."""
+        draws = self._samplers_of(self._inner(), options) if options else []
+        return partial(from_groups, draws, np.array(self.weights)) if draws else None
 
     def _beside_others(self) -> Model | None:
         return self._parts_beside_others()

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Mapping
-from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.chain.axes import numbered
@@ -29,6 +27,7 @@ from lifechain.chain.request import TOLERANCE, Request
 from lifechain.errors import InputError
 from lifechain.models.diagram import Diagram, Move
 from lifechain.models.grids import chain_for, read_request, settle
+from lifechain.models.marks import first_death, read_marks
 from lifechain.models.outline import Guesses, Outline, TableLike, outline
 from lifechain.models.parameters import (
     UNKNOWN,
@@ -243,6 +242,13 @@ class Model(Parameterised):
         """A model with the same parameters and similar survival, which needs no chain."""
         return None
 
+    def _floors(self) -> dict[str, float]:
+        """By parameter, the least value for a fit to try, where a grid cannot resolve less.
+
+        While the other parameters are unknown, it names those that may have one, with any value.
+        """
+        return {}
+
     def _implausible(self, seen: Outline) -> dict[str, str]:
         """By parameter, why a fitted value does not describe what it is meant to."""
         return {}
@@ -293,6 +299,14 @@ class Model(Parameterised):
     def _sampler(self, **options: Any) -> Sampler | None:
         """A simulator of the model itself, to use in place of its chain's."""
         return None if (built := self._built) is None else built._sampler(**options)
+
+    def _samplers_of(self, parts: list[Model], options: dict[str, Any]) -> list[Sampler]:
+        """One for each of its parts, or none unless some part has a simulator of its own."""
+        own = [part._sampler(**options) for part in parts]
+        if self._first_age or not any(own):
+            return []
+        pairs = zip(own, parts, strict=True)
+        return [draw or settle(part, Request(order=2)).engine.sampler() for draw, part in pairs]
 
 
 @dataclass(frozen=True)
@@ -440,24 +454,5 @@ class Sum(Model):
         return [{place: v for place, v in row.items() if place[:-1] not in twins} for row in rows]
 
     def _sampler(self, **options: Any) -> Sampler | None:
-        own = [part._sampler() for part in self._inner()]
-        if options or self._first_age or not any(own):
-            return None
-        pairs = zip(own, self._inner(), strict=True)
-        draws = [draw or settle(part, Request(order=2)).engine.sampler() for draw, part in pairs]
-        return partial(_first_death, draws)
-
-
-def _first_death(parts: list[Any], n: int, seed: np.random.SeedSequence) -> pd.DataFrame:
-    seeds = copy(seed).spawn(len(parts))
-    lives = [draw(n, own) for draw, own in zip(parts, seeds, strict=True)]
-    causes = [[c for c in part["cause"].cat.categories if c != "never"] for part in lives]
-    names = iter(numbered([cause for part in causes for cause in part]))
-    renamed = [{cause: next(names) for cause in part} for part in causes]
-    ages = np.array([part["age"] for part in lives])
-    labels = np.array(
-        [part["cause"].cat.rename_categories(new) for part, new in zip(lives, renamed, strict=True)]
-    )
-    categories = [name for new in renamed for name in new.values()]
-    cause = pd.Categorical(labels[ages.argmin(axis=0), np.arange(n)], [*categories, "never"])
-    return pd.DataFrame({"age": ages.min(axis=0), "cause": cause})
+        draws = self._samplers_of(self._inner(), options)
+        return partial(first_death, draws, read_marks(options.get("ages"))) if draws else None

@@ -69,6 +69,28 @@ def test_slopes_reach_the_right_parameters_where_names_clash():
     assert lc.fit(unknown, table).parameters == pytest.approx(truth.parameters, rel=1e-5)
 
 
+def test_a_spread_that_heads_for_zero_ends_on_its_boundary():
+    men = lc.example("us_decennial", period="1949-1951", sex="male")
+    best = lc.fit(lc.Vitality() + lc.Childhood(), men)
+    assert best.converged
+    assert best.boundary == ("spread",)
+    assert "spread runs towards 0, the end of its range." in best.notes
+    # With no spread, and vitality that outlasts everyone, challenges give Gompertz's law.
+    limit = lc.fit(lc.Gompertz() + lc.Childhood(), men)
+    assert 0 < limit.log_likelihood - best.log_likelihood < 2e-4
+    slope = best.parameters["decline"] / best.parameters["challenge_size"]
+    assert slope == pytest.approx(limit.parameters["b"], rel=0.01)
+
+
+def test_a_small_spread_above_the_floor_is_found_even_from_below_it():
+    truth = lc.Vitality(0.01, 0.002, 0.3, 0.15)
+    ages = np.arange(101.0)
+    table = lc.LifeTable(ages, lx=np.exp(truth._fitting_form(ages)[0]))
+    best = lc.fit(truth.replace(spread=lc.UNKNOWN), table, start={"spread": 1e-4})
+    assert best.boundary == ()
+    assert best.parameters["spread"] == pytest.approx(0.002, rel=1e-4)
+
+
 def test_a_fit_that_ends_at_a_models_limit_says_so():
     class Slow(lc.Gompertz):
         def hazard(self, age):

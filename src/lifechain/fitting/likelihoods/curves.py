@@ -48,13 +48,20 @@ class RiskCurve:
         #: Whether the model's own derivatives, if it has any, are those of this curve.
         self._direct = bool(self.exact)
 
-    def at(self, values: Array, held: HeldGrid | None = None) -> tuple[Array, HeldGrid | None]:
-        """Log survival in the first row, and any hazard in the second; and the grid used."""
+    def at(
+        self, values: Array, held: HeldGrid | None = None, quick: bool = False
+    ) -> tuple[Array, HeldGrid | None]:
+        """Log survival in the first row, and any hazard in the second; and the grid used.
+
+        If it must be `quick`, values that need a chain are refused.
+        """
         model = self._model_at(*values.tolist())
         if self.exact is None:  # a user's model shows its first age only once it is built
             check_first_age(model, self.ages[0])
         curve: tuple[Array, ...] | None = None if held else fitting_form(model, self.ages)
         if curve is None:
+            if quick:
+                raise InputError("These values need too fine a grid for a trial.")
             if held is None:
                 with held_warnings() as doubts:
                     plan = settle(model, Request(reach=float(self.ages[-1]), order=2))

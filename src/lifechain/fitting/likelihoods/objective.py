@@ -1,6 +1,7 @@
 """The loss of a model on one or more samples, as a function of its unknown parameters."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,17 @@ from lifechain.derivatives import COMPLEX_STEP
 from lifechain.errors import InputError
 from lifechain.fitting.likelihoods.criteria import Criterion
 from lifechain.fitting.likelihoods.curves import HeldGrid, RiskCurve
-from lifechain.fitting.likelihoods.placing import domain_of
+from lifechain.fitting.likelihoods.placing import domain_of, with_values
 from lifechain.fitting.likelihoods.squares import Squares
 from lifechain.fitting.likelihoods.whole_table import risk_curve
-from lifechain.models.access import risks_of
+from lifechain.models.access import floors_in, risks_of
 from lifechain.models.model import Model
 from lifechain.models.parameters import slots_of
 
 #: How far a parameter may move, relative to its size, before a chain's grid is chosen anew.
 MOST_DRIFT = 0.25
+
+_NEAR_FLOOR = 3.0
 
 
 class Point(NamedTuple):
@@ -69,13 +72,16 @@ class Objective:
         known = near.grids if near is not None and near.grids else {}
         grids, curves = {}, []
         try:
+            # Near a floor one chain takes seconds, and only a wild trial goes from none to one.
+            wary = near is not None and bool((values < _NEAR_FLOOR * self.floors(values)).any())
             for term in self._terms:
                 parts = []
                 for curve, own in term:
                     rows, held = self._fixed.get(curve), known.get(curve)
                     if rows is None:
                         close = held is not None and held.drift(values[own]) <= drift
-                        rows, held = curve.at(values[own], held if close else None)
+                        quick = wary and held is None and len(own) > 0
+                        rows, held = curve.at(values[own], held if close else None, quick)
                     if not len(own):
                         self._fixed[curve] = rows
                     elif held is not None:
@@ -94,6 +100,18 @@ class Objective:
             return 0.0
         pairs = (pair for term in self._terms for pair in term if pair[0] in point.grids)
         return max(point.grids[curve].drift(point.values[own]) for curve, own in pairs)
+
+    def floors(self, values: Array) -> Array:
+        """The least value to try for each parameter, given the others; mostly minus infinity."""
+        if not self._has_floors:
+            return np.full(len(values), -np.inf)
+        found = floors_in(with_values(self.models[0], self.free, values.tolist()))
+        slots = slots_of(self.models[0])
+        return np.array([found.get(slots[name].place, -np.inf) for name in self.free])
+
+    @cached_property
+    def _has_floors(self) -> bool:
+        return any(map(floors_in, self.models[:1]))
 
     def denies(self, point: Point) -> bool:
         """Whether the model gives some deaths no chance there, so that they exert no pull."""

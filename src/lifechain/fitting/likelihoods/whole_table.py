@@ -160,9 +160,11 @@ class _CauseCurve(RiskCurve):
         super().__init__(part, slots, ages, True)
         self._own, self._causes, self._direct = own, causes, False
 
-    def at(self, values: Array, held: HeldGrid | None = None) -> tuple[Array, HeldGrid | None]:
+    def at(
+        self, values: Array, held: HeldGrid | None = None, quick: bool = False
+    ) -> tuple[Array, HeldGrid | None]:
         if len(self._own) == 1:
-            found, held = super().at(values, held)
+            found, held = super().at(values, held, quick)
         else:
             model = self._model(values.tolist())
             if held is None:

@@ -32,6 +32,7 @@ class Coordinates:
         margin = np.where(closed == 1, 0, 1e-12)
         self.low = np.where(self.logarithmic, -_LOG_RANGE, (low - self._origin) / scales + margin)
         self.high = np.where(half_line, _LOG_RANGE, (high - self._origin) / scales - margin)
+        self._lowest, self.floored = self.low, np.zeros(len(low), bool)
 
     @classmethod
     def around(cls, domains: Sequence[Domain], values: Array, reach: Array) -> Coordinates:
@@ -44,6 +45,12 @@ class Coordinates:
             else:
                 scales.append(min(far, domain.high - domain.low))
         return cls(domains, np.array(scales))
+
+    def keep_above(self, floors: Array, position: Array) -> None:
+        """Move the lower bounds up to any `floors`, but not past the present position."""
+        if (floored := floors > self._ends[0]).any() or self.floored.any():
+            lifted = np.minimum(self.of(np.where(floored, floors, self.values(position))), position)
+            self.low, self.floored = np.where(floored, lifted, self._lowest), floored
 
     def of(self, values: Array) -> Array:
         scaled = (values - self._origin) / self._scales

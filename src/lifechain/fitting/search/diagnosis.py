@@ -35,6 +35,9 @@ def diagnose(objective: Objective, optimum: Optimum) -> Diagnosis:
             limit = domain.low if sides[k] < 0 else domain.high
             verb = "is" if domain.holds(limit) else "runs towards"
             notes.append(f"{name} {verb} {limit:g}, the end of its range.")
+            if space.floored[k] and optimum.position[k] <= space.low[k] + 1e-9:
+                least = optimum.point.values[k]
+                notes.append(f"It is held at {least:.3g}, about the least that a grid resolves.")
         elif lost[k]:
             notes.append(f"{name} has no effect on this fit, so its value means nothing.")
     ended = sides != 0

@@ -90,6 +90,7 @@ class _Search:
         self.gradient, self.information = gradient * change, information * np.outer(change, change)
         self.learnt, self.trusted = np.zeros_like(information), False
         self.radius, self.steps = 1.0, 0
+        self.space.keep_above(objective.floors(point.values), self.position)
 
     @property
     def sound(self) -> bool:
@@ -144,6 +145,7 @@ class _Search:
         before, plain = self.gradient, _promise(self.gradient, self.information, step)
         self.trusted = abs(plain - step @ self.learnt @ step / 2 - gain) < abs(plain - gain)
         self.point, self.position = trial, self.position + step
+        self.space.keep_above(self.objective.floors(trial.values), self.position)
         self.renewed(MOST_DRIFT / 2)
         self.differentiate()
         self.learnt = _learn(self.learnt, step, self.gradient - before, self.information)

@@ -83,7 +83,7 @@ def _descend(problem: Problem, objective: Objective, starts: list[Array]) -> Opt
 
 
 def _best_descent(problem: Problem, objective: Objective, starts: list[Array]) -> Optimum:
-    points = [objective.at(values) for values in starts]
+    points = [objective.at(np.maximum(values, objective.floors(values))) for values in starts]
     if not (usable := [point for point in points if np.isfinite(point.loss)]):
         raise _no_start(objective, points)
     first, *others = sorted(usable, key=lambda point: point.loss)

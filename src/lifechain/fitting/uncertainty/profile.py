@@ -28,6 +28,7 @@ Slope = Callable[[Array], Array]
 class _Pulled(Objective):
     def __init__(self, plain: Objective, measure: Measure, slope: Slope) -> None:
         self._plain, self.domains, self.drift = plain, plain.domains, plain.drift  # type: ignore[method-assign]
+        self.models = ()  # so no floors: an interval does not end where a grid does
         self._measure, self._slope = measure, slope
         self.target, self.stiffness = 0.0, 0.0
 

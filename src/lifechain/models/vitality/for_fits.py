@@ -8,7 +8,7 @@ banded solves. Log survival is interpolated between the steps.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from math import copysign, log2
+from math import ceil, copysign, log2
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,7 @@ from lifechain.models.vitality.elements import Elements
 from lifechain.models.vitality.forces import DOMAINS, Forces
 from lifechain.models.vitality.meshing import MOST_SHARPNESS, choose_mesh
 
-_FEWEST_STEPS, _LEVELS = 128, 3
-_MOST_NODES = 500
+_FEWEST_STEPS, _LEVELS = 128, 4
 #: Nearby parameters share a grid, so that the curve is smooth in them. Grids to each doubling:
 _CELLS = {"decline": 12, "spread": 3}
 _STEP = 1j * COMPLEX_STEP
@@ -56,6 +55,12 @@ def stepped_form(
     return None if grid is None else _form(forces, initial_sd, *grid, ages, names)
 
 
+def least_spread(decline: float) -> float:
+    """The least spread with a grid of its own that is clear of the limit on sharpness."""
+    cells = _CELLS["spread"]
+    return float(2 ** (ceil(log2(1.1 * (decline / MOST_SHARPNESS) ** 0.5) * cells) / cells))
+
+
 def _rounded(value: float, cells: int) -> float:
     return value and copysign(2 ** (round(log2(abs(value)) * cells) / cells), value)
 
@@ -70,11 +75,10 @@ def _checked_grid(forces: Forces, initial_sd: float, oldest: float) -> tuple[Ele
             mesh = choose_mesh(forces, initial_sd, request._replace(level=level))
         except InputError:
             break
-        if mesh.degrees.sum() > _MOST_NODES:
-            break
         finer = Elements(mesh), _FEWEST_STEPS * 2**level
         if (better := _form(forces, initial_sd, *finer, ages)) is None:
-            break
+            grid = None  # a sharp cohort's tail can turn negative on a coarse grid
+            continue
         sizes = np.abs(better) + np.array([[1], [1 / mesh.timescale]])
         if grid and (np.abs(form - better) <= request.tolerance * sizes).all():
             return grid

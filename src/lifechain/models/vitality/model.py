@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass, fields
-from math import exp
+from math import exp, inf
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ from lifechain.models.parameters import (
 )
 from lifechain.models.vitality.approximate import ApproximateProcess, form_slopes
 from lifechain.models.vitality.elements import LEAST_SD, Elements, Mesh
-from lifechain.models.vitality.for_fits import stepped_form
+from lifechain.models.vitality.for_fits import least_spread, stepped_form
 from lifechain.models.vitality.forces import DOMAINS, Forces
 from lifechain.models.vitality.jump import JumpProcess
 from lifechain.models.vitality.meshing import MOST_SHARPNESS, choose_mesh
@@ -270,6 +270,14 @@ class Vitality(Model):
     def _approximation(self) -> Model | None:
         constant = {"decline", "spread"} <= self._own().keys() and self.jump_age is None
         return self.replace(approximate=True) if constant and not self.approximate else None
+
+    def _floors(self) -> dict[str, float]:
+        if self.approximate or not {"decline", "spread"} <= self._own().keys():
+            return {}
+        formula = self.challenge_rate == 0  # at any sharpness
+        if self.decline is UNKNOWN or self.decline <= 0 or formula:
+            return {"spread": -inf}
+        return {"spread": least_spread(self.decline)}
 
     def _without(self, cause: Hashable) -> Model | None:
         if cause == "intrinsic":
