@@ -6,8 +6,9 @@ from lifechain.analysis.quantiles import quantiles
 from lifechain.analysis.subject import engine_for, read_ages
 from lifechain.arrays import Array
 from lifechain.chain.engine import Engine
-from lifechain.errors import InputError
-from lifechain.models.access import Subject
+from lifechain.errors import AccuracyWarning, InputError, warn
+from lifechain.models.access import Subject, is_deterministic
+from lifechain.models.model import as_model
 
 _POINTS, _CLOSER_POINTS = 512, 16
 #: Hazards that differ by less than this share are alike.
@@ -34,6 +35,12 @@ def inflexion(x: Subject, *, ages: tuple[float, float] | None = None) -> float:
     """
     engine = engine_for(x, order=2)
     first = engine.first_age
+    if not is_deterministic(as_model(x)):
+        warn(
+            "This hazard is counted on simulated lives, so its steepest rise is mostly noise. Fit "
+            "a law such as Beard() to lives from simulate, and take the inflexion of that.",
+            AccuracyWarning,
+        )
     if ages is not None:
         ends = read_ages(x, ages, rising=True)
         if len(ends) != 2:

@@ -95,3 +95,13 @@ def test_a_chain_that_is_kept_for_reuse_does_not_mix_with_coupled_ones():
     assert agree(found, lc.sensitivity(EXACT + lc.Constant(0.002), wrt=["rate"]))
     assert 0.02 < found.standard_error["rate"] / -found["rate"] < 0.2
     assert lc.longevity(small.chain()).mean == lc.longevity(small.replace().chain()).mean
+
+
+def test_the_inflexion_of_a_counted_hazard_comes_with_a_warning():
+    with pytest.warns(lc.AccuracyWarning, match="mostly noise"):
+        lc.inflexion(SIMULATED.replace(lives=200))
+
+
+def test_frailty_over_counted_deaths_is_refused_with_a_remedy():
+    with pytest.raises(lc.InputError, match="Use a Mixture of networks"):
+        lc.longevity(lc.Frailty(SIMULATED.replace(lives=200), lc.Classes([0.5, 2], [1, 1])))

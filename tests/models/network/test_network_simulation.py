@@ -96,10 +96,10 @@ def test_bad_options_are_named(graph, options, message):
         lc.simulate(lc.Network(graph, *RATES), 10, **options)
 
 
-@pytest.mark.parametrize("size", [1000, 10_000])
-def test_the_aggregated_chain_agrees_with_a_fresh_simulation(size):
-    model = lc.Network(lc.scale_free_graph(size, seed=1), *RATES)
-    fresh = lc.simulate(model, 100_000_000 // (size + 1000), seed=7, ages=[60])
+def test_the_aggregated_chain_agrees_with_a_fresh_simulation():
+    """benchmarks/check_network_aggregation.py does so with more lives, and on 10,000 nodes."""
+    model = lc.Network(lc.scale_free_graph(1000, seed=1), *RATES, lives=20_000)
+    fresh = lc.simulate(model, 25_000, seed=7, ages=[60])
     life, died = lc.longevity(model), lc.deaths(model, by="damage")
     assert life.mean == pytest.approx(fresh["age"].mean(), abs=0.5)
     assert life.sd == pytest.approx(fresh["age"].std(), abs=0.5)

@@ -129,7 +129,7 @@ class Replicates:
     def _answer(self, coupling: Coupling, changes: Mapping[str, float]) -> Array:
         with coupled(coupling):
             x = self._build(**{**self._parameters, **changes})
-            return self._question.answer(plan_for(x, self._question).engine)[1]
+            return self._question.answer(plan_for(x, self._question, held=False).engine)[1]
 
     def _mean_life(self, name: str, value: float) -> float:
         with coupled(self._coupling):

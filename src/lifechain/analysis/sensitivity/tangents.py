@@ -18,15 +18,16 @@ from lifechain.data.life_table import LifeTable
 from lifechain.derivatives import checked_step, complex_step, difference
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, warn
 from lifechain.models.access import Subject, first_age, has_users_code
-from lifechain.models.grids import Plan, settle_for_derivatives
+from lifechain.models.grids import Plan, settle, settle_for_derivatives
 from lifechain.models.model import Model, as_model
 from lifechain.models.parameters import require_known
 
 
-def plan_for(x: Subject, question: Question) -> Plan:
+def plan_for(x: Subject, question: Question, held: bool = True) -> Plan:
+    """A grid that is `held` for a derivative must also serve the parameters nearby."""
     request, x = question.request(first_age(x)), question.subject(x)
     if isinstance(x, Model):
-        return settle_for_derivatives(x, request)
+        return (settle_for_derivatives if held else settle)(x, request)
     engine = engine_of(x)
     if engine.clock == "intervals":
         return Plan(engine.resolved(request._replace(order=question.order)), None, request)

@@ -6,6 +6,7 @@ forgets a damaged hub, which speeds up all that follows; the axis ``pace`` remem
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -61,7 +62,7 @@ class Aggregated(Process):
         self.axes |= ({"frailty_index": grade / grades} if grades else {}) | {"pace": pace}
 
         self._chances = np.empty((len(tallies), len(codes)))
-        self._moves, self._last_moves = [], []
+        self._moves, self._fatal = [], []
         for layer, tally in enumerate(tallies):
             source, target = np.searchsorted(codes, tally[:2])
             dead, lives = tally[2] > 0, tally[3]
@@ -71,10 +72,20 @@ class Aggregated(Process):
                 self.log_start = log(at_risk / at_risk.sum())
             self._chances[layer] = ratio(died, at_risk, died.sum() / at_risk.sum())
             self._moves.append(_shares(lives[~dead], target[~dead], source[~dead], len(codes)))
-            self._last_moves.append(_shares(lives[dead], target[dead], source[dead], len(codes)))
+            self._fatal.append((lives[dead], target[dead], source[dead]))
+
+    @cached_property
+    def _last_moves(self) -> list[sparse.csc_array]:
+        return [_shares(*own, len(self.log_start)) for own in self._fatal]
 
     def axes_at_death(self, cause: int) -> Axes:
         return self.axes | {"mortality_nodes": np.full(self.size, self._vital)}
+
+    def scaled(self, factors: Array) -> Process:
+        raise InputError(
+            "An aggregated network's deaths are counted on simulated lives, so its hazard cannot "
+            "be multiplied state by state. Use a Mixture of networks, or an exact method."
+        )
 
     def kinks(self, lo: float, hi: float) -> Array:
         return self._marks
