@@ -1,9 +1,11 @@
-"""Each notebook runs in a fresh kernel, warns of nothing, and shows the numbers that it cites."""
+"""Each notebook runs from an empty namespace, warns of nothing, and shows the numbers it cites."""
 
+import os
 from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client import KernelManager
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
@@ -21,6 +23,16 @@ SHOWN = {
     "9-healthy-years": ["16.46"],
 }
 
+PREAMBLE = """
+import warnings
+warnings.simplefilter("error", UserWarning)
+warnings.simplefilter("error", RuntimeWarning)
+# The oldest matplotlib that we support calls names that pyparsing has since deprecated.
+warnings.filterwarnings("ignore", "", DeprecationWarning, "matplotlib|pyparsing")
+%config InlineBackend.print_figure_kwargs = {"bbox_inches": None, "dpi": 30}
+%reset -f
+"""
+
 
 def read(name):
     return nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
@@ -37,21 +49,29 @@ def test_is_kept_without_outputs(name):
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
 
 
-@pytest.mark.parametrize("name", SHOWN)
-def test_runs(name, tmp_path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)  # so that figures are rendered inline
-    for variable in ("TMPDIR", "IPYTHONDIR"):
-        monkeypatch.setenv(variable, str(tmp_path))
-    notebook = read(name)
-    strict = (
-        "import warnings\n"
-        "warnings.simplefilter('error', UserWarning)\n"
-        "warnings.simplefilter('error', RuntimeWarning)\n"
-        # The oldest matplotlib that we support calls names that pyparsing has since deprecated.
-        "warnings.filterwarnings('ignore', '', DeprecationWarning, 'matplotlib|pyparsing')"
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    """One for all, since starting a kernel and importing take as long as many a notebook."""
+    folder = str(tmp_path_factory.mktemp("notebooks"))
+    environment = dict(os.environ, TMPDIR=folder, IPYTHONDIR=folder)
+    environment.pop("MPLBACKEND", None)  # so that figures are rendered inline
+    manager = KernelManager(client_class="jupyter_client.AsyncKernelClient")
+    manager.start_kernel(
+        env=environment, cwd=folder, extra_arguments=["--HistoryManager.enabled=False"]
     )
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(strict))
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    yield manager
+    manager.shutdown_kernel()
+
+
+@pytest.mark.parametrize("name", SHOWN)
+def test_runs(name, kernel):
+    notebook = read(name)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(PREAMBLE))
+    client = NotebookClient(notebook, km=kernel, timeout=600)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     results = [output.get("data", {"text/plain": output.get("text")}) for output in outputs]
