@@ -117,7 +117,7 @@ def settle(
             return _settle(pooled, request, answer)._replace(pooled=True)
     if answer or request.functions or request.thresholds or request.breaks is not None:
         return _settle(model, request, answer)
-    needs = tuple(request._replace(thresholds=None))  # type: ignore[arg-type]
+    needs: Any = request._replace(thresholds=None)  # type: ignore[arg-type]
     return remembered(model, needs, partial(_settle, model, request, None))
 
 

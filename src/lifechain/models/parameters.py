@@ -153,7 +153,7 @@ class Parameterised:
         return placed(self, {places[name]: value for name, value in changes.items()})
 
     def _domains(self) -> dict[str, Domain]:
-        return dict(_domains_of_class(type(self)))
+        return dict(_domains_of_class(type(self)))  # type: ignore[arg-type]
 
     def _own(self) -> dict[str, tuple[Any, Domain]]:
         """This part's own parameters. A function or a distribution in a field is not one."""
@@ -287,7 +287,7 @@ def snake_case(name: str) -> str:
 
 
 def _fields(part: Any) -> tuple[dataclasses.Field[Any], ...]:
-    return _fields_of_class(type(part))
+    return _fields_of_class(type(part))  # type: ignore[arg-type]
 
 
 @lru_cache(1024)
