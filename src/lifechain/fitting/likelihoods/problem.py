@@ -24,9 +24,8 @@ from lifechain.fitting.panels.objective import PanelObjective
 from lifechain.fitting.panels.reading import read_panel_fit
 from lifechain.fitting.panels.visits import Visits
 from lifechain.models.access import is_deterministic, model_name, years_in
-from lifechain.models.distributions.standard import Distribution
 from lifechain.models.model import Model
-from lifechain.models.parameters import placed
+from lifechain.models.parameters import Parameterised, placed
 from lifechain.models.regression.model import Regression
 from lifechain.models.regression.shared_frailty import split_frailty
 
@@ -80,11 +79,11 @@ class Problem(NamedTuple):
 def read_model(model: Any) -> Model:
     if isinstance(model, type) and issubclass(model, Model):
         raise InputError(f"{model.__name__} is a class. Pass a model, such as {model.__name__}().")
-    if isinstance(model, Distribution):
+    if isinstance(model, Parameterised) and not isinstance(model, Model):
         raise InputError(
-            f"{type(model).__name__} is a distribution of frailty, as in Frailty(Gompertz(), "
-            f"{type(model).__name__}()). For lifespans, pass a law such as LogNormalLaw() or "
-            "GeneralisedGamma()."
+            f"The model is a {type(model).__name__}, which is only a part of one, as Gamma() is "
+            "of Frailty(Gompertz(), Gamma()). Pass a model of lifespans, such as LogNormalLaw() "
+            "or GeneralisedGamma()."
         )
     if not isinstance(model, Model):
         raise InputError(
