@@ -147,6 +147,7 @@ def good():
         "contributions_over": {"series": [LAW, LAW.replace(b=0.11)]},
         "correct_vitality_bias": {"model": lc.Vitality(0.012, 0.01, 0.08, 0.2, approximate=True)},
         "decompose": {"x": frail},
+        "example_path": {"name": "us_decennial"},
         "example": {"year": 2000, "sex": "male"},
         "expectancies": {"x": CHAIN},
         "exprel": {"x": 1},

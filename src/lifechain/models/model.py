@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.chain.axes import numbered

@@ -143,7 +143,7 @@ def check_slopes(x, names):
     [
         ({"challenge_rate": lambda age: 0.1 - age / 100}, r"challenge_rate at age 10\..* is -"),
         ({"spread": lambda age: np.nan}, "spread at age 0 is nan"),
-        ({"decline": lambda age: "fast"}, "must give numbers"),
+        ({"decline": lambda age: "fast"}, "must hold real numbers"),
         ({"decline": lambda age: 0.1, "approximate": True}, "no formula for a decline"),
         ({"decline": -0.1, "challenge_size": stats.pareto(0.5)}, "needs a finite mean"),
         ({"challenge_size": stats.norm(0.2, 1)}, "negative with probability"),

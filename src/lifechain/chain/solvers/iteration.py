@@ -86,6 +86,16 @@ def _apply(
 
 
 @compiled
+def _dot(one: Array, other: Array) -> float:
+    """Without BLAS, whose threads would compete with those of NumPy's own copy of it."""
+    size, first, second = len(one), 0.0, 0.0
+    for j in range(size // 2):
+        first += one[2 * j] * other[2 * j]
+        second += one[2 * j + 1] * other[2 * j + 1]
+    return first + second + (one[size - 1] * other[size - 1] if size % 2 else 0.0)
+
+
+@compiled
 def _bicgstab(
     limits: Array, targets: Array, chances: Array, backward: bool, left: Array, tolerance: float
 ) -> tuple[Array, bool]:
@@ -94,21 +104,21 @@ def _bicgstab(
     x, spare, along, turned = np.zeros(size), np.empty(size), np.empty(size), np.empty(size)
     # A shadow residual with no zeros keeps the method from breaking down on a start in one state.
     direction, shadow = left.copy(), 1.0 + np.arange(size) * 0.6180339887498949 % 1.0
-    rho, norm = shadow @ left, left @ left
+    rho, norm = _dot(shadow, left), _dot(left, left)
     target = tolerance**2 * norm
     for _ in range(_MOST_ITERATIONS):
         if not norm > target:
             break
         _apply(limits, targets, chances, backward, direction, spare, along)
-        alpha = rho / (shadow @ along)
+        alpha = rho / _dot(shadow, along)
         for j in range(size):
             left[j] -= alpha * along[j]
         _apply(limits, targets, chances, backward, left, spare, turned)
-        omega = (turned @ left) / (turned @ turned + 1e-300)
+        omega = _dot(turned, left) / (_dot(turned, turned) + 1e-300)
         for j in range(size):
             x[j] += alpha * direction[j] + omega * left[j]
             left[j] -= omega * turned[j]
-        last, rho, norm = rho, shadow @ left, left @ left
+        last, rho, norm = rho, _dot(shadow, left), _dot(left, left)
         beta = rho / last * alpha / omega
         for j in range(size):
             direction[j] = left[j] + beta * (direction[j] - omega * along[j])
