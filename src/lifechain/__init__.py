@@ -6,24 +6,18 @@ Everything in ``__all__`` is public; the subpackages are private, except `lifech
 
 from importlib import import_module as _import_module
 
-from lifechain.analysis.annuities import annuity, insurance
-from lifechain.analysis.composition import Composition, composition
-from lifechain.analysis.curves import hazard, life_table, survival
-from lifechain.analysis.deaths import deaths
-from lifechain.analysis.decompose import Decomposition, decompose
 from lifechain.analysis.health.expectancies import expectancies
-from lifechain.analysis.inequality import Inequality, inequality
-from lifechain.analysis.inflexion import inflexion
+from lifechain.analysis.lifetime.curves import hazard, life_table, survival
+from lifechain.analysis.lifetime.deaths import deaths
+from lifechain.analysis.lifetime.inequality import Inequality, inequality
+from lifechain.analysis.lifetime.inflexion import inflexion
+from lifechain.analysis.lifetime.longevity import Longevity, longevity, remaining
+from lifechain.analysis.lifetime.plateau import Plateau, plateau
+from lifechain.analysis.lifetime.summary import summary
 from lifechain.analysis.logrank import LogRank, logrank
-from lifechain.analysis.longevity import Longevity, longevity, remaining
-from lifechain.analysis.luck import luck
-from lifechain.analysis.occupancy import fundamental, marginal_fundamental, occupancy
-from lifechain.analysis.passage import Passage, passage
-from lifechain.analysis.plateau import Plateau, plateau
 from lifechain.analysis.removal import without
 from lifechain.analysis.reproduction import Reproduction, reproduction
 from lifechain.analysis.results import Statistics
-from lifechain.analysis.rewards import Total, accumulate
 from lifechain.analysis.sensitivity import (
     contributions,
     contributions_over,
@@ -32,16 +26,22 @@ from lifechain.analysis.sensitivity import (
     standard_error,
 )
 from lifechain.analysis.simulate import simulate
-from lifechain.analysis.summary import summary
+from lifechain.analysis.states.composition import Composition, composition
+from lifechain.analysis.states.decompose import Decomposition, decompose
+from lifechain.analysis.states.occupancy import fundamental, marginal_fundamental, occupancy
+from lifechain.analysis.states.passage import Passage, passage
+from lifechain.analysis.totals.annuities import annuity, insurance
+from lifechain.analysis.totals.luck import luck
+from lifechain.analysis.totals.rewards import Total, accumulate
 from lifechain.arrays import exprel
 from lifechain.chain.chain import Chain
 from lifechain.chain.rewards.kinds import Bernoulli, ByTransition, Moments, Poisson
-from lifechain.data.cohorts import cohort_table
 from lifechain.data.health.panel import Panel
 from lifechain.data.health.sullivan import Sullivan
 from lifechain.data.health.transition_table import multistate
-from lifechain.data.life_table import LifeTable
 from lifechain.data.reading import Reading
+from lifechain.data.tables.cohorts import cohort_table
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.errors import (
     AccuracyWarning,
     DataWarning,
@@ -62,6 +62,12 @@ from lifechain.io import (
     write_csv,
 )
 from lifechain.io.reading import example_path
+from lifechain.models.composed.environment import in_environment
+from lifechain.models.composed.life_cycle import LifeCycle
+from lifechain.models.composed.mixture import Mixture
+from lifechain.models.composed.multistate import Multistate
+from lifechain.models.composed.scaled import Scaled
+from lifechain.models.composed.stages import age_by_stage, vec_permutation
 from lifechain.models.distributions.standard import (
     Classes,
     Gamma,
@@ -69,7 +75,6 @@ from lifechain.models.distributions.standard import (
     LogNormal,
     Uniform,
 )
-from lifechain.models.environment import in_environment
 from lifechain.models.frailty import Diffusion, Frailty, LeBras, TwoStates
 from lifechain.models.law import Law
 from lifechain.models.laws import (
@@ -94,13 +99,9 @@ from lifechain.models.laws import (
     TwoLine,
     Weibull,
 )
-from lifechain.models.life_cycle import LifeCycle
-from lifechain.models.mixture import Mixture
 from lifechain.models.model import Model, Sum
-from lifechain.models.multistate import Multistate
 from lifechain.models.network import Network, scale_free_graph
 from lifechain.models.parameters import UNKNOWN, nonnegative, positive, real
-from lifechain.models.scaled import Scaled
 from lifechain.models.shocks import (
     ContinuousShocks,
     InverseGamma,
@@ -108,7 +109,6 @@ from lifechain.models.shocks import (
     RhoGammaGompertz,
     StrehlerMildvan,
 )
-from lifechain.models.stages import age_by_stage, vec_permutation
 from lifechain.models.vitality import Vitality, correct_vitality_bias
 
 __version__ = "0.1.0"

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lifechain as lc
-from lifechain.io.detect import grid
+from lifechain.io.detect.shape import grid
 from lifechain.io.formats import sources
 
 CLEAN = "age,deaths,exposure\n0,1500,100000.5\n1,210,98000\n2,1234,96000.25\n3+,4000,8000\n"

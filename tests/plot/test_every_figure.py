@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 import lifechain as lc
 from lifechain import plot
-from lifechain.plot import style
+from lifechain.plot.drawing import style
 
 # As mathematics this is a syntax error, and the underscore would hide it from a legend.
 NAME = r"_$\frac{$ <b>"

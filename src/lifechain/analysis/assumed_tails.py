@@ -15,7 +15,7 @@ import numpy as np
 from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array
 from lifechain.chain.engine import log_survival_at
-from lifechain.data.life_table import (
+from lifechain.data.tables.life_table import (
     LifeTable,
     all_causes,
     changed,
@@ -24,7 +24,7 @@ from lifechain.data.life_table import (
     with_last_rows,
     with_share_of_tail,
 )
-from lifechain.data.tails import continued, trend_of
+from lifechain.data.tables.tails import continued, trend_of
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
 from lifechain.models.access import diagram_of, first_age
 from lifechain.models.model import Model, Sum

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.longevity import longevity
+from lifechain.analysis.lifetime.longevity import longevity
 from lifechain.data.covariates import keys_as_covariates
 from lifechain.data.lifespans import Lifespans
 from lifechain.errors import InputError, quoted
-from lifechain.models.mixture import Mixture, axis_names
+from lifechain.models.composed.mixture import Mixture, axis_names
 
 
 def by_group(groups: Mapping[Any, Any], age: float | None = None) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from lifechain.chain.engine import Engine
 from lifechain.chain.request import Request
 from lifechain.errors import InfiniteMomentWarning, InputError, choice, warn
 from lifechain.models.access import Subject, first_age
-from lifechain.models.grids import chain_for, settle
+from lifechain.models.building.grids import chain_for, settle
 
 _ORDINALS = {1: "The mean", 2: "The variance", 3: "The third moment", 4: "The fourth moment"}
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.quantiles import quantiles_of_deaths
+from lifechain.analysis.lifetime.quantiles import quantiles_of_deaths
 from lifechain.analysis.subject import engine_for, read_ages
 from lifechain.arrays import Array
 from lifechain.chain.engine import Engine

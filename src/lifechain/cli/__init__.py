@@ -10,18 +10,18 @@ import typer
 
 from lifechain import __version__
 from lifechain.cli.command import as_command
-from lifechain.cli.compare import compare
-from lifechain.cli.contributions import contributions
-from lifechain.cli.decompose import decompose
-from lifechain.cli.demo import demo
+from lifechain.cli.commands.compare import compare
+from lifechain.cli.commands.contributions import contributions
+from lifechain.cli.commands.decompose import decompose
+from lifechain.cli.commands.demo import demo
+from lifechain.cli.commands.fit import fit
+from lifechain.cli.commands.inspection import inspect
+from lifechain.cli.commands.luck import luck
+from lifechain.cli.commands.report import report
+from lifechain.cli.commands.sensitivity import sensitivity
+from lifechain.cli.commands.summary import summary
+from lifechain.cli.commands.table import table
 from lifechain.cli.expressions import SYNTAX
-from lifechain.cli.fit import fit
-from lifechain.cli.inspection import inspect
-from lifechain.cli.luck import luck
-from lifechain.cli.report import report
-from lifechain.cli.sensitivity import sensitivity
-from lifechain.cli.summary import summary
-from lifechain.cli.table import table
 from lifechain.compiled import interpret_at_first
 
 _ABOUT = """How long individuals live, how much that varies, and why.

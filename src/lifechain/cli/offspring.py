@@ -17,7 +17,7 @@ from lifechain.io import load_subject
 from lifechain.io.options import Options
 from lifechain.io.projections.births import fertility_in
 from lifechain.models.access import Subject
-from lifechain.models.life_cycle import with_births
+from lifechain.models.composed.life_cycle import with_births
 
 Of = Annotated[
     str | None,

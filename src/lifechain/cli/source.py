@@ -13,7 +13,7 @@ from typer import Argument, Option
 import lifechain as lc
 from lifechain.cli.command import readings
 from lifechain.cli.expressions import parse_model, parse_pairs, parse_value, with_settings
-from lifechain.data.life_table import changed
+from lifechain.data.tables.life_table import changed
 from lifechain.errors import InputError, UnknownName, held_warnings, listing
 from lifechain.fitting.result import title_of
 from lifechain.io import load_subject

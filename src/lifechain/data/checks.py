@@ -3,8 +3,8 @@
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans, at_midpoints
+from lifechain.data.tables.life_table import LifeTable
 
 #: The fewest cycles that a study must span, and the most ages on its grid.
 _FEWEST_CYCLES, _MOST_AGES = 6, 2000

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.covariates import groups_of, keys_as_covariates, read_covariates
-from lifechain.data.life_table import LifeTable, changed, read_starts, warn_if_cut_short
 from lifechain.data.reading import Readable
+from lifechain.data.tables.life_table import LifeTable, changed, read_starts, warn_if_cut_short
 from lifechain.data.turnbull import Placed, place_deaths
 from lifechain.errors import DataWarning, InputError, choice, held_warnings, quoted, warn
 from lifechain.models.parameters import ByValue

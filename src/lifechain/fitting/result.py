@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifechain.analysis.decompose import decompose
 from lifechain.analysis.results import Result
+from lifechain.analysis.states.decompose import decompose
 from lifechain.analysis.subject import read_ages
 from lifechain.arrays import number
 from lifechain.data.health.panel import Panel

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from lifechain.chain.chain import Chain
-from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
 from lifechain.data.reading import Reading, with_reading
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.errors import held_warnings, listing, quoted
-from lifechain.io.covariates import notes_on
+from lifechain.io.builders.covariates import notes_on
 from lifechain.io.detect.frames import Frame
 from lifechain.io.detect.selection import key_of
-from lifechain.models.multistate import Multistate
+from lifechain.models.composed.multistate import Multistate
 
 _ROLES = {"flag": "status"}
 

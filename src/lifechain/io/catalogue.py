@@ -9,17 +9,22 @@ from typing import Any, NoReturn, TypeAlias
 from lifechain.data.reading import with_reading
 from lifechain.errors import DataWarning, InputError, held_warnings, warn
 from lifechain.io.account import account_of
-from lifechain.io.causes import has_causes, split_tables, table_with_causes, warn_of_one_cause
-from lifechain.io.detect.cells import period_in
+from lifechain.io.builders.causes import (
+    has_causes,
+    split_tables,
+    table_with_causes,
+    warn_of_one_cause,
+)
+from lifechain.io.builders.individuals import lifespans_of
+from lifechain.io.builders.life_tables import life_table_of
 from lifechain.io.detect.doubts import repeated_ids
 from lifechain.io.detect.frames import Frame
-from lifechain.io.detect.grid import Located, NoTable, Part, UnnamedMeasure
-from lifechain.io.detect.reshaping import tables_in
-from lifechain.io.detect.roles import frame_of
+from lifechain.io.detect.meaning.roles import frame_of
+from lifechain.io.detect.meaning.vocabulary import facts_in, name_of
 from lifechain.io.detect.selection import key_of, matches, select
-from lifechain.io.detect.vocabulary import facts_in, name_of
-from lifechain.io.individuals import lifespans_of
-from lifechain.io.life_tables import life_table_of
+from lifechain.io.detect.shape.cells import period_in
+from lifechain.io.detect.shape.grid import Located, NoTable, Part, UnnamedMeasure
+from lifechain.io.detect.shape.reshaping import tables_in
 from lifechain.io.options import Options, Unsettled
 from lifechain.io.tables import POSITIONS, Entry, Observed
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from lifechain.arrays import number
 from lifechain.errors import InputError, choice, flag
-from lifechain.io.detect.vocabulary import MEASURES, slug
+from lifechain.io.detect.meaning.vocabulary import MEASURES, slug
 
 MEASURE_OPTIONS = (*MEASURES, "lifespans")
 

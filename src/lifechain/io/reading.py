@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 
 from lifechain.data.health.panel import Panel
-from lifechain.data.life_table import LifeTable, changed
 from lifechain.data.lifespans import Lifespans
 from lifechain.data.reading import with_reading
+from lifechain.data.tables.life_table import LifeTable, changed
 from lifechain.errors import InputError, choice
+from lifechain.io.builders.causes import is_second_source
+from lifechain.io.builders.panels import panel_in
 from lifechain.io.catalogue import entries_in, frames_in
-from lifechain.io.causes import is_second_source
 from lifechain.io.detect.doubts import IsPanel
 from lifechain.io.detect.frames import Frame
-from lifechain.io.detect.grid import NoTable, Part, parts_of
+from lifechain.io.detect.shape.grid import NoTable, Part, parts_of
 from lifechain.io.options import Options
-from lifechain.io.panels import panel_in
 from lifechain.io.remedies import Adviser
 from lifechain.io.streaming import streamed
 from lifechain.io.tables import Entry, Tables, only

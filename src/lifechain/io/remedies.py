@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.data.life_table import LifeTable, rests_on_a_guess
+from lifechain.data.tables.life_table import LifeTable, rests_on_a_guess
 from lifechain.errors import InputError, held_warnings
-from lifechain.io.detect.grid import Part
+from lifechain.io.detect.shape.grid import Part
 from lifechain.io.options import LAYOUTS, Choice, Options, Remedy, Unsettled
 from lifechain.io.tables import Entry, Observed
 

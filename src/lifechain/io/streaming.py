@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from lifechain.errors import InputError, held_warnings
-from lifechain.io.detect.cells import age_in, number_in
 from lifechain.io.detect.frames import Frame
-from lifechain.io.detect.grid import MOST_ROWS, Grid, Part, assemble
-from lifechain.io.detect.headers import Column
-from lifechain.io.detect.reshaping import tables_in
-from lifechain.io.detect.roles import frame_of
+from lifechain.io.detect.meaning.headers import Column
+from lifechain.io.detect.meaning.roles import frame_of
+from lifechain.io.detect.meaning.vocabulary import SEX_CODES, name_of, sex_in
 from lifechain.io.detect.selection import matches, own_name
-from lifechain.io.detect.vocabulary import SEX_CODES, name_of, sex_in
+from lifechain.io.detect.shape.cells import age_in, number_in
+from lifechain.io.detect.shape.grid import MOST_ROWS, Grid, Part, assemble
+from lifechain.io.detect.shape.reshaping import tables_in
 from lifechain.io.formats import text
 from lifechain.io.formats.sources import large_stream
 from lifechain.io.options import Options

@@ -7,11 +7,11 @@ from copy import copy
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
-from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.errors import InputError, SeveralTables, listing, quoted
+from lifechain.io.detect.meaning.vocabulary import name_of
 from lifechain.io.detect.selection import key_of, shown
-from lifechain.io.detect.vocabulary import name_of
 
 Observed: TypeAlias = LifeTable | Lifespans
 #: Labels that say where a table lies, and not whom it is about.

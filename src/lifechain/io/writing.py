@@ -12,11 +12,11 @@ from typing import IO, Any
 
 import pandas as pd
 
-from lifechain.analysis.curves import life_table
-from lifechain.data.life_table import LifeTable, is_cut_short
+from lifechain.analysis.lifetime.curves import life_table
 from lifechain.data.lifespans import Lifespans
+from lifechain.data.tables.life_table import LifeTable, is_cut_short
 from lifechain.errors import InputError, held_warnings
-from lifechain.io.detect.cause_columns import WRITTEN
+from lifechain.io.detect.meaning.cause_columns import WRITTEN
 
 #: A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")

@@ -9,10 +9,10 @@ from lifechain.arrays import Array
 from lifechain.chain.chain import Chain, engine_of
 from lifechain.chain.lifetime import Sampler
 from lifechain.errors import InputError, unknown
+from lifechain.models.composed.mixture import Mixture
 from lifechain.models.diagram import Diagram, Move
 from lifechain.models.distributions.few_classes import classes_needed, few_classes
 from lifechain.models.distributions.standard import Classes
-from lifechain.models.mixture import Mixture
 from lifechain.models.model import Blend, Model, as_given, as_model
 from lifechain.models.outline import Guesses, Outline, together
 from lifechain.models.parameters import (

@@ -26,8 +26,8 @@ from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.processes.process import Process
 from lifechain.chain.request import TOLERANCE, Request
 from lifechain.errors import InputError
+from lifechain.models.building.grids import chain_for, read_request, settle
 from lifechain.models.diagram import Diagram, Move
-from lifechain.models.grids import chain_for, read_request, settle
 from lifechain.models.marks import first_death, read_marks
 from lifechain.models.outline import Guesses, Outline, TableLike, outline
 from lifechain.models.parameters import (

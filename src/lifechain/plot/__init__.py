@@ -13,7 +13,7 @@ from lifechain.plot.lines import two_lines
 from lifechain.plot.networks import network
 from lifechain.plot.offspring import reproduction
 from lifechain.plot.panels import prevalence
-from lifechain.plot.reports import report
+from lifechain.plot.reporting.reports import report
 from lifechain.plot.spreads import decompose, occupancy, remaining
 from lifechain.plot.stacks import composition, deaths
 

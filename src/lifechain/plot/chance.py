@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lifechain.analysis.luck import luck as luck_of
+from lifechain.analysis.totals.luck import luck as luck_of
 from lifechain.errors import InputError, check_options
-from lifechain.plot.many_states import MOST_ROWS, curve, heat_map
-from lifechain.plot.scene import as_subject, unit_of
-from lifechain.plot.stacks import pooled, stack
-from lifechain.plot.style import (
+from lifechain.plot.drawing.many_states import MOST_ROWS, curve, heat_map
+from lifechain.plot.drawing.scene import as_subject, unit_of
+from lifechain.plot.drawing.style import (
     axes,
     fill,
     finish,
@@ -23,6 +22,7 @@ from lifechain.plot.style import (
     plain,
     read_text,
 )
+from lifechain.plot.stacks import pooled, stack
 
 #: The ages drawn hold at least this share of the luck.
 _SHOWN = 0.995

@@ -9,17 +9,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
-from lifechain.analysis import curves
+from lifechain.analysis.lifetime import curves
 from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array
-from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.errors import InputError, flag
 from lifechain.fitting.groups import usual_groups
 from lifechain.models.access import Subject
-from lifechain.plot.risk import mark_censored, numbers_at_risk
-from lifechain.plot.scene import Data, Scene, as_drawn, step_of
-from lifechain.plot.style import (
+from lifechain.plot.drawing.risk import mark_censored, numbers_at_risk
+from lifechain.plot.drawing.scene import Data, Scene, as_drawn, step_of
+from lifechain.plot.drawing.style import (
     GREY,
     HEIGHT,
     INK,

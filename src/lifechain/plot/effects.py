@@ -12,10 +12,9 @@ from lifechain.analysis.sensitivity import sensitivity as sensitivity_of
 from lifechain.arrays import Array
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError
-from lifechain.plot.many_states import MOST_ROWS, curve, matrix_map
-from lifechain.plot.scene import as_subject, unit_of
-from lifechain.plot.stacks import pooled
-from lifechain.plot.style import (
+from lifechain.plot.drawing.many_states import MOST_ROWS, curve, matrix_map
+from lifechain.plot.drawing.scene import as_subject, unit_of
+from lifechain.plot.drawing.style import (
     BLUE,
     GREY,
     POINTS,
@@ -31,6 +30,7 @@ from lifechain.plot.style import (
     told_apart,
     words,
 )
+from lifechain.plot.stacks import pooled
 
 MOST_BARS = 15
 

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from lifechain.errors import InputError, choice
 from lifechain.fitting.result import Fit
-from lifechain.plot.scene import unit_of
-from lifechain.plot.style import (
+from lifechain.plot.drawing.scene import unit_of
+from lifechain.plot.drawing.style import (
     GREY,
     axes,
     band,

@@ -12,9 +12,19 @@ from matplotlib.path import Path
 from lifechain.arrays import Array
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError
-from lifechain.models.life_cycle import LifeCycle
-from lifechain.plot.many_states import MOST_ROWS, matrix_map
-from lifechain.plot.style import BLUE, GREEN, HEIGHT, INK, VERMILION, axes, plain, room, words
+from lifechain.models.composed.life_cycle import LifeCycle
+from lifechain.plot.drawing.many_states import MOST_ROWS, matrix_map
+from lifechain.plot.drawing.style import (
+    BLUE,
+    GREEN,
+    HEIGHT,
+    INK,
+    VERMILION,
+    axes,
+    plain,
+    room,
+    words,
+)
 
 MOST_STAGES = 20
 _MOST_NUMBERED_MOVES = 40

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifechain.models.laws.economos import TwoLine
-from lifechain.plot.scene import Data, as_subject, unit_of
-from lifechain.plot.style import (
+from lifechain.plot.drawing.scene import Data, as_subject, unit_of
+from lifechain.plot.drawing.style import (
     BLUE,
     GREY,
     POINTS,

@@ -12,7 +12,7 @@ from lifechain.arrays import Array, numbers, shape_of
 from lifechain.errors import InputError, quoted, unknown
 from lifechain.models.network.graph import Graph
 from lifechain.models.network.model import Network
-from lifechain.plot.style import BLUE, GREY, INK, VERMILION, axes, plain
+from lifechain.plot.drawing.style import BLUE, GREY, INK, VERMILION, axes, plain
 
 MOST_NODES = 1000
 _MOST_COMPLETE_NODES = 100

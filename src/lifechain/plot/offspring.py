@@ -9,11 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from lifechain.analysis.reproduction import chance_of_none
 from lifechain.analysis.reproduction import reproduction as reproduction_of
-from lifechain.analysis.rewards import Total
+from lifechain.analysis.totals.rewards import Total
 from lifechain.errors import choice
-from lifechain.models.life_cycle import as_life_cycle
+from lifechain.models.composed.life_cycle import as_life_cycle
+from lifechain.plot.drawing.style import BLUE, axes, finish
 from lifechain.plot.effects import draw_by_entry, draw_values
-from lifechain.plot.style import BLUE, axes, finish
 
 _TITLES = {
     "offspring": "Lifetime offspring",

@@ -13,8 +13,8 @@ from lifechain.errors import InputError
 from lifechain.fitting.panels.overview import individuals, variance_table, years_table
 from lifechain.fitting.result import Fit
 from lifechain.plot import curves
-from lifechain.plot.page import figure, table
-from lifechain.plot.style import axes, finish, in_units, next_line, plain, words
+from lifechain.plot.drawing.style import axes, finish, in_units, next_line, plain, words
+from lifechain.plot.reporting.page import figure, table
 
 _MOST_LINES = 12
 

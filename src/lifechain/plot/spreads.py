@@ -8,15 +8,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from lifechain.analysis import longevity
-from lifechain.analysis.decompose import decompose as decomposition_of
-from lifechain.analysis.occupancy import occupancy as occupancy_of
+from lifechain.analysis.lifetime import longevity
+from lifechain.analysis.states.decompose import decompose as decomposition_of
+from lifechain.analysis.states.occupancy import occupancy as occupancy_of
 from lifechain.analysis.subject import chain_of
 from lifechain.chain.chain import Chain
 from lifechain.errors import InputError, check_options
-from lifechain.plot.many_states import MOST_ROWS, curve
-from lifechain.plot.scene import Data, Scene, as_subject
-from lifechain.plot.style import (
+from lifechain.plot.drawing.many_states import MOST_ROWS, curve
+from lifechain.plot.drawing.scene import Data, Scene, as_subject
+from lifechain.plot.drawing.style import (
     BLUE,
     INK,
     POINTS,

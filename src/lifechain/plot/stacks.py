@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lifechain.analysis import curves
-from lifechain.analysis.composition import composition as composition_of
-from lifechain.analysis.deaths import deaths as deaths_of
+from lifechain.analysis.lifetime import curves
+from lifechain.analysis.lifetime.deaths import deaths as deaths_of
+from lifechain.analysis.states.composition import composition as composition_of
 from lifechain.analysis.subject import chain_of, engine_for
 from lifechain.arrays import Array
-from lifechain.data.life_table import LifeTable
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.models.access import Subject
-from lifechain.plot.many_states import MOST_ROWS, heat_map
-from lifechain.plot.scene import Data, Scene, as_drawn, as_subject, step_of
-from lifechain.plot.style import (
+from lifechain.plot.drawing.many_states import MOST_ROWS, heat_map
+from lifechain.plot.drawing.scene import Data, Scene, as_drawn, as_subject, step_of
+from lifechain.plot.drawing.style import (
     FILL_COLOURS,
     POINTS,
     axes,

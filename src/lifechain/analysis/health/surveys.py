@@ -9,8 +9,8 @@ from lifechain.arrays import Array, numbers
 from lifechain.data.health.panel import Panel
 from lifechain.errors import InputError
 from lifechain.models.access import Subject, closed_form, diagram_of, frailty_quantiles, groups_in
+from lifechain.models.composed.mixture import Mixture
 from lifechain.models.diagram import Diagram
-from lifechain.models.mixture import Mixture
 from lifechain.models.model import Model
 from lifechain.models.parameters import require_known
 from lifechain.models.regression.model import Regression

@@ -10,13 +10,13 @@ import pandas as pd
 from lifechain.analysis.reproduction.generations import as_steps, net_rate
 from lifechain.analysis.reproduction.perron import Perron
 from lifechain.analysis.results import Result
-from lifechain.analysis.rewards import Total, accumulate
+from lifechain.analysis.totals.rewards import Total, accumulate
 from lifechain.arrays import Array
 from lifechain.chain.axes import describe
 from lifechain.chain.chain import Chain, engine_of
 from lifechain.chain.transitions import Transitions
 from lifechain.errors import AccuracyWarning, InputError, warn
-from lifechain.models.life_cycle import LifeCycle, as_life_cycle
+from lifechain.models.composed.life_cycle import LifeCycle, as_life_cycle
 
 #: Nearer to no growth than this, a ratio of two logs has fewer digits than its limit.
 _STATIONARY = 1e-8

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.analysis.curves import survival_of
-from lifechain.analysis.decompose import group_means
-from lifechain.analysis.inequality import INDICES
-from lifechain.analysis.longevity import lifetime_of
-from lifechain.analysis.quantiles import ages_about, curve_at, mode, mode_slopes, quantiles
+from lifechain.analysis.lifetime.curves import survival_of
+from lifechain.analysis.lifetime.inequality import INDICES
+from lifechain.analysis.lifetime.longevity import lifetime_of
+from lifechain.analysis.lifetime.quantiles import ages_about, curve_at, mode, mode_slopes, quantiles
+from lifechain.analysis.lifetime.survival_rule import Rule
 from lifechain.analysis.sensitivity.questions import LOCATIONS, MOMENTS, SPLITS, Question
+from lifechain.analysis.states.decompose import group_means
 from lifechain.analysis.subject import read_cause, survivors
-from lifechain.analysis.survival_rule import Rule
 from lifechain.arrays import Array
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine

@@ -23,8 +23,8 @@ from lifechain.chain.rewards.kinds import undiscounted
 from lifechain.derivatives import complex_step, difference
 from lifechain.errors import InputError, listing
 from lifechain.models.access import blend_of, diagram_of, has_users_code, with_rates
+from lifechain.models.composed.scaled import Scaled
 from lifechain.models.model import Blend, Model, as_model
-from lifechain.models.scaled import Scaled
 
 #: The fields of a `Line`.
 Path = tuple[pd.Index, Callable[[float], Any], Callable[[float], Array]]

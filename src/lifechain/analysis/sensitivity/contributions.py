@@ -22,7 +22,7 @@ from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain, as_chain, engine_of, written_out
 from lifechain.chain.moves import Moves
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
-from lifechain.data.life_table import LifeTable
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.errors import (
     AccuracyWarning,
     InputError,

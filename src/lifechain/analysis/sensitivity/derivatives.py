@@ -22,7 +22,7 @@ from lifechain.chain.axes import to_index
 from lifechain.chain.chain import Chain
 from lifechain.chain.engine import Engine
 from lifechain.chain.transitions import Transitions
-from lifechain.data.life_table import LifeTable
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.errors import InputError, check_call, choice, flag, unknown
 from lifechain.models.access import Subject, first_age
 from lifechain.models.model import Model

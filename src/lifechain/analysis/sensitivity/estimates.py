@@ -18,7 +18,7 @@ from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array, ratio
 from lifechain.errors import InputError
 from lifechain.models.access import Subject, has_users_code, is_deterministic
-from lifechain.models.coupling import Coupling, coupled
+from lifechain.models.building.coupling import Coupling, coupled
 from lifechain.models.model import Model, as_model
 
 #: The relative change of a parameter on each side, and the most that it may change the mean life.

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.composition import SUMMARIES, composition_of, read_axis
-from lifechain.analysis.curves import hazard_of, survival_of
-from lifechain.analysis.deaths import deaths_of, interval_ages
-from lifechain.analysis.decompose import parts_of
-from lifechain.analysis.inequality import INDICES, index_of
-from lifechain.analysis.longevity import lifetime_of
-from lifechain.analysis.occupancy import occupancy_of
-from lifechain.analysis.quantiles import moving_mode, quantiles
+from lifechain.analysis.lifetime.curves import hazard_of, survival_of
+from lifechain.analysis.lifetime.deaths import deaths_of, interval_ages
+from lifechain.analysis.lifetime.inequality import INDICES, index_of
+from lifechain.analysis.lifetime.longevity import lifetime_of
+from lifechain.analysis.lifetime.quantiles import moving_mode, quantiles
 from lifechain.analysis.results import COLUMNS, MAX_ORDER, raw_moment, statistic
-from lifechain.analysis.rewards import discounted, needs_of, reward_moments
+from lifechain.analysis.states.composition import SUMMARIES, composition_of, read_axis
+from lifechain.analysis.states.decompose import parts_of
+from lifechain.analysis.states.occupancy import occupancy_of
 from lifechain.analysis.subject import (
     check_cause,
     engine_for,
@@ -29,6 +28,7 @@ from lifechain.analysis.subject import (
     survivors,
 )
 from lifechain.analysis.tables import age_index, table_ages
+from lifechain.analysis.totals.rewards import discounted, needs_of, reward_moments
 from lifechain.arrays import Array, count, number
 from lifechain.chain.engine import Engine
 from lifechain.chain.request import Request

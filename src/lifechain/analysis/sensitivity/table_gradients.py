@@ -14,15 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifechain.analysis.inequality import INDICES
+from lifechain.analysis.lifetime.inequality import INDICES
+from lifechain.analysis.lifetime.survival_rule import Rule
 from lifechain.analysis.sensitivity.questions import LOCATIONS, MOMENTS, Question
 from lifechain.analysis.subject import nobody_alive
-from lifechain.analysis.survival_rule import Rule
 from lifechain.arrays import Array, log, ratio
 from lifechain.chain.moments import centred
 from lifechain.chain.quadrature.gauss import NODES, nodes_between
-from lifechain.data import within_interval
-from lifechain.data.life_table import LifeTable
+from lifechain.data.tables import within_interval
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.derivatives import COMPLEX_STEP
 from lifechain.errors import InputError, quoted, unknown
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from lifechain.analysis.curves import life_table
+from lifechain.analysis.lifetime.curves import life_table
 from lifechain.analysis.sensitivity.table_rates import shares_in
 from lifechain.arrays import Array, ratio
-from lifechain.data.life_table import LifeTable, changed
-from lifechain.data.within_interval import mean_of
+from lifechain.data.tables.life_table import LifeTable, changed
+from lifechain.data.tables.within_interval import mean_of
 from lifechain.errors import InputError, quoted
 
 _COMMON_AGES = (

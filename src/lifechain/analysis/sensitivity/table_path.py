@@ -16,7 +16,7 @@ from lifechain.analysis.sensitivity.table_gradients import (
 )
 from lifechain.arrays import Array, ratio
 from lifechain.chain.quadrature.gauss import NODES, WEIGHTS
-from lifechain.data.life_table import LifeTable
+from lifechain.data.tables.life_table import LifeTable
 
 _SHORTEST = 1e-10
 _MOST_PIECES = 4000

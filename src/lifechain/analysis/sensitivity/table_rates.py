@@ -15,10 +15,10 @@ from lifechain.analysis.tables import age_index
 from lifechain.arrays import Array, ratio
 from lifechain.chain.engine import Engine
 from lifechain.chain.rewards.gradient import NoAdjoint
-from lifechain.data.life_table import LifeTable, changed
+from lifechain.data.tables.life_table import LifeTable, changed
 from lifechain.derivatives import COMPLEX_STEP, complex_numbers, complex_step
 from lifechain.errors import InputError
-from lifechain.models.grids import Plan
+from lifechain.models.building.grids import Plan
 from lifechain.models.model import Model, as_model
 from lifechain.models.parameters import owners_in, placed
 

@@ -14,11 +14,11 @@ from lifechain.analysis.sensitivity import table_gradients
 from lifechain.analysis.sensitivity.questions import Question
 from lifechain.arrays import Array
 from lifechain.chain.chain import engine_of, process_or_matrix
-from lifechain.data.life_table import LifeTable
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.derivatives import checked_step, complex_step, difference
 from lifechain.errors import AccuracyWarning, InputError, held_warnings, listing, warn
 from lifechain.models.access import Subject, first_age, has_users_code
-from lifechain.models.grids import Plan, settle, settle_for_derivatives
+from lifechain.models.building.grids import Plan, settle, settle_for_derivatives
 from lifechain.models.model import Model, as_model
 from lifechain.models.parameters import require_known
 

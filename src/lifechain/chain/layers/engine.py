@@ -15,14 +15,14 @@ from lifechain.chain.layers.ages import fit_ages, refined
 from lifechain.chain.layers.assembly import assemble
 from lifechain.chain.layers.cohort import exposure, follow
 from lifechain.chain.layers.grid import AgeGrid
-from lifechain.chain.layers.luck import by_interval, luck_on
 from lifechain.chain.layers.marginal import Marginal
-from lifechain.chain.layers.passage import passage_on
-from lifechain.chain.layers.rewarded import Rewarded
+from lifechain.chain.layers.rewards.luck import by_interval, luck_on
+from lifechain.chain.layers.rewards.passage import passage_on
+from lifechain.chain.layers.rewards.rewarded import Rewarded
+from lifechain.chain.layers.rewards.time_in_groups import time_in_groups
+from lifechain.chain.layers.rewards.totals import total_on
 from lifechain.chain.layers.sampling import draw_deaths
 from lifechain.chain.layers.sweep import before_moves, sweep_ages
-from lifechain.chain.layers.time_in_groups import time_in_groups
-from lifechain.chain.layers.totals import total_on
 from lifechain.chain.lifetime import Clock, Sampler, Table
 from lifechain.chain.moments import Summary, from_cumulants, mixture
 from lifechain.chain.propagate.propagator import joined

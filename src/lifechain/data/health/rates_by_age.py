@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from lifechain.arrays import Array, numbers
-from lifechain.data.life_table import LifeTable, changed
-from lifechain.data.within_interval import mean_of
+from lifechain.data.tables.life_table import LifeTable, changed
+from lifechain.data.tables.within_interval import mean_of
 from lifechain.errors import InputError, quoted
-from lifechain.models.multistate import Multistate
+from lifechain.models.composed.multistate import Multistate
 
 
 def rates_by_age(table: pd.DataFrame, start: Any) -> Multistate:

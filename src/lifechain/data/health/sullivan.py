@@ -12,7 +12,7 @@ import pandas as pd
 from lifechain.arrays import Array, log, numbers
 from lifechain.chain.convert.checks import ROUNDING
 from lifechain.chain.processes.hazards import Hazards
-from lifechain.data.life_table import LifeTable, changed
+from lifechain.data.tables.life_table import LifeTable, changed
 from lifechain.errors import InputError, quoted
 from lifechain.models.model import Blend, Model
 from lifechain.models.parameters import ByValue

@@ -14,7 +14,7 @@ from lifechain.chain.matrix.engine import Matrix
 from lifechain.chain.moves import Moves
 from lifechain.data.health.rates_by_age import rates_by_age
 from lifechain.errors import InputError, choice, listing, quoted, unknown
-from lifechain.models.stages import age_by_stage
+from lifechain.models.composed.stages import age_by_stage
 
 _PAIR = re.compile(r"(?:p_?)?([A-Z0-9])([A-Z0-9])|(.+?)\s*(?:->|→|_to_| to )\s*(.+)")
 _VALUES = ("probability", "p", "prob", "value", "rate")

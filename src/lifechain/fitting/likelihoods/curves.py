@@ -13,7 +13,7 @@ from lifechain.derivatives import checked_step, complex_step, difference
 from lifechain.errors import InputError, held_warnings
 from lifechain.fitting.likelihoods.placing import Placer
 from lifechain.models.access import first_age, fitting_form, form_slopes, has_users_code, risks_of
-from lifechain.models.grids import Plan, settle
+from lifechain.models.building.grids import Plan, settle
 from lifechain.models.model import Model
 from lifechain.models.parameters import Slot
 

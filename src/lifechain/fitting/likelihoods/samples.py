@@ -6,8 +6,8 @@ import numpy as np
 
 from lifechain.arrays import Array, number, numbers, ratio
 from lifechain.data.health.panel import Panel
-from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans, at_ends_and_midpoints, has_intervals
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.errors import InputError, choice
 from lifechain.fitting.likelihoods.criteria import (
     BinomialCounts,

@@ -14,7 +14,7 @@ from lifechain.analysis.subject import engine_for
 from lifechain.arrays import Array, ratio
 from lifechain.chain.quadrature.gauss import nodes_between
 from lifechain.chain.request import Request
-from lifechain.data.life_table import LifeTable, gives_expectancy
+from lifechain.data.tables.life_table import LifeTable, gives_expectancy
 from lifechain.errors import InputError, held_warnings, listing, quoted
 from lifechain.fitting.likelihoods.criteria import (
     BinomialCounts,
@@ -27,7 +27,7 @@ from lifechain.fitting.likelihoods.criteria import (
 from lifechain.fitting.likelihoods.curves import HeldGrid, RiskCurve
 from lifechain.fitting.likelihoods.samples import Sample
 from lifechain.models.access import risks_of
-from lifechain.models.grids import settle
+from lifechain.models.building.grids import settle
 from lifechain.models.model import Model
 from lifechain.models.parameters import UNKNOWN, Slot
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from lifechain.analysis.decompose import decompose
+from lifechain.analysis.states.decompose import decompose
 from lifechain.fitting.groups import FEW_GROUPS
 from lifechain.fitting.result import Fit, visits_of
 from lifechain.fitting.uncertainty.shares import factors_of

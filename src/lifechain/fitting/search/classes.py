@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifechain.analysis.longevity import longevity
+from lifechain.analysis.lifetime.longevity import longevity
 from lifechain.arrays import Array
 from lifechain.errors import InputError, quoted
 from lifechain.fitting.likelihoods.curves import log_survival_of

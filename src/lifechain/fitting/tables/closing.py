@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.analysis.curves import survival
+from lifechain.analysis.lifetime.curves import survival
 from lifechain.arrays import Array, log
-from lifechain.data.life_table import LifeTable, changed, gives_expectancy, with_last_rows
-from lifechain.data.tails import continued
+from lifechain.data.tables.life_table import LifeTable, changed, gives_expectancy, with_last_rows
+from lifechain.data.tables.tails import continued
 from lifechain.errors import InputError
 from lifechain.fitting.estimation import fit
 from lifechain.models.access import closed_form, model_name

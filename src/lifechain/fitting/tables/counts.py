@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from lifechain.arrays import Array, exprel, ratio
-from lifechain.data.life_table import LifeTable, changed
+from lifechain.data.tables.life_table import LifeTable, changed
 from lifechain.errors import InputError
 
 

@@ -17,7 +17,7 @@ from lifechain.analysis.sensitivity.table_rates import tells_causes_apart
 from lifechain.analysis.sensitivity.tangents import check_tail
 from lifechain.analysis.simulate import seed_sequence
 from lifechain.arrays import Array, count, number, ratio
-from lifechain.data.life_table import LifeTable
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.errors import InputError, choice, held_warnings
 from lifechain.fitting.tables.counts import Counts
 from lifechain.fitting.uncertainty.bootstrap import MAX_DRAWS

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from lifechain.analysis.decompose import decompose
+from lifechain.analysis.states.decompose import decompose
 from lifechain.analysis.subject import engine_for, read_age
 from lifechain.models.model import Model
 from lifechain.models.regression.model import Regression

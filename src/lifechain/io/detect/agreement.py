@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from lifechain.arrays import Array
-from lifechain.data.life_table import LifeTable
-from lifechain.data.table_rules import last_digit
+from lifechain.data.tables.life_table import LifeTable
+from lifechain.data.tables.table_rules import last_digit
 from lifechain.errors import DataWarning, InputError, quoted, warn
-from lifechain.io.detect.symbols import Measure
+from lifechain.io.detect.meaning.symbols import Measure
 from lifechain.io.options import Unsettled
 
 

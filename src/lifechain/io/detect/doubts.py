@@ -5,10 +5,10 @@ import re
 import pandas as pd
 
 from lifechain.errors import DataWarning, InputError, quoted, warn
-from lifechain.io.detect.cells import is_missing
 from lifechain.io.detect.frames import Frame
-from lifechain.io.detect.headers import Column
-from lifechain.io.detect.vocabulary import fate_in, slug
+from lifechain.io.detect.meaning.headers import Column
+from lifechain.io.detect.meaning.vocabulary import fate_in, slug
+from lifechain.io.detect.shape.cells import is_missing
 
 _WHO = "person|patient|participant|subject|individual|animal|mouse"
 _ID = rf"({_WHO}|respondent|case|rat|fly|pat|pt|p|u?subj)?(id|idno|num|no)|({_WHO})(number)?"

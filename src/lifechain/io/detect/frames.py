@@ -9,9 +9,9 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import InputError, listing, quoted
-from lifechain.io.detect.cells import decimal_votes, number_in
-from lifechain.io.detect.grid import Grid, Located
-from lifechain.io.detect.headers import Column
+from lifechain.io.detect.meaning.headers import Column
+from lifechain.io.detect.shape.cells import decimal_votes, number_in
+from lifechain.io.detect.shape.grid import Grid, Located
 from lifechain.io.options import Options
 
 Kind = Literal["table", "counts", "individuals"]

@@ -10,13 +10,13 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import DataWarning, InputError, quoted, warn
-from lifechain.io.detect.cells import Age, age_in, is_number
 from lifechain.io.detect.frames import Frame, in_years
-from lifechain.io.detect.grid import Located
-from lifechain.io.detect.headers import Column
-from lifechain.io.detect.labels import not_an_age
-from lifechain.io.detect.symbols import Measure
-from lifechain.io.detect.vocabulary import MEASURES, Name, name_of, scale_in, unit_in
+from lifechain.io.detect.meaning.headers import Column
+from lifechain.io.detect.meaning.symbols import Measure
+from lifechain.io.detect.meaning.vocabulary import MEASURES, Name, name_of, scale_in, unit_in
+from lifechain.io.detect.shape.cells import Age, age_in, is_number
+from lifechain.io.detect.shape.grid import Located
+from lifechain.io.detect.shape.labels import not_an_age
 
 
 class ByAge(NamedTuple):

@@ -12,10 +12,10 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import DataWarning, InputError, listing, quoted, unknown, warn
-from lifechain.io.detect.cells import is_number, number_in, period_in, plain, uncoded
 from lifechain.io.detect.frames import Frame
-from lifechain.io.detect.headers import share_numbers
-from lifechain.io.detect.vocabulary import SEX_CODES, name_of, sex_in, slug
+from lifechain.io.detect.meaning.headers import share_numbers
+from lifechain.io.detect.meaning.vocabulary import SEX_CODES, name_of, sex_in, slug
+from lifechain.io.detect.shape.cells import is_number, number_in, period_in, plain, uncoded
 from lifechain.io.options import MEASURE_OPTIONS
 
 _KEY_ROLES = ("country", "year", "sex", "group")

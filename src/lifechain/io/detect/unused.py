@@ -8,10 +8,9 @@ import pandas as pd
 
 from lifechain.arrays import Array
 from lifechain.errors import listing, quoted
-from lifechain.io.detect.cells import date_parts, is_missing, is_number, period_in
 from lifechain.io.detect.frames import Frame
-from lifechain.io.detect.headers import Column, with_role
-from lifechain.io.detect.vocabulary import (
+from lifechain.io.detect.meaning.headers import Column, with_role
+from lifechain.io.detect.meaning.vocabulary import (
     DATES,
     DURATIONS,
     TRUTH,
@@ -21,6 +20,7 @@ from lifechain.io.detect.vocabulary import (
     stem_of,
     words_of,
 )
+from lifechain.io.detect.shape.cells import date_parts, is_missing, is_number, period_in
 
 #: Words that hint at a column's meaning, but are too loose to settle it.
 _HINTS = {

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 from lifechain.errors import InputError
-from lifechain.io.detect.cells import is_number
+from lifechain.io.detect.shape.cells import is_number
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

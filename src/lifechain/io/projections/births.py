@@ -14,16 +14,16 @@ from lifechain.chain.axes import from_labels, to_index
 from lifechain.chain.chain import Chain
 from lifechain.chain.convert.checks import ROUNDING
 from lifechain.errors import DataWarning, InputError, listing, quoted, unknown, warn
-from lifechain.io.detect.cells import age_in, is_number
 from lifechain.io.detect.frames import decimal_of, numbers_in
-from lifechain.io.detect.grid import Grid, NoTable, Part, parts_in
-from lifechain.io.detect.headers import Column
+from lifechain.io.detect.meaning.headers import Column
+from lifechain.io.detect.meaning.vocabulary import name_of
 from lifechain.io.detect.selection import key_of
-from lifechain.io.detect.vocabulary import name_of
+from lifechain.io.detect.shape.cells import age_in, is_number
+from lifechain.io.detect.shape.grid import Grid, NoTable, Part, parts_in
 from lifechain.io.formats.sources import Member, is_zip, members
-from lifechain.io.matrices import labelled_matrix, stored_matrix
 from lifechain.io.options import Options
-from lifechain.models.life_cycle import LifeCycle, aligned, is_matrix
+from lifechain.io.transitions.matrices import labelled_matrix, stored_matrix
+from lifechain.models.composed.life_cycle import LifeCycle, aligned, is_matrix
 
 #: Births and the entries that hold them may have been rounded apart by this share.
 _ALIKE = 1e-6

@@ -16,7 +16,7 @@ from lifechain.errors import DataWarning, InputError, held_warnings, listing, qu
 from lifechain.io.detect.selection import key_of, matches, shown
 from lifechain.io.formats.data_frames import converted_r, holds_compadre, parsed_r
 from lifechain.io.formats.sources import members, parsing
-from lifechain.models.life_cycle import LifeCycle
+from lifechain.models.composed.life_cycle import LifeCycle
 
 _OPTIONS = ("start", "step", "rounding", "clonal", "fertility")
 _KIND = "COMPADRE or COMADRE"

@@ -17,7 +17,7 @@ from lifechain.chain.moves import Moves
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError
 from lifechain.models.access import homogeneous_version
-from lifechain.models.life_cycle import LifeCycle
+from lifechain.models.composed.life_cycle import LifeCycle
 
 
 def describe(chain: Chain) -> dict[str, Any]:

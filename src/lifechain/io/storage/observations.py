@@ -7,11 +7,16 @@ import pandas as pd
 
 from lifechain.arrays import number, numbers
 from lifechain.data.health.panel import Panel
-from lifechain.data.life_table import LifeTable, finished_table, read_starts, warn_if_cut_short
 from lifechain.data.lifespans import Lifespans
-from lifechain.data.table_rules import Closure
+from lifechain.data.tables.life_table import (
+    LifeTable,
+    finished_table,
+    read_starts,
+    warn_if_cut_short,
+)
+from lifechain.data.tables.table_rules import Closure
 from lifechain.errors import InputError, unknown
-from lifechain.models.by_cause import Until
+from lifechain.models.composed.by_cause import Until
 
 
 def describe_lifespans(data: Lifespans) -> dict[str, Any]:

@@ -11,16 +11,16 @@ import pandas as pd
 
 from lifechain.chain.chain import Chain
 from lifechain.data.health.panel import Panel
-from lifechain.data.life_table import LifeTable
 from lifechain.data.lifespans import Lifespans
+from lifechain.data.tables.life_table import LifeTable
 from lifechain.errors import InputError, listing, unknown
 from lifechain.fitting.result import Fit
 from lifechain.io.storage import chains, fits, observations, scipy_distributions
 from lifechain.io.storage.catalogue import catalogue
-from lifechain.models.by_cause import Until
+from lifechain.models.composed.by_cause import Until
+from lifechain.models.composed.life_cycle import LifeCycle
 from lifechain.models.distributions.scipy_distribution import SciPy
 from lifechain.models.frailty.dynamics import Matrices
-from lifechain.models.life_cycle import LifeCycle
 from lifechain.models.network.graph import Graph
 from lifechain.models.parameters import UNKNOWN, Parameterised
 from lifechain.models.regression.model import Regression

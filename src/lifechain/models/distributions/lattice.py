@@ -9,8 +9,8 @@ from lifechain.arrays import Array, log, normalised
 from lifechain.chain.quadrature.gauss import nodes_between
 from lifechain.chain.request import Request
 from lifechain.errors import AccuracyWarning, InputError, warn
+from lifechain.models.building.grids import MAX_CLASSES
 from lifechain.models.distributions.standard import Continuous
-from lifechain.models.grids import MAX_CLASSES
 
 _WIDEST = 690.0
 

@@ -13,8 +13,8 @@ from scipy import special
 from lifechain.arrays import LOG_ZERO, Array, log, normalised
 from lifechain.chain.quadrature.gauss import nodes_between
 from lifechain.errors import InputError
+from lifechain.models.building.grids import MAX_CLASSES
 from lifechain.models.distributions.standard import Classes, Continuous, Distribution
-from lifechain.models.grids import MAX_CLASSES
 from lifechain.models.parameters import ByValue
 
 

@@ -27,7 +27,7 @@ from lifechain.arrays import (
 )
 from lifechain.derivatives import difference
 from lifechain.errors import InputError, choice
-from lifechain.models.grids import MAX_CLASSES
+from lifechain.models.building.grids import MAX_CLASSES
 from lifechain.models.outline import Guesses, Outline
 from lifechain.models.parameters import (
     NONNEGATIVE,

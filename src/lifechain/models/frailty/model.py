@@ -21,6 +21,7 @@ from lifechain.chain.quadrature.cumulative import integrate
 from lifechain.chain.request import Request
 from lifechain.chain.tail import Tail
 from lifechain.errors import InputError, check_call, choice
+from lifechain.models.building.grids import MAX_CLASSES
 from lifechain.models.diagram import Diagram, Move
 from lifechain.models.distributions.lattice import Panels, fit_for, lattice
 from lifechain.models.distributions.scipy_distribution import as_distribution
@@ -30,7 +31,6 @@ from lifechain.models.frailty.dynamics import Jumps, Matrices, TwoStates
 from lifechain.models.frailty.over_states import StatesGrid, choose_classes, in_classes
 from lifechain.models.frailty.selected import selected
 from lifechain.models.frailty.stretched import Stretched
-from lifechain.models.grids import MAX_CLASSES
 from lifechain.models.law import Law
 from lifechain.models.model import Model, as_given, as_model
 from lifechain.models.outline import Guesses, Outline

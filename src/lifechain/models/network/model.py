@@ -16,8 +16,8 @@ from lifechain.chain.layers.ages import fit_ages
 from lifechain.chain.layers.engine import Layers
 from lifechain.chain.request import Request
 from lifechain.errors import InputError, unknown
-from lifechain.models import coupling
-from lifechain.models.grids import settle
+from lifechain.models.building import coupling
+from lifechain.models.building.grids import settle
 from lifechain.models.marks import read_marks
 from lifechain.models.model import Model
 from lifechain.models.network.complete import complete_chain

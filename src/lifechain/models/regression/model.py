@@ -13,8 +13,9 @@ import pandas as pd
 from lifechain.arrays import LOG_ZERO, Array, normalised, times
 from lifechain.errors import InputError, listing, quoted, unknown
 from lifechain.models.access import diagram_of
+from lifechain.models.composed.mixture import Mixture, axis_names
+from lifechain.models.composed.scaled import Scaled, with_faster_moves
 from lifechain.models.diagram import Move, name_of_move
-from lifechain.models.mixture import Mixture, axis_names
 from lifechain.models.model import Model
 from lifechain.models.parameters import (
     POSITIVE,
@@ -31,7 +32,6 @@ from lifechain.models.parameters import (
 )
 from lifechain.models.regression.design import Design
 from lifechain.models.regression.links import shifted
-from lifechain.models.scaled import Scaled, with_faster_moves
 
 #: The most combinations of covariates that a mixture holds, each as a model.
 MOST_GROUPS = 2000

@@ -7,12 +7,12 @@ import numpy as np
 
 from lifechain.arrays import LOG_ZERO, Array, log1p, log1p_ratio, normalised
 from lifechain.errors import InputError
+from lifechain.models.composed.scaled import Scaled
 from lifechain.models.distributions.standard import Classes, Distribution, Gamma, MeanOne
 from lifechain.models.frailty.model import Frailty
 from lifechain.models.model import Model, as_model
 from lifechain.models.parameters import Keys, placed
 from lifechain.models.regression.model import Regression
-from lifechain.models.scaled import Scaled
 
 #: The trapezoid rule after a sinh map, in widths of the posterior: dense at its mode, yet long.
 _STEPS = 0.15 * np.arange(-34, 35)

@@ -14,9 +14,9 @@ from lifechain.chain.chain import ProcessOrMatrix
 from lifechain.chain.propagate.propagator import joined
 from lifechain.chain.request import Request
 from lifechain.errors import InputError, flag, unknown
+from lifechain.models.building.grids import settle
 from lifechain.models.distributions.scipy_distribution import as_distribution
 from lifechain.models.distributions.standard import Distribution
-from lifechain.models.grids import settle
 from lifechain.models.marks import read_marks
 from lifechain.models.model import Model
 from lifechain.models.outline import Guesses, Outline

@@ -16,7 +16,7 @@ from lifechain.arrays import Array, log, ratio
 from lifechain.chain.processes.mixture import copies
 from lifechain.chain.processes.process import Process
 from lifechain.chain.quadrature.gauss import WEIGHTS, nodes_between
-from lifechain.models.kernels import Kernels
+from lifechain.models.building.kernels import Kernels
 from lifechain.models.vitality.elements import LEAST_SD
 from lifechain.models.vitality.forces import CAUSES, Forces
 from lifechain.models.vitality.schemes.cells import NODES_TO_AN_SD, Cells

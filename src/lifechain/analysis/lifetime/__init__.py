@@ -1,0 +1,1 @@
+"""Questions about length of life alone."""

@@ -1,0 +1,1 @@
+"""Questions about the states that individuals are in."""

@@ -1,0 +1,1 @@
+"""Totals, luck and first passage on a grid of ages."""

@@ -1,0 +1,1 @@
+"""Life tables: their rules, causes, old ages and process."""

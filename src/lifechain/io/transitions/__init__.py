@@ -1,0 +1,1 @@
+"""Chains from matrices and from tables of moves."""

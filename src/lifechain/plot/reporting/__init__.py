@@ -1,0 +1,1 @@
+"""The report: its page, and the sections that a subject can fill."""
