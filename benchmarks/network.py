@@ -3,6 +3,7 @@
 import math
 import random
 import sys
+from copy import copy
 from functools import partial
 
 import networkx as nx
@@ -95,7 +96,7 @@ def main():
 
     complete, system = lc.Network(1_000_000, *RATES), complete_system(1_000_000)
     assert math.isclose(lc.longevity(complete).mean, splu_mean(system), rel_tol=1e-6)
-    ratio = seconds(lambda: splu_mean(system)) / seconds(lambda: lc.longevity(complete))
+    ratio = seconds(lambda: splu_mean(system)) / seconds(lc.longevity, make=lambda: copy(complete))
     report("network: complete graph of a million nodes, times faster than splu", ratio, at_least=5)
 
     graph = lc.scale_free_graph(10_000, seed=1)

@@ -5,6 +5,7 @@ python benchmarks/vitality.py accuracy   the tables of docs/vitality.md
 """
 
 import sys
+from copy import copy
 
 import numpy as np
 from measure import peak_megabytes, report, seconds
@@ -40,7 +41,8 @@ def birth_death(model: lc.Vitality, cells: int) -> np.ndarray:
 
 
 def curve(name: str = "shorter life") -> np.ndarray:
-    return lc.survival(MODELS[name], AGES)
+    """On a copy of the model, since the chain of the original would be reused."""
+    return lc.survival(copy(MODELS[name]), AGES)
 
 
 def warm_up() -> None:
