@@ -112,19 +112,19 @@ def _forward_residual(
     """Each flow is rounded once, then added and removed exactly, so no mass is invented."""
     total, lost = values.copy(), np.zeros(len(x))
     for j in range(len(x)):
-        _add(total, lost, j, -exits[j] * x[j])
-        for entry in range(bounds[j], bounds[j + 1]):
-            flow = weights[entry] * x[j]
-            _add(total, lost, j, -flow)
-            _add(total, lost, targets[entry], flow)
+        leaving, slip = exits[j] * x[j], 0.0
+        for entry in range(np.uint64(bounds[j]), np.uint64(bounds[j + 1])):
+            flow, i = weights[entry] * x[j], np.uint64(targets[entry])
+            leaving, slip = _add(leaving, slip, flow)
+            total[i], lost[i] = _add(total[i], lost[i], flow)
+        total[j], lost[j] = _add(total[j], lost[j] - slip, -leaving)
     for j in range(len(x)):
         total[j] += lost[j]
     return total
 
 
 @compiled
-def _add(total: Array, lost: Array, j: int, term: float) -> None:
-    rounded = total[j] + term
-    part = rounded - total[j]
-    lost[j] += (total[j] - (rounded - part)) + (term - part)
-    total[j] = rounded
+def _add(total: float, lost: float, term: float) -> tuple[float, float]:
+    rounded = total + term
+    part = rounded - total
+    return rounded, lost + ((total - (rounded - part)) + (term - part))
