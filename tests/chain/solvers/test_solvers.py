@@ -122,7 +122,7 @@ def test_the_stiff_line():
 
 
 @pytest.mark.parametrize("rates", [lattice(110), mixed(1500)], ids=["lattice", "mixed"])
-@pytest.mark.parametrize("exit_rate", [1e-6, 1e-12, 1e-17])
+@pytest.mark.parametrize("exit_rate", [1e-6, 1e-12, 1e-15, 1e-16, 1e-17, 1e-19])
 def test_wide_and_stiff(rates, exit_rate):
     """With one exit rate everywhere, life is exponential whatever the moves."""
     life = lc.longevity(lc.Chain.from_rates(rates, exit_rate))

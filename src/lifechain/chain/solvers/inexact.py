@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lifechain.arrays import Array
+from lifechain.arrays import EPS, Array
 from lifechain.chain.moves import Moves
 from lifechain.chain.solvers.iteration import Iteration
 from lifechain.compiled import compiled
@@ -47,6 +47,7 @@ class Checked:
         self._moves, self._exits = moves, exits
         self._methods, self._last_resort = list(methods), last_resort
         self._current: Any = None
+        self._leaving = moves.outflow() + exits
 
     @property
     def method(self) -> str:
@@ -88,8 +89,14 @@ class Checked:
             # Errors in visits are judged against their total, and those in expectations one by one.
             floor = size.max() * (1e-9 if backward and values.min() > 0 else 1.0)
             if np.isfinite(floor) and (np.abs(correction) <= 1e-10 * (size + floor)).all():
+                if self._is_past_rounding(size, values):
+                    break
                 return result
         raise RuntimeError("refinement did not converge")
+
+    def _is_past_rounding(self, size: Array, values: Array) -> bool:
+        """Whether rounding the answer would swamp most residuals, so that they confirm nothing."""
+        return bool(np.mean(EPS * size * self._leaving > np.abs(values).max()) > 0.5)
 
 
 @compiled
