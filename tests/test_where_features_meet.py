@@ -336,3 +336,11 @@ def test_the_derivative_by_entries_of_a_reward_by_age():
     fading = lc.sensitivity(lc.Chain.from_rates(rates), rewards=lambda age: np.exp(-age / 10))
     killed = lc.sensitivity(lc.Chain.from_rates(rates - 0.1 * np.eye(2)))
     assert fading[1, 0] == pytest.approx(killed[1, 0])
+
+
+def test_the_sensitivity_of_vitality_with_a_function_of_a_users():
+    plain = lc.Vitality(0.05, 0.1, 0.05, 0.2)
+    slope = lc.sensitivity(
+        plain.replace(challenge_rate=lambda age: 0.05 + 0 * age), wrt=["decline"]
+    )
+    assert slope["decline"] == pytest.approx(lc.sensitivity(plain)["decline"], 1e-5)

@@ -148,7 +148,7 @@ def test_a_series_in_one_call():
     steps = lc.contributions_over(series, "median", by="cause")
     assert (steps.index.tolist(), steps.columns.tolist()) == ([2000, 2010], ["a", "b"])
     change = value(series[2010], "median") - value(series[1990], "median")
-    assert steps.sum(axis=None) == approx(change)
+    assert steps.to_numpy().sum() == approx(change)
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_a_cohort_by_cause():
     table = lc.LifeTable(AGES, dx=rows.dx, ex=rows.ex, n=1e4, causes=deaths)
     best = lc.fit(lc.Gompertz() + lc.Gompertz(), table)
     assert best.parameters == approx((EARLY + LATE).parameters, rel=1e-5)
-    assert best.log_likelihood == approx(np.sum(deaths * np.log(deaths / 1e4), axis=None))
+    assert best.log_likelihood == approx((deaths * np.log(deaths / 1e4)).to_numpy().sum())
 
 
 @pytest.mark.parametrize("causes", [True, False])

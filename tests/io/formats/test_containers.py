@@ -35,6 +35,8 @@ WRITERS = {
 
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_files_of_other_programs(tmp_path, write, suffix):
+    if suffix in ("rds", "rda"):
+        pytest.importorskip("rdata", "1.0")  # earlier ones read R's files, but cannot write them
     WRITERS[suffix](path := tmp_path / f"table.{suffix}")
     assert lc.read(path) == TABLE
     with pytest.raises(lc.InputError):
