@@ -27,6 +27,8 @@ from lifechain.models.parameters import require_known
 MAX_CLASSES = 1_000_000
 MAX_STATES = 200_000_000
 _LEVELS = 9
+#: The part of the tolerance that two grids may miss alike, as in the far tail of a distribution.
+_SHARED = 0.01
 _MOST_THRESHOLDS = 100
 _MOST_REFINED_STATES = 3_000_000
 
@@ -149,7 +151,7 @@ def _settle(
         stuck = len(plan.engine.start) <= len(engine.start) and error > earlier / 10
         if error <= request.tolerance or stuck or plan.engine.size > _MOST_REFINED_STATES:
             break
-    plan.engine.error += error
+    plan.engine.error += error + _SHARED * request.tolerance
     if error > request.tolerance:
         warn(
             f"{type(model).__name__}'s two finest grids still differ by {error:.0e}, against a "
