@@ -344,3 +344,9 @@ def test_the_sensitivity_of_vitality_with_a_function_of_a_users():
         plain.replace(challenge_rate=lambda age: 0.05 + 0 * age), wrt=["decline"]
     )
     assert slope["decline"] == pytest.approx(lc.sensitivity(plain)["decline"], 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_reward_need_not_exist_before_the_age_asked():
+    total = lc.accumulate(lc.Gompertz(0.1, 0), lambda age: np.exp(-20 * (age - 50)), age=50)
+    assert total.mean == pytest.approx(1 / 20.1)

@@ -67,6 +67,9 @@ class Rewarded:
         return 1 if on_transitions(self.rewards) else 2
 
     def gains(self, chain: Transitions, order: int, discount: float) -> Gains:
+        if functions_in(self.rewards):  # earlier ages count for nothing, and may overflow
+            first = self.grid.breaks[self.grid.marginal.locate(np.array([self.age]))[0]]
+            chain = replace(chain, axes=chain.axes | {"age": np.maximum(chain.axes["age"], first)})
         gains = discounted_gains(self.states, chain, self.rewards, order, discount, self.age)
         if self.index is not None:  # what the immortal gain past the grid is nothing, or infinite
             gains.moves[:, chain.moves.sources >= chain.size - self.process.size] *= self.index <= 1
