@@ -5,11 +5,10 @@
 With 1,000 cohorts, chance alone moves each share by about 0.7 points.
 """
 
-import argparse
 import math
-from collections import defaultdict
 
 import numpy as np
+from interval_coverage import run
 
 import lifechain as lc
 
@@ -72,20 +71,7 @@ def exposed(rng: np.random.Generator) -> dict:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cohorts", type=int, default=1000)
-    designs = {design.__name__: design for design in (counted, exposed, followed)}
-    parser.add_argument("--designs", nargs="+", choices=designs, default=list(designs))
-    options = parser.parse_args()
-    for design in map(designs.get, options.designs):
-        rng, held = np.random.default_rng(1), defaultdict(list)
-        for _ in range(options.cohorts):
-            for key, (found, truth) in design(rng).items():
-                held[key].append((found.lower <= truth) & (truth <= found.upper))
-        for (name, method), rows in held.items():
-            shares = 100 * np.mean(rows, axis=0)
-            verdict = "met" if ((shares >= 93) & (shares <= 97)).all() else "MISSED"
-            print(f"{name:<56}{method:<11}{shares.round(1)}  93 to 97: {verdict}", flush=True)
+    run(__doc__, (counted, exposed, followed), lambda key: f"{key[0]:<56}{key[1]:<11}")
 
 
 if __name__ == "__main__":

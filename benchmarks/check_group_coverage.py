@@ -6,12 +6,11 @@ The lives are drawn by inverting Gompertz's survival, and the true shares come f
 it, so neither uses lifechain. With 1,000 cohorts, chance alone moves each share by 0.7 points.
 """
 
-import argparse
-from collections import defaultdict
 from functools import cache
 
 import numpy as np
 import pandas as pd
+from interval_coverage import run
 from scipy import special
 
 import lifechain as lc
@@ -83,20 +82,7 @@ def checked(rng: np.random.Generator) -> dict:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cohorts", type=int, default=1000)
-    designs = {design.__name__: design for design in (shared, clustered, checked)}
-    parser.add_argument("--designs", nargs="+", choices=designs, default=list(designs))
-    options = parser.parse_args()
-    for design in map(designs.get, options.designs):
-        rng, held = np.random.default_rng(1), defaultdict(list)
-        for _ in range(options.cohorts):
-            for name, (found, truth) in design(rng).items():
-                held[name].append((found.lower <= truth) & (truth <= found.upper))
-        for name, rows in held.items():
-            shares = 100 * np.mean(rows, axis=0)
-            verdict = "met" if ((shares >= 93) & (shares <= 97)).all() else "MISSED"
-            print(f"{name:<48}{shares.round(1)}  93 to 97: {verdict}", flush=True)
+    run(__doc__, (shared, clustered, checked), lambda name: f"{name:<48}")
 
 
 if __name__ == "__main__":
