@@ -123,13 +123,14 @@ def _alike(subjects: Mapping[Any, Any]) -> Iterator[list[Hashable]]:
 def _rows(
     subjects: list[Any], names: tuple[str, ...], age: float | None
 ) -> list[tuple[Row, list[HeldWarning]]]:
-    known = _stacked_rows(subjects, names, age) if type(subjects[0]) is LifeTable else {}
+    stacked = type(subjects[0]) is LifeTable and not {*OF_GROWTH} & {*names}
+    known = _stacked_rows(subjects, names, age) if stacked else {}
     return [_row(x, names, age, known.get(k)) for k, x in enumerate(subjects)]
 
 
 def _stacked_rows(tables: list[Any], names: tuple[str, ...], age: float | None) -> dict[int, Row]:
     served, stack = stack_of(tables, age)
-    if stack is None or {*OF_GROWTH} & {*names}:
+    if stack is None:
         return {}
     found, rule, curves = columns(stack.moments(4)), Rule.on(stack.breaks), stack.log_survival()
     found |= {name: rule.index(name, curves) for name in INTEGRALS if name in names}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from typing import Any, ClassVar, Literal
 
@@ -111,10 +111,7 @@ def decompose(
         raise InputError("The Theil index is of length of life, and takes no rewards.")
     at = read_age(x, age)
 
-    def solved(subject: Subject) -> Engine:
-        if rewards is None:
-            return engine_for(subject, at, order=2)
-        return engine_for_total(subject, rewards, at, 2, breaks)
+    solved = partial(engine_for_variance, rewards=rewards, age=at, breaks=breaks)
 
     def whole(subject: Subject) -> dict[str, Any]:
         return {of: parts_of(solved(subject), None, at, rewards, of=of).value.sum()}
@@ -150,6 +147,13 @@ def decompose(
         notes,
         float(error + engine.error),
     )
+
+
+def engine_for_variance(x: Subject, rewards: Any, age: Array, breaks: Any) -> Engine:
+    """For the variance by state of a total; with no rewards, of length of life."""
+    if rewards is None:
+        return engine_for(x, age, order=2)
+    return engine_for_total(x, rewards, age, 2, breaks)
 
 
 def parts_of(

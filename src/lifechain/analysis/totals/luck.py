@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from lifechain.analysis.assumed_tails import TailCheck
 from lifechain.analysis.lifetime.deaths import interval_ages
-from lifechain.analysis.states.decompose import parts_of
-from lifechain.analysis.subject import engine_for, read_age, read_by, survivors
+from lifechain.analysis.states.decompose import engine_for_variance, parts_of
+from lifechain.analysis.subject import read_age, read_by, survivors
 from lifechain.analysis.tables import age_index, crossed, in_order
-from lifechain.analysis.totals.rewards import discounted, engine_for_total
+from lifechain.analysis.totals.rewards import discounted
 from lifechain.arrays import Array
 from lifechain.chain.axes import group
 from lifechain.chain.engine import Engine
@@ -54,7 +54,7 @@ def luck(
     {'young': 1.3125, 'old': 1.0}
     """
     start, rewards = read_age(x, age), discounted(rewards, discount)
-    engine = _engine(x, rewards, start, breaks)
+    engine = engine_for_variance(x, rewards, start, breaks)
     names = read_by(by, ["age", "source", *engine.axes])
     at = interval_ages(engine, names, ages)
     states = [name for name in names if name != "source" and (name != "age" or at is None)]
@@ -65,7 +65,9 @@ def luck(
     parts = _parts(engine, rewards, edges, groups)
     TailCheck(
         x,
-        lambda own: {"variance": _within(_engine(own, rewards, start, breaks), rewards, start)},
+        lambda own: {
+            "variance": _within(engine_for_variance(own, rewards, start, breaks), rewards, start)
+        },
         start[0],
     ).ask()
 
@@ -79,13 +81,6 @@ def luck(
         parts = parts.sum(axis=1)
     index = crossed(*indexes, *([] if index is None else [index]))
     return in_order(pd.Series(parts.ravel(), index, name="luck"), names)
-
-
-def _engine(x: Subject, rewards: Any, age: Array, breaks: Any) -> Engine:
-    """That of `decompose`."""
-    if rewards is None:
-        return engine_for(x, age, order=2)
-    return engine_for_total(x, rewards, age, 2, breaks)
 
 
 def _within(engine: Engine, rewards: Any, age: Array) -> float:

@@ -180,7 +180,11 @@ def _total(x: Subject, rewards: Any, age: Array, breaks: Any, order: int) -> Est
 
 def _needs_states(rewards: Any) -> bool:
     plain = all(callable(spec) or np.isscalar(spec) for spec in specs(rewards))
-    return not plain or any({*own.names} - {"age"} for own in functions_in(rewards))
+    return not plain or _is_function_of_states(rewards)
+
+
+def _is_function_of_states(rewards: Any) -> bool:
+    return any(name != "age" for own in functions_in(rewards) for name in own.names)
 
 
 def needs_of(rewards: Any, breaks: Any) -> dict[str, Any]:
@@ -200,11 +204,10 @@ def engine_for_total(
     def answer(engine: Engine) -> Array:
         return reward_moments(engine, rewards, age, min(order, 2)).value
 
-    by_state = any(name != "age" for own in functions_in(rewards) for name in own.names)
     return engine_for(
         x,
         age,
-        answer if by_state else None,
+        answer if _is_function_of_states(rewards) else None,
         order=order,
         states=states,
         **needs_of(rewards, breaks),
